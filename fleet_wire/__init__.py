@@ -1,0 +1,1 @@
+"""What both ends of the wire share: messages, topics, the MQTT link and the fault model."""

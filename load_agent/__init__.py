@@ -1,0 +1,1 @@
+"""The loads: their rooms, their back-up controllers, and the process that hosts their agents."""

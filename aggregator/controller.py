@@ -1,0 +1,74 @@
+"""The interface between the round engine and a controller. Controllers do no I/O and read no clock."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aggregator.settings import ControllerSettings
+from fleet_wire import draws
+from fleet_wire.arrays import Bools, Floats, Keys
+from fleet_wire.tables import Parameters, Reports
+
+
+@dataclass(frozen=True)
+class View:
+    """All that a controller may know. Do not change its arrays, and copy what you keep.
+
+    Arrays have an entry for each load. Loads keep their positions; one that joins late is appended.
+    """
+
+    round: int
+    round_s: float
+    lockout_s: float
+    seed: int
+    settings: ControllerSettings
+    ambient_c: float
+    setpoint_kw: float | None
+    """This round's, in `learn`. In `decide` it is None, unless `signal.known` is "before"."""
+    last_setpoint_kw: float | None
+    """That of the last round which the aggregator saw closed. None at first."""
+    ids: NDArray[np.object_]
+    keys: Keys
+    loads: Parameters
+    """From each load's `info` message."""
+    reports: Reports
+    """Each load's newest report. Its `round` is 0 if none has come yet."""
+    arrivals: Reports
+    """The reports that came during the last closed round, late ones too, sorted by load and round."""
+    written_off: Bools
+    """The loads that have been silent for longer than `controller.write_off_s`."""
+
+    def uniform(self, purpose: str) -> Floats:
+        """A draw from [0, 1) for each load, which replays from the seed."""
+        return draws.uniform(self.seed, self.keys, self.round, f"controller/{purpose}")
+
+
+@dataclass(frozen=True)
+class Decision:
+    on: NDArray[Any]
+    """The command for each load."""
+    send: Bools | None = None
+    """Which loads get theirs. None means all."""
+    relaxed: Floats | None = None
+    """The probabilities from which `on` was drawn, if it was drawn."""
+
+
+class Controller(ABC):
+    """Built with the scenario's `controller.options` as keyword arguments."""
+
+    fractional: ClassVar[bool] = False
+    """Whether commands may lie between off and on, which only `simulate` can carry out."""
+
+    @abstractmethod
+    def decide(self, view: View) -> Decision | Bools | None:
+        """Open a round: a command for each load, or None to send none."""
+
+    def learn(self, view: View) -> None:  # noqa: B027 (optional by design)
+        """Close a round: `view` now holds its setpoint and the reports that arrived."""
+
+    def believed_kw(self, view: View) -> float:
+        """What the fleet drew in the round just learnt, for the `believed_kw` column."""
+        return float(view.reports.power_kw()[~view.written_off].sum())

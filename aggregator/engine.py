@@ -1,0 +1,142 @@
+"""A round at the aggregator's end: decide and send, then hear and learn. No I/O and no clock."""
+
+import math
+import traceback
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from aggregator.belief import Belief
+from aggregator.controller import Controller, Decision, View
+from aggregator.settings import ControllerSettings
+from fleet_wire.arrays import Floats
+from fleet_wire.channel import Channel, Transmission
+from fleet_wire.errors import RunFailedError
+from fleet_wire.faults import Fault, in_outage
+from fleet_wire.tables import Commands, Reports
+from fleet_wire.tally import Tally
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """The world in one round. The engine keeps the faults, and an unannounced setpoint, to itself."""
+
+    round: int
+    ambient_c: float
+    setpoint_kw: float
+    setpoint_known_before: bool
+    faults: Sequence[Fault]
+    aggregator_away: bool = False
+
+
+@dataclass(frozen=True)
+class Opening:
+    commands: Transmission[Commands]
+    relaxed: Floats | None
+
+
+@dataclass(frozen=True)
+class Closing:
+    believed_kw: float
+    reports: Tally
+    loads_heard: int
+    loads_written_off: int
+
+
+class RoundEngine:
+    def __init__(
+        self, controller: Controller, settings: ControllerSettings, seed: int, round_s: float, lockout_s: float
+    ) -> None:
+        self.controller = controller
+        self.belief = Belief(round_s, settings.write_off_s)
+        self._settings, self._seed, self._round_s, self._lockout_s = settings, seed, round_s, lockout_s
+        self._channel = Channel("commands", Commands.from_rows([]), seed, round_s)
+        self._arrivals = Reports.from_rows([])
+        self._last_setpoint_kw: float | None = None
+        self._believed_kw = 0.0
+
+    def open_round(self, now: Conditions) -> Opening:
+        decision = None if self._is_away(now) else self._decide(now)
+        commands = Commands.from_rows([])
+        if decision is not None:
+            count = len(decision.on)
+            commands = Commands(np.arange(count), np.full(count, now.round), decision.on)
+            if decision.send is not None:
+                commands = commands.take(decision.send)
+        sent = self._channel.send(now.round, commands, self.belief.roster, now.faults)
+        relaxed = None if decision is None or decision.relaxed is None else decision.relaxed.copy()
+        return Opening(sent, relaxed)
+
+    def close_round(self, now: Conditions, arrivals: Reports) -> Closing:
+        self._arrivals, tally = self.belief.hear(now.round, arrivals)
+        view = self._view(now, now.setpoint_kw, closed_round=now.round)
+        if not self._is_away(now):
+            with self._blaming_the_controller(now):
+                self.controller.learn(view)
+                self._believed_kw = float(self.controller.believed_kw(view))
+                if not math.isfinite(self._believed_kw):
+                    raise ValueError("believed_kw must return a finite number")
+            self._last_setpoint_kw = now.setpoint_kw
+        heard = int(np.count_nonzero(np.diff(self._arrivals.load, prepend=-1)))
+        return Closing(self._believed_kw, tally, heard, int(np.count_nonzero(view.written_off)))
+
+    def _is_away(self, now: Conditions) -> bool:
+        return now.aggregator_away or in_outage(now.faults, now.round, self._round_s)
+
+    def _decide(self, now: Conditions) -> Decision | None:
+        view = self._view(now, now.setpoint_kw if now.setpoint_known_before else None, now.round - 1)
+        with self._blaming_the_controller(now):
+            answer = self.controller.decide(view)
+            if answer is None:
+                return None
+            decision = answer if isinstance(answer, Decision) else Decision(answer)
+            return _checked(decision, len(view.ids), self.controller.fractional)
+
+    def _view(self, now: Conditions, setpoint_kw: float | None, closed_round: int) -> View:
+        return View(
+            round=now.round,
+            round_s=self._round_s,
+            lockout_s=self._lockout_s,
+            seed=self._seed,
+            settings=self._settings,
+            ambient_c=now.ambient_c,
+            setpoint_kw=setpoint_kw,
+            last_setpoint_kw=self._last_setpoint_kw,
+            ids=self.belief.roster.ids,
+            keys=self.belief.roster.keys,
+            loads=self.belief.parameters,
+            reports=self.belief.newest,
+            arrivals=self._arrivals,
+            written_off=self.belief.written_off(closed_round),
+        )
+
+    @contextmanager
+    def _blaming_the_controller(self, now: Conditions) -> Iterator[None]:
+        """A controller may be the user's own code: say where it failed, in one line."""
+        try:
+            yield
+        except Exception as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            theirs = [frame for frame in frames if frame.filename != __file__]
+            place = f" at {Path(theirs[0].filename).name} line {theirs[0].lineno}" if theirs else ""
+            raise RunFailedError(
+                f"controller {self._settings.name} failed in round {now.round}{place}: "
+                f"{type(error).__name__}: {error}"
+            ) from error
+
+
+def _checked(decision: Decision, loads: int, fractional: bool) -> Decision:
+    on = np.asarray(decision.on)
+    send = None if decision.send is None else np.asarray(decision.send, dtype=bool)
+    relaxed = None if decision.relaxed is None else np.asarray(decision.relaxed, dtype=np.float64)
+    if any(column is not None and column.shape != (loads,) for column in (on, send, relaxed)):
+        raise ValueError(f"decide must give one value for each of the {loads} loads")
+    for shares in (on if fractional else None, relaxed):
+        if shares is not None and not ((shares >= 0) & (shares <= 1)).all():
+            raise ValueError("relaxed decisions must lie between 0 and 1")
+    if not fractional and on.dtype != bool and not ((on == 0) | (on == 1)).all():
+        raise ValueError("commands must be true or false")
+    return Decision(on.astype(np.float64 if fractional else bool), send, relaxed)

@@ -1,0 +1,47 @@
+"""Array types, and a base for tables that are kept as one array a column."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Bools = NDArray[np.bool_]
+Ints = NDArray[np.int64]
+Keys = NDArray[np.uint64]
+Codes = NDArray[np.uint8]
+
+
+@dataclass
+class Columns:
+    """Every field of a subclass is an array, and all have one length."""
+
+    def __len__(self) -> int:
+        return len(next(iter(vars(self).values())))
+
+    def take(self, rows: Bools | Ints | slice) -> Self:
+        return type(self)(**{name: column[rows] for name, column in vars(self).items()})
+
+    def put(self, rows: Bools | Ints | slice, source: Self) -> None:
+        for name, column in vars(self).items():
+            column[rows] = getattr(source, name)
+
+    def rows(self) -> list[tuple[Any, ...]]:
+        return list(zip(*(column.tolist() for column in vars(self).values()), strict=True))
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """The rows of one or more tables, in order. A lone table is returned, not copied."""
+        filled = [part for part in parts if len(part)] or [parts[0]]
+        if len(filled) == 1:
+            return filled[0]
+        return cls(**{name: np.concatenate([vars(part)[name] for part in filled]) for name in vars(parts[0])})
+
+
+def padded(values: NDArray[Any], length: int, fill: float = 0) -> NDArray[Any]:
+    """`values` lengthened with `fill`, for state that must follow a growing fleet."""
+    if len(values) >= length:
+        return values
+    return np.concatenate([values, np.full(length - len(values), fill, dtype=values.dtype)])

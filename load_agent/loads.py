@@ -1,0 +1,85 @@
+"""Rooms and their air conditioners, one or a million, a round at a time. No I/O and no clock."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fleet_wire.arrays import Bools, Codes, Floats, Ints, Keys
+from fleet_wire.draws import normal, uniform
+from fleet_wire.metering import State
+from fleet_wire.tables import Parameters
+from load_agent import backup, thermal
+from load_agent.settings import FleetSettings
+
+_WARM_UP_ROUNDS = 60
+_WARM_UP_ROUND_S = 60.0
+
+
+class Loads:
+    """They start off, unlocked and at their desired temperature, as in the paper."""
+
+    def __init__(
+        self, fleet: FleetSettings, parameters: Parameters, keys: Keys, seed: int, round_s: float
+    ) -> None:
+        self._fleet, self._parameters, self._keys = fleet, parameters, keys
+        self._seed, self._round_s = seed, round_s
+        self._retention = parameters.retention(round_s)
+        self._cooling_c = parameters.cooling_c()
+        self._lockout_rounds = backup.rounds_in(fleet.lockout_s, round_s)
+        self.temp_c: Floats = parameters.desired_c.copy()
+        self.on: NDArray[Any] = np.zeros(len(keys), dtype=bool)
+        self.lockout_rounds_left: Ints = np.zeros(len(keys), dtype=np.int64)
+        self.manual_rounds_left: Ints = np.zeros(len(keys), dtype=np.int64)
+
+    def step(self, round_number: int, ambient_c: float, wish: NDArray[Any], down: Bools) -> Codes:
+        """Run a round, and return the rule that governed each load. `down` loads have no power."""
+        parameters = self._parameters
+        locked, manual = self.lockout_rounds_left > 0, self._advance_manual_overrides(round_number)
+        state = backup.governing_rule(self.temp_c, parameters.min_c, parameters.max_c, locked, manual)
+        state[down] = State.REBOOTING
+        on = backup.compressor(state, wish)
+        self.lockout_rounds_left = backup.next_lockout(
+            self.lockout_rounds_left, self.on > 0, on > 0, self._lockout_rounds
+        )
+        self.on = on
+        noise_c = normal(self._seed, self._keys, round_number, "noise")
+        noise_c *= thermal.noise_std_c(self._fleet.noise_c, self._round_s)
+        self.temp_c = thermal.next_temp_c(
+            self.temp_c, self._retention, ambient_c, self._cooling_c * on, noise_c
+        )
+        return state
+
+    def settle(self, ambient_c: float) -> None:
+        """Take the state that an hour as plain thermostats leaves, from a guess at it."""
+        parameters = self._parameters
+        before = Loads(self._fleet, parameters, self._keys, self._seed, _WARM_UP_ROUND_S)
+        before.temp_c = parameters.min_c + (parameters.max_c - parameters.min_c) * self._draw("start/temp")
+        before.on = self._draw("start/on") < parameters.natural_duty(ambient_c)
+        for round_number in range(-_WARM_UP_ROUNDS, 0):
+            before.step(round_number, ambient_c, before.on, np.zeros(len(self._keys), dtype=bool))
+        self.temp_c, self.on = before.temp_c, before.on
+        # Spread the timers within their minute, or short rounds would see them end in waves.
+        phase = self._draw("start/phase")
+        self.lockout_rounds_left, self.manual_rounds_left = (
+            np.ceil(np.maximum(left - phase, 0) * _WARM_UP_ROUND_S / self._round_s).astype(np.int64)
+            for left in (before.lockout_rounds_left, before.manual_rounds_left)
+        )
+
+    def lock_out(self) -> None:
+        """Wait out a whole lockout, as a unit must that cannot know when it last ran."""
+        self.on = np.zeros(len(self._keys), dtype=bool)
+        self.lockout_rounds_left[:] = self._lockout_rounds + 1
+
+    def _draw(self, purpose: str) -> Floats:
+        return uniform(self._seed, self._keys, 0, purpose)
+
+    def _advance_manual_overrides(self, round_number: int) -> Bools:
+        if self._fleet.overrides_per_load_hour:
+            chance = -math.expm1(-self._fleet.overrides_per_load_hour * self._round_s / 3600.0)
+            begins = uniform(self._seed, self._keys, round_number, "manual") < chance
+            self.manual_rounds_left[begins] = backup.rounds_in(self._fleet.override_s, self._round_s)
+        manual = self.manual_rounds_left > 0
+        self.manual_rounds_left -= manual
+        return manual
