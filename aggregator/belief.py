@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fleet_wire.arrays import Bools, Ints
+from fleet_wire.arrays import Bools, Floats, Ints
 from fleet_wire.tables import Parameters, Reports, Roster
 from fleet_wire.tally import Tally, news, sift
 
@@ -36,4 +36,5 @@ class Belief:
     def written_off(self, closed_round: int) -> Bools:
         """The loads whose newest report is more than `write_off_s` old."""
         last_sign = np.maximum(self.newest.round, self._joined_round - 1)
-        return (closed_round - last_sign) * self._round_s > self._write_off_s
+        silent_s: Floats = (closed_round - last_sign) * self._round_s
+        return silent_s > self._write_off_s

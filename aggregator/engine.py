@@ -48,7 +48,12 @@ class Closing:
 
 class RoundEngine:
     def __init__(
-        self, controller: Controller, settings: ControllerSettings, seed: int, round_s: float, lockout_s: float
+        self,
+        controller: Controller,
+        settings: ControllerSettings,
+        seed: int,
+        round_s: float,
+        lockout_s: float,
     ) -> None:
         self.controller = controller
         self.belief = Belief(round_s, settings.write_off_s)

@@ -53,4 +53,4 @@ def unpack_states(packed: str, most_loads: int) -> tuple[Codes, Bools]:
         raise ValueError("states do not inflate") from error
     if not inflater.eof or len(codes) > most_loads or (codes >= 2 * State.UNMETERED).any():
         raise ValueError("states do not fit the fleet")
-    return codes >> 1, (codes & 1).astype(bool)
+    return (codes >> 1).astype(np.uint8), (codes & 1).astype(bool)

@@ -1,0 +1,15 @@
+import pytest
+from hypothesis import settings
+
+from tests.support.processes import Processes
+
+settings.register_profile("seeded", derandomize=True, max_examples=50, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def processes(tmp_path):
+    """Starts real processes in `tmp_path`, and ends those that are left when the test is over."""
+    started = Processes(tmp_path)
+    yield started
+    started.end_all()

@@ -1,0 +1,30 @@
+"""Run a scenario from Python."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from thermofleet.inputs.plan import make_plan
+from thermofleet.runs.memory import simulate_plan, simulate_without_files
+from thermofleet.runs.result import Result
+from thermofleet.scenario.files import load_scenario
+
+_Path = str | os.PathLike[str]
+
+
+def simulate(
+    scenario: _Path = "paper", overrides: Mapping[str, object] | None = None, *, out: _Path | None = None
+) -> Result:
+    """Run a scenario in memory.
+
+    Args:
+        scenario: a built-in name, a TOML file, or a run's folder.
+        overrides: scenario keys with their values, such as `{"fleet.agents": 100, "drop": 0.3}`.
+        out: a folder for the run's files. Without one, no files are kept.
+
+    Raises:
+        BadInputError: the scenario, or a file that it names, is wrong.
+        RunFailedError: the run could not go on.
+    """
+    plan = make_plan(load_scenario(scenario, overrides))
+    return simulate_without_files(plan) if out is None else simulate_plan(plan, Path(out))

@@ -1,0 +1,87 @@
+"""The `thermofleet` command: its subcommands, its log and its exit status."""
+
+import logging
+import os
+import signal
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from fleet_wire.errors import BadInputError, RunFailedError
+from thermofleet.cli.flag_groups import with_flag_groups
+
+_PACKAGES = ("aggregator", "broker", "fleet_wire", "load_agent", "thermofleet")
+_COMMANDS = {
+    "Run a fleet": ("run", "simulate", "init"),
+    "Study runs": ("report", "compare", "reproduce"),
+    "One part at a time": ("broker", "aggregator", "agents", "chaos"),
+}
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _add_commands() -> None:
+    """Each command is the function of its name in the module of its name."""
+    for panel, names in _COMMANDS.items():
+        for name in names:
+            if find_spec(f"thermofleet.cli.{name}"):
+                command = getattr(import_module(f"thermofleet.cli.{name}"), name)
+                app.command(rich_help_panel=panel)(with_flag_groups(command))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"thermofleet {version('thermofleet')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Try demand response on a fleet of emulated air conditioners, over real MQTT.
+
+    Start with `thermofleet run`. Exit status: 0 done, 1 the run failed, 2 bad input, 130 interrupted.
+    """
+
+
+class _LineHandler(logging.Handler):
+    """Looks up stderr for each line, because a progress bar takes it over."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        _say(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+
+
+def _say(text: str) -> None:
+    """One line, in which a user's or a peer's text cannot work the terminal."""
+    line = "".join(char if char.isprintable() else " " for char in text)
+    sys.stderr.write(line + "\n")
+
+
+def main() -> None:
+    # Nothing here gains from BLAS threads, and each costs memory in every process.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # `docker stop` and `kill` end a run as cleanly as Ctrl-C does.
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.default_int_handler)
+    for package in _PACKAGES:
+        logging.getLogger(package).addHandler(_LineHandler())
+        logging.getLogger(package).setLevel(logging.INFO)
+    try:
+        _add_commands()
+        app(prog_name="thermofleet")
+    except (BadInputError, RunFailedError) as error:
+        _say(f"Error: {error}")
+        sys.exit(2 if isinstance(error, BadInputError) else 1)
+    except MemoryError:
+        _say("Error: out of memory. Run fewer loads or rounds")
+        sys.exit(1)
+    except KeyboardInterrupt:
+        sys.exit(130)

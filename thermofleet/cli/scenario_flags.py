@@ -1,0 +1,64 @@
+"""The scenario argument, and the flags that override its keys."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from fleet_wire.errors import BadInputError
+
+if TYPE_CHECKING:
+    from thermofleet.scenario.model import Scenario
+
+_KEY_OF_FLAG = {
+    "agents": "fleet.agents",
+    "hub_size": "fleet.hub_size",
+    "rounds": "run.rounds",
+    "duration": "run.duration_s",
+    "seed": "run.seed",
+    "controller": "controller.name",
+    "drop": "drop",
+}
+
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Where the files go.", show_default="a new folder under runs/"),
+]
+
+
+def _flag(metavar: str, text: str, *names: str, panel: str = "Scenario") -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+@dataclass(frozen=True)
+class ScenarioFlags:
+    scenario: Annotated[
+        str, typer.Argument(help="A TOML file, a run's folder, or paper, lossy, outage or regulation.")
+    ] = "paper"
+    agents: Annotated[int | None, _flag("N", "How many loads the fleet has.")] = None
+    hub_size: Annotated[int | None, _flag("K", "How many loads share a connection.")] = None
+    rounds: Annotated[int | None, _flag("N", "How many rounds to run.")] = None
+    duration: Annotated[str | None, _flag("TIME", "Or how much simulated time, such as 6h.")] = None
+    seed: Annotated[int | None, _flag("N", "Fixes every random draw.")] = None
+    controller: Annotated[
+        str | None, _flag("NAME", "bogd, bogd-plus, priority-stack, thermostat, or my_module:MyClass.")
+    ] = None
+    drop: Annotated[float | None, _flag("SHARE", "Drop this share of messages each way, such as 0.3.")] = None
+    assignments: Annotated[
+        list[str] | None, _flag("KEY=VALUE", "Set any key, such as run.round_s=2s. Repeatable.", "--set")
+    ] = None
+
+    def overrides(self) -> dict[str, object]:
+        from thermofleet.scenario.overrides import parse_assignment
+
+        if self.rounds is not None and self.duration is not None:
+            raise BadInputError("--rounds and --duration both give the run's length: keep one")
+        flagged = {key: getattr(self, flag) for flag, key in _KEY_OF_FLAG.items()}
+        given = {key: value for key, value in flagged.items() if value is not None}
+        return dict(map(parse_assignment, self.assignments or [])) | given
+
+    def load(self) -> "Scenario":
+        from thermofleet.scenario.files import load_scenario
+
+        return load_scenario(self.scenario, self.overrides())

@@ -1,0 +1,119 @@
+"""What a run shows in the terminal: its progress while it goes, and its scores at the end."""
+
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.table import Table
+
+from aggregator.belief import Belief
+from thermofleet.runs.folder import ROUNDS
+from thermofleet.runs.records import RoundRecord
+from thermofleet.runs.result import Result
+from thermofleet.runs.watcher import Watcher
+from thermofleet.scenario.model import Scenario
+
+_LINE_EVERY_S = 5.0
+
+
+def plain_console(stderr: bool = False) -> Console:
+    """A console that prints users' text as it is, never as markup."""
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+class ProgressBar(Watcher):
+    """A bar on a terminal. In a log, a line every few seconds."""
+
+    def __init__(self) -> None:
+        self._console = plain_console(stderr=True)
+        label = TextColumn("{task.description}", markup=False)
+        columns = (label, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(elapsed_when_finished=True))
+        self._bar = Progress(
+            *columns, console=self._console, refresh_per_second=4, disable=not self._console.is_terminal
+        )
+        self._task = self._bar.add_task("", visible=False)
+        self._label, self._rounds, self._last_line_at = "", 0, time.monotonic()
+        self.folder: Path | None = None
+
+    def began(self, folder: Path, scenario: Scenario) -> None:
+        self.folder, self._rounds = folder, scenario.run.rounds
+
+    def connecting(self, known_loads: int, wanted_loads: int) -> None:
+        self.show("Connecting loads", known_loads, wanted_loads)
+
+    def recorded(self, record: RoundRecord, belief: Belief) -> None:
+        self.show("Rounds", record.row.round, self._rounds)
+
+    def show(self, label: str, done: int, total: int) -> None:
+        if label != self._label:
+            self._label = label
+            self._bar.reset(self._task, description=label, total=total, visible=True)
+            self._bar.start()
+        self._bar.update(self._task, completed=done)
+        if not self._console.is_terminal and time.monotonic() - self._last_line_at > _LINE_EVERY_S:
+            self._last_line_at = time.monotonic()
+            self._console.print(f"{label}: {done:,} of {total:,}")
+
+    def close(self) -> None:
+        if self._console.is_terminal:
+            self._bar.stop()
+
+
+@contextmanager
+def progress_bar() -> Iterator[ProgressBar]:
+    bar = ProgressBar()
+    try:
+        yield bar
+    except KeyboardInterrupt:
+        bar.close()
+        if bar.folder is not None and (bar.folder / ROUNDS).exists():
+            notice = f"Interrupted. The rounds so far are in {bar.folder}"
+            plain_console(stderr=True).print(notice, soft_wrap=True)
+        raise
+    finally:
+        bar.close()
+
+
+def print_scores(result: Result) -> None:
+    summary, console = result.summary, plain_console()
+    where = "in memory" if summary["transport"] == "memory" else f"over MQTT on {summary['broker']}"
+    console.print(
+        f"{summary['name']}: {summary['controller']} steered {summary['agents']:,} loads for "
+        f"{summary['rounds']:,} rounds of {summary['round_s']:g} s, {where}",
+        style="bold",
+        soft_wrap=True,
+    )
+    table = Table(box=None, show_header=False, padding=(0, 0, 0, 2))
+    table.add_column(style="dim", no_wrap=True)
+    for label, value in _score_lines(summary):
+        table.add_row(label, value)
+    console.print(table)
+    console.print(f"Files: {result.folder}", soft_wrap=True)
+
+
+def _score_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    def shown(key: str, form: str) -> str:
+        return "n/a" if summary[key] is None else format(summary[key], form)
+
+    yield "RMSE", f"{shown('rmse_kw', ',.2f')} kW, {shown('relative_rmse', '.2%')} of the mean setpoint"
+    if summary["pjm"] is not None:
+        parts = "accuracy {accuracy:.2f}, delay {delay:.2f}, precision {precision:.2f}"
+        yield "PJM score", f"{{score:.3f}} ({parts}); 0.75 qualifies".format(**summary["pjm"])
+    yield "Mean relative error", shown("mean_relative_error", ".2%")
+    yield "Randomisation gap", shown("randomization_gap", ".2%")
+    yield "Compressor starts", f"{shown('starts_per_load_hour', '.2f')} a load-hour"
+    yield "Outside the deadband", f"{shown('outside_deadband', '.1%')} of the time"
+    yield "Lockout violations", f"{summary['lockout_violations']:,}"
+    for direction, account in summary["messages"].items():
+        fates = [f"{count:,} {fate.replace('_', ' ')}" for fate, count in account.items() if count]
+        yield direction.capitalize(), ", ".join(fates) or "none"
+    if summary["round_ms"]["median"] is not None:
+        yield "Round time", "{median:,.1f} ms median, {p99:,.1f} ms p99".format(**summary["round_ms"])
+    if summary["missed_deadlines"]:
+        yield "Missed deadlines", f"{summary['missed_deadlines']:,}"
+    if summary["unmetered_load_rounds"]:
+        yield "Unmetered", f"{summary['unmetered_load_rounds']:,} load-rounds, whose power the scores lack"

@@ -1,0 +1,1 @@
+"""What drives a run: its signal, weather and fleet, built in or from the user's files."""

@@ -1,0 +1,1 @@
+"""Scenarios: their sections, and reading and writing them as TOML."""

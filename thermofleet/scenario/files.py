@@ -1,0 +1,102 @@
+"""Read a scenario from a TOML file or by its built-in name, and write one back."""
+
+import copy
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import ValidationError
+
+from fleet_wire.errors import BadInputError
+from thermofleet.inputs.text import read_text
+from thermofleet.scenario.explain import explain
+from thermofleet.scenario.model import Scenario
+from thermofleet.scenario.overrides import Tree, apply_overrides
+
+MAX_SCENARIO_BYTES = 2_000_000
+BUILT_IN_FOLDER = Path(__file__).with_name("built_in")
+_SECTIONS_WITH_A_FILE = ("fleet", "signal", "weather")
+
+
+def built_in_names() -> list[str]:
+    return sorted(path.stem for path in BUILT_IN_FOLDER.glob("*.toml"))
+
+
+def load_scenario(
+    source: str | os.PathLike[str] = "paper", overrides: Mapping[str, object] | None = None
+) -> Scenario:
+    """A file's paths are relative to that file; an override's are relative to the working folder."""
+    path = _find(source)
+    tree = _parse(path)
+    tree.setdefault("name", path.stem.encode(errors="replace").decode()[:200])
+    _anchor_files(tree, path.parent)
+    apply_overrides(tree, copy.deepcopy(dict(overrides or {})))
+    _anchor_files(tree, Path.cwd())
+    try:
+        return Scenario.model_validate(tree)
+    except ValidationError as error:
+        raise BadInputError(f"scenario {source}: {explain(error)}") from error
+
+
+def scenario_toml(scenario: Scenario) -> str:
+    """Every key with its value, so that a later change of a default cannot change a stored run."""
+    tree = scenario.model_dump(mode="json", exclude_none=True)
+    if scenario.run.duration_s is not None:
+        del tree["run"]["rounds"]
+    faults = tree.pop("faults")
+    # One heading a fault, so that a reader can append another.
+    return tomli_w.dumps(tree) + "".join(f"\n[[faults]]\n{tomli_w.dumps(fault)}" for fault in faults)
+
+
+def _find(source: str | os.PathLike[str]) -> Path:
+    if isinstance(source, str) and source in built_in_names():
+        return BUILT_IN_FOLDER / f"{source}.toml"
+    path = Path(source).expanduser()
+    if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
+        path /= "scenario.toml"
+    if not os.path.lexists(path):
+        raise BadInputError(
+            f"no scenario {str(path)!r}: name a TOML file or one of {', '.join(built_in_names())}; "
+            "`thermofleet init` writes one"
+        )
+    return path
+
+
+def _parse(path: Path) -> Tree:
+    text = read_text(path, MAX_SCENARIO_BYTES)
+    try:
+        tree: Tree = _lower_keys(tomllib.loads(text), path)
+    except BadInputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise BadInputError(
+            f"scenario {path} is not valid TOML: {error}. "
+            'Write text and durations in straight quotes ("2s"), and decimals with a point'
+        ) from error
+    return tree
+
+
+def _lower_keys(node: Any, path: Path) -> Any:
+    if isinstance(node, list):
+        return [_lower_keys(entry, path) for entry in node]
+    if not isinstance(node, dict):
+        return node
+    # A controller's options are its own keyword arguments, so their case matters.
+    lowered = {
+        key.lower(): value if key.lower() == "options" else _lower_keys(value, path)
+        for key, value in node.items()
+    }
+    if len(lowered) < len(node):
+        twice = next(key for key in lowered if sum(key == other.lower() for other in node) > 1)
+        raise BadInputError(f"scenario {path} gives {twice} twice, in different letter case: keep one")
+    return lowered
+
+
+def _anchor_files(tree: Tree, folder: Path) -> None:
+    for name in _SECTIONS_WITH_A_FILE:
+        section = tree.get(name)
+        if isinstance(section, dict) and isinstance(section.get("file"), str | os.PathLike):
+            section["file"] = str((folder / os.path.expanduser(section["file"])).absolute())  # noqa: PTH111

@@ -1,0 +1,41 @@
+"""A scenario: all that decides a run's numbers. The defaults are the paper's experiment."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from aggregator.settings import ControllerSettings
+from fleet_wire.faults import Fault
+from fleet_wire.settings import Count, Seconds, Settings
+from load_agent.settings import FleetSettings
+from thermofleet.scenario.signal import SignalSettings
+from thermofleet.scenario.weather import WeatherSettings
+
+MAX_ROUNDS = 5_000_000
+MAX_FAULTS = 1000
+MAX_TRACED_LOADS = 10_000
+
+
+class RunSettings(Settings):
+    rounds: Count = Field(360, ge=1, le=MAX_ROUNDS)
+    duration_s: Seconds | None = Field(None, gt=0)
+    round_s: Seconds = Field(60.0, ge=0.1, le=3600)
+    seed: Count = Field(1, ge=0, lt=2**63)
+    traced_loads: Count | None = Field(None, ge=0, le=MAX_TRACED_LOADS)
+
+    @model_validator(mode="after")
+    def _check_one_length(self) -> Self:
+        if self.duration_s is not None and "rounds" in self.model_fields_set:
+            raise ValueError("rounds and duration_s both give the run's length: keep one")
+        return self
+
+
+class Scenario(Settings):
+    format: Literal[1] = 1
+    name: str = Field("paper", min_length=1, max_length=200)
+    run: RunSettings = Field(default_factory=RunSettings)
+    fleet: FleetSettings = Field(default_factory=FleetSettings)
+    signal: SignalSettings = Field(default_factory=SignalSettings)
+    weather: WeatherSettings = Field(default_factory=WeatherSettings)
+    controller: ControllerSettings = Field(default_factory=ControllerSettings)
+    faults: tuple[Fault, ...] = Field((), max_length=MAX_FAULTS)

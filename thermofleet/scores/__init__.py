@@ -1,0 +1,1 @@
+"""Scores, from what the loads really drew."""

@@ -1,0 +1,33 @@
+"""How well the fleet followed, and at what cost in wear and comfort."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from fleet_wire.arrays import Floats
+
+
+def tracking_scores(rounds: Mapping[str, Floats], round_s: float) -> dict[str, float | None]:
+    """From the columns of rounds.csv. A score is None where there is nothing to divide by."""
+    setpoint_kw, power_kw, relaxed_kw = rounds["setpoint_kw"], rounds["power_kw"], rounds["relaxed_kw"]
+    error_kw = power_kw - setpoint_kw
+    rmse_kw = float(np.sqrt(np.mean(error_kw**2))) if len(error_kw) else None
+    metered = rounds["loads"] - rounds["unmetered"]
+    return {
+        "rmse_kw": rmse_kw,
+        "relative_rmse": None if rmse_kw is None else _ratio(rmse_kw, setpoint_kw.mean()),
+        "mean_relative_error": _mean_relative(error_kw, setpoint_kw),
+        "randomization_gap": _mean_relative(power_kw - relaxed_kw, relaxed_kw),
+        "starts_per_load_hour": _ratio(rounds["starts"].sum(), metered.sum() * round_s / 3600.0),
+        "outside_deadband": _ratio((rounds["above_band"] + rounds["below_band"]).sum(), metered.sum()),
+        "mean_abs_offset_c": _ratio((rounds["mean_abs_offset_c"] * metered).sum(), metered.sum()),
+    }
+
+
+def _ratio(numerator: float, denominator: float) -> float | None:
+    return float(numerator / denominator) if denominator > 0 else None
+
+
+def _mean_relative(difference: Floats, reference: Floats) -> float | None:
+    usable = reference > 0
+    return _ratio(np.abs(difference[usable] / reference[usable]).sum(), int(usable.sum()))
