@@ -19,6 +19,14 @@ _KEY_OF_FLAG = {
     "seed": "run.seed",
     "controller": "controller.name",
     "drop": "drop",
+    "signal": "signal.file",
+    "signal_sheet": "signal.sheet",
+    "signal_column": "signal.column",
+    "signal_step": "signal.step_s",
+    "signal_unit": "signal.unit",
+    "signal_gap": "signal.max_gap_s",
+    "capacity_kw": "signal.capacity_kw",
+    "baseline_kw": "signal.baseline_kw",
 }
 
 Out = Annotated[
@@ -29,6 +37,10 @@ Out = Annotated[
 
 def _flag(metavar: str, text: str, *names: str, panel: str = "Scenario") -> Any:
     return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+def _input(metavar: str, text: str, *names: str) -> Any:
+    return _flag(metavar, text, *names, panel="Your own signal, weather and fleet")
 
 
 @dataclass(frozen=True)
@@ -47,6 +59,25 @@ class ScenarioFlags:
     drop: Annotated[float | None, _flag("SHARE", "Drop this share of messages each way, such as 0.3.")] = None
     assignments: Annotated[
         list[str] | None, _flag("KEY=VALUE", "Set any key, such as run.round_s=2s. Repeatable.", "--set")
+    ] = None
+    signal: Annotated[
+        str | None, _input("FILE", "A regulation signal or a setpoint, as CSV, TSV, text or xlsx.")
+    ] = None
+    signal_sheet: Annotated[str | None, _input("NAME", "Which sheet of a workbook.")] = None
+    signal_column: Annotated[
+        str | None, _input("NAME", "Which column or day, by heading or number. `all` joins the days.")
+    ] = None
+    signal_step: Annotated[str | None, _input("TIME", "The time from row to row, such as 2s.")] = None
+    signal_unit: Annotated[
+        str | None, _input("UNIT", "regulation, or kW or MW for a setpoint, where the file does not say.")
+    ] = None
+    signal_gap: Annotated[str | None, _input("TIME", "Hold the last value over gaps up to this long.")] = None
+    capacity_kw: Annotated[
+        float | None,
+        _input("KW", "What a full regulation signal asks for. By default a fifth of the baseline."),
+    ] = None
+    baseline_kw: Annotated[
+        str | None, _input("KW", "What the signal swings around, or `natural` for the fleet's own draw.")
     ] = None
 
     def overrides(self) -> dict[str, object]:

@@ -2,34 +2,82 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from fleet_wire.arrays import Floats
-from fleet_wire.draws import normal
+from fleet_wire.draws import keys_of, normal, uniform
 from thermofleet.scenario.model import Scenario
-from thermofleet.scenario.signal import SetpointChange
+from thermofleet.scenario.signal import SetpointChange, SignalSettings
+
+Meaning = Literal["regulation", "setpoint_kw", "deviation_kw"]
+
+CAPACITY_SHARE = 0.2
+_REGD_WAVES = 96
+_REGD_PERIODS_S = (40.0, 1100.0)
+_REGD_STD = 0.63
 
 
 @dataclass(frozen=True)
 class Signal:
-    baseline_kw: float
-    deviation_kw: Floats
+    """A value for each round. Regulation runs from -1 to 1, and positive asks for less consumption."""
+
+    values: Floats
+    meaning: Meaning
+    baseline_kw: float | None
+    """None follows the fleet's natural draw."""
+    capacity_kw: float | None = None
+    """None is `CAPACITY_SHARE` of the baseline."""
 
     def at(self, round_number: int, natural_draw_kw: Callable[[], float]) -> tuple[float, float]:
         """The round's setpoint and baseline. `natural_draw_kw` is the fleet's, at the round's weather."""
-        return max(self.baseline_kw + self.deviation_kw.item(round_number - 1), 0.0), self.baseline_kw
+        value = self.values.item(round_number - 1)
+        # Rounded, because the last bits of a sum depend on the order in which the loads joined.
+        baseline_kw = self.baseline_kw or round(natural_draw_kw(), 3)
+        if self.meaning == "regulation":
+            value = baseline_kw - value * (self.capacity_kw or CAPACITY_SHARE * baseline_kw)
+        elif self.meaning == "deviation_kw":
+            value += baseline_kw
+        return max(value, 0.0), baseline_kw
 
 
-def paper_signal(scenario: Scenario) -> Signal:
-    """A constant plus Gaussian steps, each held for a few rounds."""
-    signal, loads = scenario.signal, scenario.fleet.agents
-    steps = (np.arange(scenario.run.rounds) // signal.hold_rounds).astype(np.uint64)
+def scaled_signal(settings: SignalSettings, values: Floats, meaning: Meaning) -> Signal:
+    baseline_kw = None if settings.baseline_kw == "natural" else settings.baseline_kw
+    return Signal(values, meaning, baseline_kw, settings.capacity_kw)
+
+
+def built_in_signal(scenario: Scenario) -> Signal:
+    run, signal, loads = scenario.run, scenario.signal, scenario.fleet.agents
+    if signal.kind == "synthetic-regd":
+        return scaled_signal(
+            signal,
+            synthetic_regd(run.seed, np.arange(run.rounds, dtype=np.float64) * run.round_s),
+            "regulation",
+        )
+    # The paper's: a constant plus Gaussian steps, each held for a few rounds.
+    steps = (np.arange(run.rounds) // signal.hold_rounds).astype(np.uint64)
     # An odd multiplier spreads consecutive steps over the 64 bits of a key.
-    draws = normal(scenario.run.seed, steps * np.uint64(0x9E3779B97F4A7C15), 0, "signal")
-    return Signal(
-        signal.baseline_kw or signal.mean_kw_per_load * loads, signal.std_kw_per_load * loads * draws
-    )
+    draws = normal(run.seed, steps * np.uint64(0x9E3779B97F4A7C15), 0, "signal")
+    signal = signal.model_copy(update={"baseline_kw": signal.baseline_kw or signal.mean_kw_per_load * loads})
+    return scaled_signal(signal, signal.std_kw_per_load * loads * draws, "deviation_kw")
+
+
+def synthetic_regd(seed: int, times_s: Floats) -> Floats:
+    """Like PJM's RegD, a signal that turns within minutes, averages to nothing and often saturates.
+
+    A sum of sines is a function of time alone, so it does not depend on a run's step or length.
+    """
+    keys = keys_of(map(str, range(_REGD_WAVES)))
+    shortest_s, longest_s = _REGD_PERIODS_S
+    places = (np.arange(_REGD_WAVES) + uniform(seed, keys, 0, "regd/period")) / _REGD_WAVES
+    periods_s = shortest_s * (longest_s / shortest_s) ** places
+    amplitudes = _REGD_STD * np.sqrt(2 * periods_s / periods_s.sum())
+    phases = uniform(seed, keys, 0, "regd/phase")
+    total = np.zeros(len(times_s))
+    for amplitude, period_s, phase in zip(amplitudes, periods_s, phases, strict=True):
+        total += amplitude * np.sin(2 * np.pi * (times_s / period_s + phase))
+    return total.clip(-1.0, 1.0).round(6)
 
 
 def offset_kw(changes: Sequence[SetpointChange], time_s: float) -> float:

@@ -33,10 +33,15 @@ def load_scenario(
     tree = _parse(path)
     tree.setdefault("name", path.stem.encode(errors="replace").decode()[:200])
     _anchor_files(tree, path.parent)
-    apply_overrides(tree, copy.deepcopy(dict(overrides or {})))
+    overrides = copy.deepcopy(dict(overrides or {}))
+    if path.parent == BUILT_IN_FOLDER and "signal.file" in overrides:
+        # A built-in's step and length suit its own signal. The user's file brings others.
+        for key in ("round_s", "rounds", "duration_s"):
+            tree.get("run", {}).pop(key, None)
+    apply_overrides(tree, overrides)
     _anchor_files(tree, Path.cwd())
     try:
-        return Scenario.model_validate(tree)
+        return _with_fitting_start(Scenario.model_validate(tree))
     except ValidationError as error:
         raise BadInputError(f"scenario {source}: {explain(error)}") from error
 
@@ -49,6 +54,13 @@ def scenario_toml(scenario: Scenario) -> str:
     faults = tree.pop("faults")
     # One heading a fault, so that a reader can append another.
     return tomli_w.dumps(tree) + "".join(f"\n[[faults]]\n{tomli_w.dumps(fault)}" for fault in faults)
+
+
+def _with_fitting_start(scenario: Scenario) -> Scenario:
+    """Only the paper's signal starts from a fleet that is all off: others would score that transient."""
+    if scenario.signal.is_the_papers or "start" in scenario.fleet.model_fields_set:
+        return scenario
+    return scenario.model_copy(update={"fleet": scenario.fleet.model_copy(update={"start": "steady"})})
 
 
 def _find(source: str | os.PathLike[str]) -> Path:

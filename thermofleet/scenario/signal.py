@@ -1,10 +1,14 @@
 """The `[signal]` section of a scenario."""
 
-from typing import Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from fleet_wire.settings import Count, Number, Seconds, Settings
+from thermofleet.scenario.file_keys import ANY_CASE, Label, check_keys_have_a_file
+
+MAX_KW = 1e10
+_Power = Annotated[Number, Field(gt=0, le=MAX_KW)]
 
 
 class SetpointChange(Settings):
@@ -15,9 +19,38 @@ class SetpointChange(Settings):
 
 
 class SignalSettings(Settings):
-    known: Literal["after", "before"] = "after"
-    baseline_kw: Number | None = Field(None, gt=0, le=1e10)
+    kind: Annotated[Literal["paper", "synthetic-regd"], ANY_CASE] = "paper"
+    file: str | None = None
+    sheet: Label | None = None
+    column: Label | None = None
+    step_s: Seconds | None = Field(None, ge=0.001)
+    unit: Annotated[Literal["regulation", "kw", "mw"], ANY_CASE] | None = None
+    max_gap_s: Seconds | None = None
+    known: Annotated[Literal["after", "before"], ANY_CASE] = "after"
+    baseline_kw: _Power | Annotated[Literal["natural"], ANY_CASE] | None = None
+    capacity_kw: _Power | None = None
     mean_kw_per_load: Number = Field(2.4, gt=0, le=1000)
     std_kw_per_load: Number = Field(0.3, ge=0, le=1000)
     hold_rounds: Count = Field(5, ge=1, le=10**9)
     changes: tuple[SetpointChange, ...] = ()
+
+    @property
+    def is_the_papers(self) -> bool:
+        return self.file is None and self.kind == "paper"
+
+    @field_validator("baseline_kw", mode="wrap")
+    @classmethod
+    def _name_both_forms(cls, value: object, validate: ValidatorFunctionWrapHandler) -> object:
+        try:
+            return validate(value)
+        except ValueError:
+            raise ValueError(f'should be a power above 0 and up to {MAX_KW:g} kW, or "natural"') from None
+
+    @model_validator(mode="after")
+    def _check_keys_apply(self) -> Self:
+        check_keys_have_a_file(self, "signal", ("sheet", "column", "step_s", "unit", "max_gap_s"))
+        if self.is_the_papers and self.capacity_kw is not None:
+            raise ValueError(
+                "capacity_kw scales a regulation signal: add --signal FILE, or use the regulation scenario"
+            )
+        return self

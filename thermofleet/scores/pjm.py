@@ -1,0 +1,76 @@
+"""PJM's performance score for regulation, rebuilt from public implementations and not from its manual.
+
+Signal and response are deviations from the baseline, averaged over 10 s. A 5-minute window starts at
+every sample. In each, the response is shifted back by 0 to 300 s, and the shift with the highest sum
+of accuracy and delay counts. Precision compares the two without any shift.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from fleet_wire.arrays import Floats
+
+SAMPLE_S = 10.0
+WINDOW_SAMPLES = 30
+MAX_SHIFT_SAMPLES = 30
+FLAT_SHARE = 0.01
+"""A window is flat where the signal's standard deviation is below this share of the run's largest signal."""
+
+_WINDOWS_AT_ONCE = 4096
+# The first 10 s of delay are free.
+_DELAY_SCORES = np.minimum(1 - (np.arange(MAX_SHIFT_SAMPLES + 1) - 1) / MAX_SHIFT_SAMPLES, 1)
+_TIME_IN_WINDOWS = (np.arange(WINDOW_SAMPLES) - (WINDOW_SAMPLES - 1) / 2) / WINDOW_SAMPLES
+
+
+def pjm_score(signal_kw: Floats, response_kw: Floats, round_s: float) -> dict[str, float] | None:
+    """None where rounds are over 10 s, the run is under 10 minutes, or the signal asks for nothing."""
+    if round_s > SAMPLE_S:
+        return None
+    signal, response = _sampled(signal_kw, round_s), _sampled(response_kw, round_s)
+    span = WINDOW_SAMPLES + MAX_SHIFT_SAMPLES
+    if len(signal) < span or (largest_kw := np.abs(signal).max()) < 1e-6:
+        return None
+    signal, response = signal / largest_kw, response / largest_kw
+    pieces = [
+        slice(first, first + _WINDOWS_AT_ONCE + span - 1)
+        for first in range(0, len(signal) - span + 1, _WINDOWS_AT_ONCE)
+    ]
+    accuracy, delay = np.hstack([_at_best_shift(signal[piece], response[piece]) for piece in pieces]).mean(1)
+    precision = max(1 - np.abs(response - signal).mean() / np.abs(signal).mean(), 0.0)
+    parts = {"accuracy": float(accuracy), "delay": float(delay), "precision": float(precision)}
+    return parts | {"score": sum(parts.values()) / 3}
+
+
+def _sampled(power_kw: Floats, round_s: float) -> Floats:
+    """The mean over each whole 10 s, taken from the energy so that rounds need not divide 10 s."""
+    energy = np.concatenate([[0.0], np.cumsum(power_kw) * round_s])
+    edges_s = np.arange(int(len(power_kw) * round_s / SAMPLE_S + 1e-9) + 1) * SAMPLE_S
+    means_kw: Floats = np.diff(np.interp(edges_s, np.arange(len(energy)) * round_s, energy)) / SAMPLE_S
+    return means_kw
+
+
+def _at_best_shift(signal: Floats, response: Floats) -> Floats:
+    """A row of accuracies and a row of delay scores, with a column for each window."""
+    asked, given = _centred_windows(signal[:-MAX_SHIFT_SAMPLES]), _centred_windows(response)
+    shifts = range(MAX_SHIFT_SAMPLES + 1)
+    accuracy = np.array([_accuracy(asked, given[shift : shift + len(asked)]) for shift in shifts])
+    best = (accuracy + _DELAY_SCORES[:, None]).argmax(axis=0)
+    # A response that matches at no shift has no delay to measure, and earns nothing for it.
+    delay = np.where(accuracy.max(axis=0) > 1e-6, _DELAY_SCORES[best], 0.0)
+    return np.array([accuracy[best, np.arange(len(asked))], delay])
+
+
+def _centred_windows(samples: Floats) -> Floats:
+    windows = sliding_window_view(samples, WINDOW_SAMPLES)
+    centred: Floats = windows - windows.mean(axis=1, keepdims=True)
+    return centred
+
+
+def _accuracy(asked: Floats, given: Floats) -> Floats:
+    """The correlation. A flat signal has none, so there it is 1 less the difference of the slopes."""
+    asked_std, given_std = (np.sqrt((windows**2).mean(axis=1)) for windows in (asked, given))
+    # The floor keeps the rounding noise of a response that stands still from correlating.
+    correlation = (asked * given).mean(axis=1) / np.maximum(asked_std * given_std, 1e-9)
+    slope_gap = (asked - given) @ _TIME_IN_WINDOWS / (_TIME_IN_WINDOWS @ _TIME_IN_WINDOWS)
+    accuracy: Floats = np.where(asked_std < FLAT_SHARE, 1 - np.abs(slope_gap), correlation).clip(0.0, 1.0)
+    return accuracy
