@@ -41,11 +41,15 @@ class BinaryOGD:
         sparsity: float = 0.0,
         seed: int = 0,
     ) -> None:
-        if step_scale <= 0 or horizon < 1 or sparsity < 0:
-            raise ValueError("step_scale and horizon must be positive, and sparsity must not be negative")
+        if not (0 < step_scale < math.inf and horizon >= 1 and 0 <= sparsity < math.inf):
+            raise ValueError("step_scale and horizon must be positive, and sparsity finite and not negative")
+        if isinstance(variables, int | np.integer):
+            if variables < 0:
+                raise ValueError("the number of variables must not be negative")
+            variables = [str(number) for number in range(variables)]
         self.step_scale, self.horizon, self.sparsity = step_scale, horizon, sparsity
         self._seed = seed
-        self._keys = keys_of(map(str, range(variables)) if isinstance(variables, int) else variables)
+        self._keys = keys_of(variables)
         self.round = 1
         self.x: Floats = self._starting_point()
 
