@@ -1,0 +1,114 @@
+"""A run's folder. Tables grow by whole rows, and other files are replaced whole, so a kill tears nothing."""
+
+import io
+import itertools
+import json
+import os
+import re
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from fleet_wire.arrays import Floats
+from fleet_wire.errors import BadInputError, RunFailedError
+
+SCENARIO, SUMMARY, REPORT, CHECKPOINT = "scenario.toml", "summary.json", "report.html", "checkpoint.bin"
+ROUNDS, NETWORK, TRACES, LOADS = "rounds.csv", "network.csv", "traces.csv", "loads.csv"
+TABLES = (ROUNDS, NETWORK, TRACES, LOADS)
+DEFAULT_PARENT = Path("runs")
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    @classmethod
+    def create(cls, out: Path | None, name: str) -> Self:
+        """Claim `out`, or a new folder under runs/. One that holds a run's files is refused."""
+        candidates = [out] if out is not None else fresh_names(DEFAULT_PARENT, name)
+        for path in candidates:
+            try:
+                path.mkdir(parents=True, exist_ok=True)
+                if not any((path / file).exists() for file in (SCENARIO, SUMMARY, REPORT, *TABLES)):
+                    with suppress(FileExistsError):
+                        (path / ROUNDS).touch(exist_ok=False)
+                        return cls(path)
+            except OSError as error:
+                raise BadInputError(
+                    f"cannot write to {path}: {error.strerror}. Choose another --out"
+                ) from error
+        raise BadInputError(
+            f"{out} already holds files of a run, which are never overwritten: choose a new --out"
+        )
+
+    def replace(self, name: str, content: str | bytes) -> None:
+        partial = self.path / f".{name}.partial"
+        with self.writing(name):
+            try:
+                partial.write_bytes(content.encode() if isinstance(content, str) else content)
+                partial.replace(self.path / name)
+            finally:
+                partial.unlink(missing_ok=True)
+
+    def append(self, name: str, rows: Iterable[Sequence[object]]) -> None:
+        """Cells are numbers, load ids and fixed words, so none needs quoting."""
+        content = "".join([",".join(map(str, row)) + "\n" for row in rows]).encode()
+        with self.writing(name), (self.path / name).open("ab", buffering=0) as table:
+            whole_bytes = table.tell()
+            try:
+                while content:
+                    content = content[table.write(content) :]
+            except OSError:
+                os.ftruncate(table.fileno(), whole_bytes)
+                raise
+
+    def save_summary(self, summary: Mapping[str, Any]) -> None:
+        self.replace(SUMMARY, json.dumps(summary, indent=2, allow_nan=False) + "\n")
+
+    def read_summary(self) -> dict[str, Any]:
+        with self._reading(SUMMARY):
+            summary = json.loads((self.path / SUMMARY).read_bytes())
+            if not isinstance(summary, dict) or summary.get("format") != 1:
+                raise ValueError("its format is not one that this version reads")
+            return summary
+
+    def read_numbers(self, name: str) -> dict[str, Floats]:
+        """The columns of rounds.csv or network.csv, without a last row that is still being written."""
+        with self._reading(name):
+            header, _, body = (self.path / name).read_bytes().partition(b"\n")
+            columns, body = header.decode("utf-8-sig").strip().split(","), body[: body.rfind(b"\n") + 1]
+            values = np.zeros((0, len(columns)))
+            if body.strip():
+                values = np.loadtxt(io.BytesIO(body), delimiter=",", ndmin=2)
+            return dict(zip(columns, values.T, strict=True))
+
+    @contextmanager
+    def writing(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise RunFailedError(
+                f"cannot write {self.path / name}: {error.strerror}. Free some space or choose another --out; "
+                "the rounds written so far are kept"
+            ) from error
+
+    @contextmanager
+    def _reading(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, ValueError, RecursionError) as error:
+            cause = getattr(error, "strerror", error)
+            raise BadInputError(
+                f"cannot read {self.path / name}: {cause}. Name a run's folder, with its files as written"
+            ) from error
+
+
+def fresh_names(parent: Path, name: str) -> Iterator[Path]:
+    """Paths named after `name` and the time, without end."""
+    stem = f"{re.sub(r'[^A-Za-z0-9_]+', '-', name).strip('-')[:40] or 'run'}-{time.strftime('%Y%m%d-%H%M%S')}"
+    yield parent / stem
+    yield from (parent / f"{stem}-{number}" for number in itertools.count(2))

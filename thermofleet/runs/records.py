@@ -1,0 +1,75 @@
+"""What is recorded of each round. The fields are the columns of rounds.csv and network.csv."""
+
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from fleet_wire.arrays import Codes
+from fleet_wire.tables import Parameters
+from fleet_wire.tally import Tally
+
+
+class RoundRow(NamedTuple):
+    round: int
+    time_s: float
+    setpoint_kw: float
+    power_kw: float
+    uncontrolled_kw: float
+    relaxed_kw: float
+    believed_kw: float
+    ambient_c: float
+    available: int
+    reports: int
+    baseline_kw: float
+    loads: int
+    locked_out: int
+    too_hot: int
+    too_cold: int
+    manual: int
+    rebooting: int
+    unmetered: int
+    written_off: int
+    running: int
+    starts: int
+    lockout_violations: int
+    above_band: int
+    below_band: int
+    mean_offset_c: float
+    mean_abs_offset_c: float
+
+
+@dataclass
+class Traffic:
+    """A round's messages and timing, which may depend on the wall clock."""
+
+    commands: Tally
+    reports: Tally
+    round_ms: float = 0.0
+    decision_ms: float = 0.0
+    missed_deadline: bool = False
+
+    def row(self, round_number: int) -> tuple[float, ...]:
+        timing = (round(self.round_ms, 3), round(self.decision_ms, 3), int(self.missed_deadline))
+        return (round_number, *timing, *vars(self.commands).values(), *vars(self.reports).values())
+
+
+@dataclass(frozen=True)
+class RoundRecord:
+    """A finished round. The arrays are true values, in the order of the aggregator's roster."""
+
+    row: RoundRow
+    traffic: Traffic
+    state: Codes
+    on: NDArray[Any]
+
+
+NETWORK_COLUMNS = (
+    "round",
+    "round_ms",
+    "decision_ms",
+    "missed_deadline",
+    *(f"{direction}_{fate.name}" for direction in ("commands", "reports") for fate in fields(Tally)),
+)
+TRACE_COLUMNS = ("round", "load", "temp_c", "on", "state")
+LOAD_COLUMNS = ("load", *(field.name for field in fields(Parameters)))

@@ -1,0 +1,50 @@
+"""summary.json, worked out from the tables in a run's folder, so that the two cannot disagree."""
+
+from typing import Any
+
+import numpy as np
+
+from fleet_wire.arrays import Floats
+from thermofleet.runs.folder import NETWORK, ROUNDS, RunFolder
+from thermofleet.scenario.model import Scenario
+from thermofleet.scores.accounts import message_account
+from thermofleet.scores.tracking import tracking_scores
+
+
+def summarise(
+    folder: RunFolder, scenario: Scenario, transport: str, broker: str | None
+) -> tuple[dict[str, Any], dict[str, Floats]]:
+    """The summary of the rounds written so far, and the columns of rounds.csv."""
+    rounds = folder.read_numbers(ROUNDS)
+    done = len(rounds["round"])
+    network = {name: column[:done] for name, column in folder.read_numbers(NETWORK).items()}
+    summary = {
+        "format": 1,
+        "complete": done >= scenario.run.rounds,
+        "name": scenario.name,
+        "transport": transport,
+        "broker": broker,
+        "controller": scenario.controller.name,
+        "agents": int(rounds["loads"].max()) if done else scenario.fleet.agents,
+        "rounds": done,
+        "round_s": scenario.run.round_s,
+        "seed": scenario.run.seed,
+        **tracking_scores(rounds, scenario.run.round_s),
+        "lockout_violations": int(rounds["lockout_violations"].sum()),
+        "unmetered_load_rounds": int(rounds["unmetered"].sum()),
+        "messages": {way: message_account(network, way) for way in ("commands", "reports")},
+        "round_ms": _spread(network["round_ms"]),
+        "decision_ms": _spread(network["decision_ms"]),
+        "missed_deadlines": int(network["missed_deadline"].sum()),
+        "pjm": None,
+    }
+    return summary, rounds
+
+
+def _spread(times_ms: Floats) -> dict[str, float | None]:
+    # Rounds that the aggregator slept through have no time.
+    timed_ms = times_ms[times_ms > 0]
+    return {
+        name: round(float(np.percentile(timed_ms, percent)), 3) if len(timed_ms) else None
+        for name, percent in (("median", 50), ("p99", 99))
+    }

@@ -1,0 +1,28 @@
+"""How a progress bar or a dashboard follows a run, and steers it between rounds."""
+
+from pathlib import Path
+
+from aggregator.belief import Belief
+from thermofleet.runs.records import RoundRecord
+from thermofleet.scenario.model import Scenario
+
+
+class Watcher:
+    """Override what you need. Every method is called on the run's own thread, so each must be quick."""
+
+    def began(self, folder: Path, scenario: Scenario) -> None:
+        """The run's folder exists. In a resumed run it already holds rounds."""
+
+    def connecting(self, known_loads: int, wanted_loads: int) -> None:
+        """The aggregator is still learning the fleet."""
+
+    def paused(self) -> bool:
+        """While this is true, no round opens. Only runs over MQTT ask."""
+        return False
+
+    def amend(self, scenario: Scenario, next_round: int) -> Scenario:
+        """The scenario from `next_round` on. Only faults and signal.changes may differ, and not earlier."""
+        return scenario
+
+    def recorded(self, record: RoundRecord, belief: Belief) -> None:
+        """A round's rows are on disk. Copy what you keep of `belief`."""
