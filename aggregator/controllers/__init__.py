@@ -7,13 +7,17 @@ from pathlib import Path
 
 from aggregator.controller import Controller
 from aggregator.controllers.bogd import Bogd, RelaxedBogd
+from aggregator.controllers.bogd_plus import BogdPlus
+from aggregator.controllers.priority_stack import PriorityStack
 from aggregator.controllers.thermostat import Thermostat
 from aggregator.settings import ControllerSettings
 from fleet_wire.errors import BadInputError
 
 BUILT_IN: dict[str, type[Controller]] = {
     "bogd": Bogd,
+    "bogd-plus": BogdPlus,
     "bogd-relaxed": RelaxedBogd,
+    "priority-stack": PriorityStack,
     "thermostat": Thermostat,
 }
 

@@ -1,0 +1,42 @@
+"""The usual baseline: switch the loads that are nearest to switching anyway, until the gap is closed.
+
+It takes each load's newest report for its present state, and every command for delivered.
+"""
+
+import numpy as np
+
+from aggregator.controller import Controller, Decision, View
+from aggregator.controllers.forecast import running_kw, target_kw
+from aggregator.controllers.roll_call import RollCall
+
+
+class PriorityStack(Controller):
+    def __init__(self) -> None:
+        self.roll_call = RollCall()
+
+    def decide(self, view: View) -> Decision:
+        loads, reports, power_kw = view.loads, view.reports, running_kw(view)
+        send, unheard = self.roll_call.polled(view), reports.round == 0
+        locked, hot, cold = reports.lockout_s > 0, reports.temp_c > loads.max_c, reports.temp_c < loads.min_c
+        # A load that overrides in a room well below its upper edge is under manual control.
+        manual = reports.override & (reports.temp_c < loads.min_c - (loads.max_c - loads.min_c))
+        runs = ~locked & (hot | manual | (reports.on & ~cold))
+        # A load of unknown state still cools its room.
+        on_chance = np.where(unheard | view.written_off, loads.natural_duty(view.ambient_c), runs)
+        on = self.roll_call.guess(view, on_chance)
+        gap_kw = target_kw(view) - float((power_kw * np.where(send & unheard, on, on_chance)).sum())
+
+        up = gap_kw > 0
+        in_touch = ~view.written_off & (send | ~unheard)
+        free = np.flatnonzero(in_touch & ~(locked | hot | cold | manual) & (on != up))
+        min_c, max_c = loads.min_c[free], loads.max_c[free]
+        warmth = (reports.temp_c[free] - min_c) / np.maximum(max_c - min_c, 1e-6)
+        stack = free[np.lexsort((view.keys[free], -warmth if up else warmth))]
+        switched = stack[np.cumsum(power_kw[stack]) - power_kw[stack] / 2 < abs(gap_kw)]
+
+        on[switched], send[switched] = up, True
+        self.roll_call.note_commands(view, send)
+        return Decision(on, send)
+
+    def learn(self, view: View) -> None:
+        self.roll_call.hear(view)
