@@ -27,6 +27,14 @@ _KEY_OF_FLAG = {
     "signal_gap": "signal.max_gap_s",
     "capacity_kw": "signal.capacity_kw",
     "baseline_kw": "signal.baseline_kw",
+    "weather": "weather.file",
+    "start": "weather.start",
+    "weather_sheet": "weather.sheet",
+    "weather_column": "weather.column",
+    "weather_unit": "weather.unit",
+    "weather_dates": "weather.dates",
+    "weather_gap": "weather.max_gap_s",
+    "fleet": "fleet.file",
 }
 
 Out = Annotated[
@@ -79,6 +87,16 @@ class ScenarioFlags:
     baseline_kw: Annotated[
         str | None, _input("KW", "What the signal swings around, or `natural` for the fleet's own draw.")
     ] = None
+    weather: Annotated[
+        str | None, _input("FILE", "EPW, TMY3, Open-Meteo, or a table of time and temperature.")
+    ] = None
+    start: Annotated[str | None, _input("TIME", "Where in the weather to begin, such as 07-16T13:00.")] = None
+    weather_sheet: Annotated[str | None, _input("NAME", "Which sheet of a workbook.")] = None
+    weather_column: Annotated[str | None, _input("NAME", "Which column, by heading or number.")] = None
+    weather_unit: Annotated[str | None, _input("UNIT", "C, F or K, where the file does not say.")] = None
+    weather_dates: Annotated[str | None, _input("ORDER", "dmy or mdy, for dates such as 01/02/2024.")] = None
+    weather_gap: Annotated[str | None, _input("TIME", "Interpolate over gaps up to this long.")] = None
+    fleet: Annotated[str | None, _input("FILE", "A table with a row for each load.")] = None
 
     def overrides(self) -> dict[str, object]:
         from thermofleet.scenario.overrides import parse_assignment

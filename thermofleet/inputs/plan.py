@@ -1,7 +1,8 @@
 """A scenario with its inputs resolved: what every runner starts from."""
 
+import logging
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +11,17 @@ from fleet_wire.arrays import Floats
 from fleet_wire.errors import BadInputError
 from load_agent.population import FleetTable
 from load_agent.settings import FleetSettings
+from thermofleet.inputs import kept
+from thermofleet.inputs.fleet_file import FleetFile, check_loads, read_fleet
 from thermofleet.inputs.setpoint import Signal, built_in_signal, scaled_signal
-from thermofleet.inputs.signal_file import read_signal
-from thermofleet.scenario.model import MAX_ROUNDS, Scenario
+from thermofleet.inputs.signal_file import SignalSeries, read_signal
+from thermofleet.inputs.stamps import spell_duration
+from thermofleet.inputs.weather_file import WeatherSeries, read_weather
+from thermofleet.scenario.model import MAX_ROUNDS, RunSettings, Scenario
+from thermofleet.scenario.signal import SIGNAL_FILE_KEYS
+from thermofleet.scenario.weather import WEATHER_FILE_KEYS
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -23,38 +32,131 @@ class Plan:
     ambient_c: Floats
     """At the start of each round."""
     fleet_table: FleetTable | None
+    signal_series: SignalSeries | None = None
+    weather_series: WeatherSeries | None = None
+    accounts: tuple[str, ...] = ()
+    """A line on each file that was read."""
 
     def keep_inputs(self, folder: Path) -> Scenario:
         """Write the values read from files into a run's folder, and return a scenario that names them."""
-        return self.scenario
+        scenario, changes = self.scenario, dict[str, dict[str, object]]()
+        if self.signal_series is not None:
+            file = kept.keep(folder, "signal.csv", kept.signal_lines(self.signal_series))
+            changes["signal"] = {**dict.fromkeys(SIGNAL_FILE_KEYS), "file": file}
+        if self.weather_series is not None:
+            file = kept.keep(folder, "weather.csv", kept.weather_lines(self.weather_series))
+            # Whatever gaps were allowed in the original are in the copy too.
+            widest_s = float(np.ceil(np.diff(self.weather_series.times_s).max()))
+            changes["weather"] = {**dict.fromkeys(WEATHER_FILE_KEYS), "file": file, "max_gap_s": widest_s}
+        if self.fleet_table is not None:
+            lines = kept.fleet_lines(self.fleet_table, scenario.fleet.agents)
+            changes["fleet"] = {"file": kept.keep(folder, "fleet.csv", lines)}
+        if self.accounts:
+            kept.keep(folder, "sources.txt", self.accounts)
+        sections = {name: getattr(scenario, name).model_copy(update=keys) for name, keys in changes.items()}
+        return scenario.model_copy(update=sections)
 
 
 def make_plan(scenario: Scenario) -> Plan:
-    run, weather = scenario.run, scenario.weather
-    if scenario.signal.file is not None:
-        values, step_s = read_signal(Path(scenario.signal.file))
-        run = run.model_copy(
-            update={
-                "round_s": step_s,
-                "rounds": min(len(values), run.rounds) if "rounds" in run.model_fields_set else len(values),
-            }
-        )
-    rounds = run.rounds if run.duration_s is None else math.ceil(run.duration_s / run.round_s - 1e-9)
-    if rounds > MAX_ROUNDS:
-        raise BadInputError(f"run.duration_s makes {rounds:,} rounds, past {MAX_ROUNDS:,}: shorten it")
-    run = run.model_copy(update={"rounds": rounds, "duration_s": None})
-    fleet, table = resolve_fleet(scenario)
+    """Read the scenario's files, and say in the log what was read."""
+    file = scenario.signal.file
+    series = None if file is None else read_signal(Path(file), scenario.signal)
+    run = _settled_run(scenario.run, series)
+    fleet, fleet_file = _resolve_fleet_file(scenario.fleet)
     scenario = scenario.model_copy(update={"run": run, "fleet": fleet})
-    # The paper counts t from 1 in its sine.
-    phase = np.pi * np.arange(1, rounds + 1) * run.round_s / weather.half_period_s
-    signal = (
-        built_in_signal(scenario)
-        if scenario.signal.file is None
-        else scaled_signal(scenario.signal, values, "regulation")
-    )
-    return Plan(scenario, signal, weather.mean_c + weather.swing_c * np.sin(phase), table)
+    signal, series = (built_in_signal(scenario), None) if series is None else _file_signal(scenario, series)
+    ambient_c, weather = _ambient_c(scenario)
+    if fleet_file is not None:
+        check_loads(fleet_file, scenario, float(ambient_c.min()))
+    accounts = tuple(read.account for read in (series, weather, fleet_file) if read is not None)
+    for account in accounts:
+        _log.info("%s", account)
+    table = None if fleet_file is None else fleet_file.loads
+    _advise(scenario, ambient_c, table)
+    return Plan(scenario, signal, ambient_c, table, series, weather, accounts)
 
 
 def resolve_fleet(scenario: Scenario) -> tuple[FleetSettings, FleetTable | None]:
     """All that a host of agents needs. It must leave pandas out of the calling process."""
-    return scenario.fleet, None
+    fleet, file = _resolve_fleet_file(scenario.fleet)
+    return fleet, None if file is None else file.loads
+
+
+def _resolve_fleet_file(fleet: FleetSettings) -> tuple[FleetSettings, FleetFile | None]:
+    if fleet.file is None:
+        return fleet, None
+    file = read_fleet(Path(fleet.file), fleet.agents if "agents" in fleet.model_fields_set else None)
+    loads = len(file.table.rows)
+    if fleet.single_agents > loads:
+        raise file.table.refusal(f"it has {loads:,} loads: lower fleet.single_agents to that or fewer")
+    return fleet.model_copy(update={"agents": loads}), file
+
+
+def _settled_run(run: RunSettings, series: SignalSeries | None) -> RunSettings:
+    """A signal file sets the step and the length, unless the scenario does."""
+    round_s, rounds, told = run.round_s, run.rounds, run.model_fields_set
+    if series is not None and "round_s" not in told:
+        round_s = series.step_s
+        if not 0.1 <= round_s <= 3600:
+            raise BadInputError(
+                f"the signal's step is {spell_duration(round_s)}, but rounds last from 0.1s to 1h: "
+                "choose their length, as in --set run.round_s=2s"
+            )
+    if run.duration_s is not None:
+        rounds = _rounds_in(run.duration_s, round_s)
+    if series is not None:
+        length_s = len(series.values) * series.step_s
+        covered = _rounds_in(length_s, round_s)
+        if run.duration_s is None and "rounds" not in told:
+            rounds = covered
+        elif rounds > covered:
+            raise BadInputError(
+                f"the signal has too few rows: it lasts {spell_duration(length_s)}, and {rounds:,} rounds "
+                f"need {spell_duration(rounds * round_s)}. Give --rounds {covered} or fewer"
+            )
+    if rounds > MAX_ROUNDS:
+        raise BadInputError(f"that makes {rounds:,} rounds, past {MAX_ROUNDS:,}: give a shorter --duration")
+    return run.model_copy(update={"rounds": rounds, "round_s": round_s, "duration_s": None})
+
+
+def _rounds_in(length_s: float, round_s: float) -> int:
+    return max(math.ceil(length_s / round_s - 1e-6), 1)
+
+
+def _file_signal(scenario: Scenario, series: SignalSeries) -> tuple[Signal, SignalSeries]:
+    """Each round takes the value in force at its start. The series comes back cut to what was used."""
+    run, settings = scenario.run, scenario.signal
+    if series.meaning == "setpoint_kw" and settings.capacity_kw is not None:
+        raise BadInputError(
+            f"{Path(settings.file or '').name} gives the setpoint itself, which --capacity-kw cannot scale: "
+            "leave that out, or add --signal-unit regulation"
+        )
+    places = np.floor(np.arange(run.rounds) * (run.round_s / series.step_s) + 1e-6).astype(np.int64)
+    places = np.minimum(places, len(series.values) - 1)
+    used = replace(series, values=series.values[: max(places[-1] + 1, 2)])
+    return scaled_signal(settings, series.values[places], series.meaning), used
+
+
+def _ambient_c(scenario: Scenario) -> tuple[Floats, WeatherSeries | None]:
+    run, weather = scenario.run, scenario.weather
+    if weather.file is None:
+        # The paper counts t from 1 in its sine.
+        phase = np.pi * np.arange(1, run.rounds + 1) * run.round_s / weather.half_period_s
+        return weather.mean_c + weather.swing_c * np.sin(phase), None
+    series = read_weather(Path(weather.file), weather, (run.rounds - 1) * run.round_s)
+    return np.interp(np.arange(run.rounds) * run.round_s, series.times_s, series.temp_c), series
+
+
+def _advise(scenario: Scenario, ambient_c: Floats, table: FleetTable | None) -> None:
+    """Warn of files that are sound but make a pointless run."""
+    signal, has_weather = scenario.signal, scenario.weather.file is not None
+    given_c = np.zeros(0) if table is None else table.columns.get("desired_c", np.zeros(0))
+    desired_c = np.nanmean(given_c) if np.isfinite(given_c).any() else np.mean(scenario.fleet.desired_c)
+    if has_weather and ambient_c.max() < desired_c:
+        _log.warning("it stays cooler outdoors than most rooms, so few units will run: try another --start")
+    left_as_the_papers = not {"baseline_kw", "mean_kw_per_load"} & signal.model_fields_set
+    if signal.is_the_papers and left_as_the_papers and (has_weather or table is not None):
+        _log.info(
+            "The setpoint is still the paper's %g kW a load. --baseline-kw natural fits it to this run",
+            signal.mean_kw_per_load,
+        )

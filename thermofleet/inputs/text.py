@@ -1,9 +1,12 @@
 """Users' files as text, whatever their encoding and line ends."""
 
 import codecs
+import logging
 from pathlib import Path
 
 from fleet_wire.errors import BadInputError
+
+_log = logging.getLogger(__name__)
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -11,6 +14,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WESTERN = "cp1252"
+_CODE_PAGES = [_WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "cp950"]
 
 
 def read_bytes(path: Path, most_bytes: int) -> bytes:
@@ -26,10 +31,43 @@ def read_bytes(path: Path, most_bytes: int) -> bytes:
 
 
 def read_text(path: Path, most_bytes: int) -> str:
-    content = read_bytes(path, most_bytes)
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
+    return decode(read_bytes(path, most_bytes), path)
+
+
+def decode(content: bytes, path: Path) -> str:
+    """The text, with \\n for every line end."""
     try:
-        text = content.decode(encoding)
+        text = content.decode(_unicode_form(content))
     except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        code_page = _code_page(content)
+        _log.info("%s is not UTF-8, so it is read as %s", path.name, code_page)
+        text = content.removeprefix(codecs.BOM_UTF8).decode(code_page, errors="replace")
+    # Old tools end a file with Ctrl-Z or pad it, and joining files leaves marks in the middle.
+    text = text.rstrip("\x1a\0").replace("\ufeff", "")
+    if "\0" in text:
+        raise BadInputError(f"{path} is not a text file: unpack it, or save it as text in UTF-8")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _unicode_form(content: bytes) -> str:
+    for mark, name in _MARKS:
+        if content.startswith(mark):
+            return name
+    # Without a mark, UTF-16 shows in the zero half of each digit and Latin letter.
+    head = content[:4096]
+    for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if 2 * high_bytes.count(0) > len(high_bytes):
+            return name
+    return "utf-8"
+
+
+def _code_page(content: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    telling = b"\n".join(line for line in content[:1_000_000].splitlines() if not line.isascii())
+    matches = from_bytes(telling, cp_isolation=_CODE_PAGES)
+    # A few accents fit many code pages. Then the commonest is likelier than the detector's first choice.
+    few_accents = sum(byte > 127 for byte in telling) <= 3
+    if few_accents or any(_WESTERN in match.could_be_from_charset for match in matches):
+        return _WESTERN
+    return best.encoding if (best := matches.best()) else _WESTERN

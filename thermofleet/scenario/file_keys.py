@@ -10,7 +10,7 @@ from fleet_wire.settings import Settings
 
 
 def _lowered(value: object) -> object:
-    return value.strip().lower() if isinstance(value, str) else value
+    return value.strip().lower().removeprefix("°") if isinstance(value, str) else value
 
 
 def _as_text(value: object) -> object:

@@ -8,6 +8,7 @@ from fleet_wire.settings import Count, Number, Seconds, Settings
 from thermofleet.scenario.file_keys import ANY_CASE, Label, check_keys_have_a_file
 
 MAX_KW = 1e10
+SIGNAL_FILE_KEYS = ("sheet", "column", "step_s", "unit", "max_gap_s")
 _Power = Annotated[Number, Field(gt=0, le=MAX_KW)]
 
 
@@ -48,7 +49,7 @@ class SignalSettings(Settings):
 
     @model_validator(mode="after")
     def _check_keys_apply(self) -> Self:
-        check_keys_have_a_file(self, "signal", ("sheet", "column", "step_s", "unit", "max_gap_s"))
+        check_keys_have_a_file(self, "signal", SIGNAL_FILE_KEYS)
         if self.is_the_papers and self.capacity_kw is not None:
             raise ValueError(
                 "capacity_kw scales a regulation signal: add --signal FILE, or use the regulation scenario"

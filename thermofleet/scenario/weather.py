@@ -1,11 +1,29 @@
 """The `[weather]` section of a scenario."""
 
-from pydantic import Field
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
 
 from fleet_wire.settings import Number, Seconds, Settings
+from thermofleet.scenario.file_keys import ANY_CASE, Label, check_keys_have_a_file
+
+MIN_AMBIENT_C, MAX_AMBIENT_C = -90.0, 70.0
+WEATHER_FILE_KEYS = ("start", "sheet", "column", "unit", "dates", "max_gap_s")
 
 
 class WeatherSettings(Settings):
-    mean_c: Number = Field(34.0, ge=-90, le=70)
+    file: str | None = None
+    start: Label | None = Field(None, min_length=1, max_length=60)
+    sheet: Label | None = None
+    column: Label | None = None
+    unit: Annotated[Literal["c", "f", "k"], ANY_CASE] | None = None
+    dates: Annotated[Literal["dmy", "mdy"], ANY_CASE] | None = None
+    max_gap_s: Seconds | None = None
+    mean_c: Number = Field(34.0, ge=MIN_AMBIENT_C, le=MAX_AMBIENT_C)
     swing_c: Number = Field(0.25, ge=0, le=50)
     half_period_s: Seconds = Field(21600.0, ge=1)
+
+    @model_validator(mode="after")
+    def _check_keys_apply(self) -> Self:
+        check_keys_have_a_file(self, "weather", WEATHER_FILE_KEYS)
+        return self

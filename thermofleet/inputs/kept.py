@@ -1,0 +1,45 @@
+"""Clean copies of the values that a run read, which its readers take back bit for bit."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from load_agent.population import FleetTable
+from thermofleet.inputs.signal_file import SignalSeries
+from thermofleet.inputs.weather_file import WeatherSeries
+
+INPUTS = "inputs"
+
+
+def keep(folder: Path, name: str, lines: Iterable[str]) -> str:
+    """Write a new file under `folder`, and return its relative path. The user's own may lie there."""
+    (folder / INPUTS).mkdir(exist_ok=True)
+    stem, _, suffix = name.partition(".")
+    for number in itertools.count(2):
+        with suppress(FileExistsError), (folder / INPUTS / name).open("x", encoding="utf-8") as file:
+            file.writelines(f"{line.encode(errors='replace').decode()}\n" for line in lines)
+            break
+        name = f"{stem}-{number}.{suffix}"
+    return f"{INPUTS}/{name}"
+
+
+def signal_lines(series: SignalSeries) -> Iterator[str]:
+    yield f"time_s,{series.meaning}"
+    for place, value in enumerate(series.values.tolist()):
+        yield f"{round(place * series.step_s, 6)!r},{value!r}"
+
+
+def weather_lines(series: WeatherSeries) -> Iterator[str]:
+    yield "time_s,temp_c"
+    for time_s, temp_c in zip(series.times_s.tolist(), series.temp_c.tolist(), strict=True):
+        yield f"{time_s!r},{temp_c!r}"
+
+
+def fleet_lines(loads: FleetTable, count: int) -> Iterator[str]:
+    """Drawn values stay empty, so that another seed draws them anew."""
+    yield ",".join(["id", *loads.columns])
+    ids = loads.ids or [f"load-{number}" for number in range(count)]
+    for name, *values in zip(ids, *(column.tolist() for column in loads.columns.values()), strict=True):
+        yield ",".join([name, *("" if math.isnan(value) else repr(value) for value in values)])

@@ -1,0 +1,78 @@
+"""Numbers as people write them: with decimal commas, thousands separators, units or a percent sign."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from fleet_wire.arrays import Floats
+from thermofleet.inputs.cells import LONGEST_VALUE, NUMBER, is_missing
+
+_EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+"""1,234 and 1.234 may each be about one or about a thousand."""
+_WELL_FORMED = {
+    ".": re.compile(r"(\d*|[1-9]\d{0,2}([,' ]\d{2,3})*[,' ]\d{3})(\.\d*)?"),
+    ",": re.compile(r"(\d*|[1-9]\d{0,2}([.' ]\d{3})+)(,\d*)?"),
+}
+
+
+class UnreadableNumberError(ValueError):
+    def __init__(self, cell: str, row: int) -> None:
+        super().__init__(cell)
+        self.cell, self.row = cell, row
+
+
+def parse_numbers(
+    cells: Sequence[str], nearby: Iterable[str] = (), separator: str | None = ","
+) -> tuple[Floats, int | None]:
+    """The values, with NaN where missing, and the row of one that could be read in two ways.
+
+    The column itself shows which mark is the decimal one. Failing that, the cells `nearby` do.
+    """
+    mark, doubt = _decimal_mark(cells), None
+    if mark is None:
+        doubt = next((row for row, cell in enumerate(cells) if _EITHER.fullmatch(_digits(cell))), None)
+        if doubt is not None and (mark := _decimal_mark(nearby)):
+            doubt = None
+    if mark is None:
+        has_comma = doubt is not None and "," in cells[doubt]
+        mark = "," if has_comma and separator == ";" else "."
+        if not has_comma and separator != ";":
+            doubt = None
+    return np.array([_number(cell, mark, row) for row, cell in enumerate(cells)], dtype=np.float64), doubt
+
+
+def _digits(cell: str) -> str:
+    number = NUMBER.fullmatch(cell) if len(cell) <= LONGEST_VALUE else None
+    return number["digits"] if number else ""
+
+
+def _decimal_mark(cells: Iterable[str]) -> str | None:
+    for cell in cells:
+        if "." in cell or "," in cell:
+            fitting = [mark for mark, form in _WELL_FORMED.items() if form.fullmatch(_digits(cell))]
+            if len(fitting) == 1:
+                return fitting[0]
+    return None
+
+
+def _number(cell: str, mark: str, row: int) -> float:
+    if mark == "." and "_" not in cell:
+        with suppress(ValueError):
+            if math.isfinite(value := float(cell)):
+                return value
+    if is_missing(cell):
+        return math.nan
+    number = NUMBER.fullmatch(cell) if len(cell) <= LONGEST_VALUE else None
+    # A cell that only the other mark can explain, as in a column that is half retyped, is still plain.
+    marks = [one for one in (mark, ".", ",") if number and _WELL_FORMED[one].fullmatch(number["digits"])]
+    if number and marks:
+        whole, _, fraction = number["digits"].partition(marks[0])
+        value = float(f"0{re.sub(r'[^0-9]', '', whole)}.{fraction}{number['exponent'] or ''}")
+        if number["before"] in ("-", "(") or number["after"] == "-":
+            value = -value
+        if math.isfinite(value):
+            return value / 100 if number["unit"] == "%" else value
+    raise UnreadableNumberError(cell, row)

@@ -1,0 +1,139 @@
+"""A file as rows of text cells: delimited text, or the sheets of a workbook.
+
+Hosts of agents read fleet files through this, so it leaves pandas alone.
+"""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from fleet_wire.errors import BadInputError
+from thermofleet.inputs.cells import kind_of, tidy
+from thermofleet.inputs.text import decode, read_bytes
+
+MAX_FILE_BYTES = 100_000_000
+MAX_ROWS = 2_000_000
+MAX_CELLS = 20_000_000
+
+Row = tuple[str, ...]
+
+_SAMPLE_LINES = 200
+_MARKS = ("\t", ";", "|", ",")
+# Spaces part columns, but not a time from its AM or a heading from its unit.
+_SPACES = {"  ": re.compile(r"\s{2,}|\t"), " ": re.compile(r"\s+(?![\s(\[]|[AaPp][Mm]\b)")}
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+
+
+@dataclass
+class Sheet:
+    """The rows that are not empty, each with its line in the file."""
+
+    path: Path
+    name: str | None = None
+    separator: str | None = None
+    rows: list[Row] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+
+    @property
+    def title(self) -> str:
+        return self.path.name if self.name is None else f"{self.path.name}, sheet {self.name!r}"
+
+    def refusal(self, problem: str, line: int | None = None) -> BadInputError:
+        return BadInputError(f"{self.title}{'' if line is None else f', line {line}'}: {problem}")
+
+    def fill(self, numbered_rows: Iterable[tuple[int, Iterable[str]]]) -> None:
+        self.rows, self.lines, cells = [], [], 0
+        for line, raw in numbered_rows:
+            row = tuple(map(tidy, raw))
+            cells += len(row)
+            if line > MAX_ROWS or cells > MAX_CELLS:
+                raise too_long(self)
+            if any(row):
+                self.rows.append(row)
+                self.lines.append(line)
+
+
+def too_long(sheet: Sheet) -> BadInputError:
+    return sheet.refusal(f"it is past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells: shorten it")
+
+
+def read_sheets(path: Path, wanted: str | None = None) -> Iterator[tuple[Sheet, list[str]]]:
+    """Each sheet in turn, or the one `wanted`, with the names of those that follow it."""
+    content = read_bytes(path, MAX_FILE_BYTES)
+    if content.startswith(_OLD_WORKBOOK):
+        raise BadInputError(f"{path} is an old or locked Excel workbook: save it as plain xlsx or as CSV")
+    if content.startswith(b"PK\x03\x04"):
+        from thermofleet.inputs.workbook import workbook_sheets
+
+        yield from workbook_sheets(path, content, wanted)
+    elif wanted is not None:
+        raise BadInputError(f"{path} is not a workbook, so it has no sheet {wanted!r}: name no sheet")
+    else:
+        yield _delimited(path, decode(content, path)), []
+
+
+def _delimited(path: Path, text: str) -> Sheet:
+    sheet = Sheet(path)
+    if text.count("\n") > MAX_ROWS:
+        raise too_long(sheet)
+    sheet.separator = separator = _separator(text)
+    if text.count(separator) > MAX_CELLS and separator in _MARKS:
+        raise too_long(sheet)
+    try:
+        try:
+            sheet.fill(_split(text, separator, quoted=True))
+        except csv.Error:
+            # A lone quote in a note would swallow the rows after it.
+            sheet.fill(_split(text, separator, quoted=False))
+    except csv.Error as error:
+        raise sheet.refusal(f"it is not a table ({error}): save it as CSV") from error
+    return sheet
+
+
+def _split(text: str, separator: str, quoted: bool) -> Iterator[tuple[int, list[str]]]:
+    """Without `quoted`, no cell runs on past its line."""
+    lines = io.StringIO(text)
+    if separator in _SPACES:
+        for number, line in enumerate(lines, 1):
+            yield number, [cell.strip('"') for cell in _SPACES[separator].split(line.strip())]
+    elif quoted:
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+        yield from ((reader.line_num, row) for row in reader)
+    else:
+        for number, line in enumerate(lines, 1):
+            yield number, next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+
+
+def _separator(text: str) -> str:
+    """The one that leaves the most cells as whole numbers and times. csv.Sniffer splits decimal commas."""
+    lines = [line[:2000] for line in text[:500_000].split("\n") if line.strip()][:_SAMPLE_LINES]
+    sample = "\n".join(lines)
+    if _is_one_column_with_commas(lines):
+        return ";"
+
+    def merit(separator: str) -> int:
+        cells = (tidy(cell) for _, row in _split(sample, separator, quoted=False) for cell in row)
+        return sum(
+            -1 if kind_of(cell) == "text" else 1 for cell in cells if any(char.isdigit() for char in cell)
+        )
+
+    # The comma stands for "none" too: it leaves a single column whole.
+    return max((mark for mark in (*_MARKS, *_SPACES) if mark in sample or mark == ","), key=merit)
+
+
+def _is_one_column_with_commas(lines: list[str]) -> bool:
+    """Whether lines such as -0,25 are single values, and not a count beside a whole number."""
+    values = [re.fullmatch(r"([-+]?[\d.]+)(,\d+)?(e[-+]?\d+)?", tidy(line), re.I | re.A) for line in lines]
+    first = next((place for place, value in enumerate(values) if value), len(lines))
+    found = [value for value in values[first:] if value]
+    if 2 * len(found) <= len(values[first:]) or not any(value[2] for value in found):
+        return False
+    if not all(value[2] for value in found) or any(value[1].startswith("-") for value in found):
+        return True
+    two_headings = first > 0 and re.search(r",\s*[^\s,]", lines[first - 1]) is not None
+    wholes = [value[1].zfill(20) for value in found]
+    counts_up = wholes == sorted(set(wholes))
+    return not (two_headings or counts_up or any("." in whole for whole in wholes))

@@ -1,0 +1,186 @@
+"""Find the columns of a table that tell the time, and read them."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from fleet_wire.arrays import Floats
+from thermofleet.inputs.cells import PACKED_STAMP, split_stamp, words
+from thermofleet.inputs.stamps import DAY_S, NO_YEAR, DateOrder, Stamps, UnreadableTimeError, parse_stamps
+from thermofleet.inputs.table import Column, Table, cell_at, first_where
+
+_PARTS = {
+    "year": r"year|yr|yyyy|yy",
+    "month": r"month|mo|mon",
+    "day": r"day|dy|dd",
+    "hour": r"hour|hr|hh|he|hour ending|hr end",
+    "minute": r"minute|min|mi",
+    "second": r"second|sec|ss",
+}
+_UNITS_S = {
+    r"ms|msec|millis(econds)?": 0.001,
+    r"s|secs?|seconds?": 1.0,
+    r"mins?|minutes?": 60.0,
+    r"h|hrs?|hours?|he": 3600.0,
+}
+_TIME = re.compile(r"\bt\b|time|date|elapsed|epoch|unix|zeit|datum|tiempo|\bhora\b")
+_ROW_NUMBER = re.compile(r"|index|idx|i|k|n|no|nr|id|row|rows?( (number|no))?|sample|step|timestep|unnamed 0")
+_SPREADSHEET_DAYS_TO_1970 = 25569
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    """`parts` is keyed by "stamp", "date", "clock", "count", or the names in `_PARTS`."""
+
+    table: Table
+    parts: dict[str, Column]
+
+    @property
+    def label(self) -> str:
+        return " and ".join(column.label for column in self.parts.values())
+
+    def text(self, row: int) -> str:
+        return " ".join(cell_at(self.table.rows[row], column.index) for column in self.parts.values())
+
+    def read(self, order: DateOrder | None = None) -> dict[DateOrder | None, Stamps]:
+        """As `parse_stamps`. Empty where the column counts in no known unit."""
+        if "count" in self.parts:
+            return self._read_count(self.parts["count"])
+        headings = " ".join(words(column.heading) for column in self.parts.values())
+        order = order or ("mdy" if "mm dd yy" in headings else "dmy" if "dd mm yy" in headings else None)
+        try:
+            return parse_stamps(self._texts(), order)
+        except UnreadableTimeError as error:
+            problem = f"{self.text(error.row)[:60]!r} is not a time: write it like 2024-07-16 13:00:00"
+            raise self.table.refusal(problem, error.row) from None
+
+    def _texts(self) -> list[str]:
+        cells = {name: self.table.cells(column) for name, column in self.parts.items()}
+        if "stamp" in cells:
+            return cells["stamp"]
+        blank = [""] * len(self.table.rows)
+
+        def whole(name: str) -> list[str]:
+            return [cell.removesuffix(".0") for cell in cells.get(name, blank)]
+
+        if "month" in cells:
+            parts = zip(whole("year"), whole("month"), whole("day"), strict=True)
+            cells["date"] = [f"{_full(year)}-{month}-{day}" for year, month, day in parts]
+        if "hour" in cells:
+            parts = zip(whole("hour"), whole("minute"), whole("second"), strict=True)
+            cells["clock"] = [_clock(*time) for time in parts]
+        # A workbook's dates come with a midnight of their own.
+        dates = (date.removesuffix(" 00:00:00") for date in cells.get("date", blank))
+        return [f"{date} {clock or '?'}".strip() for date, clock in zip(dates, cells["clock"], strict=True)]
+
+    def _read_count(self, column: Column) -> dict[DateOrder | None, Stamps]:
+        counts = self.table.numbers(column)
+        if (row := first_where(~(np.abs(counts) < 1e14))) is not None:
+            raise self.table.refusal(f"column {column.label} has no usable time here: correct the row", row)
+        first, step, unit_s = counts[0], _step(counts), _unit_s(self.table.described(column))
+        if first >= 1e11:
+            return {None: _dated(counts / 1000)}
+        if first >= 5e8 and unit_s in (None, 1.0):
+            return {None: _dated(counts)}
+        if unit_s is not None:
+            seconds = counts * unit_s
+            if unit_s == 3600 and counts.max() <= 24:
+                seconds += DAY_S * np.cumsum(np.diff(counts, prepend=first) < -12)
+            return {None: Stamps(None, seconds)}
+        # A spreadsheet that has lost its format shows times as days and fractions of a day.
+        if 20_000 < first < 80_000 and 0 < step <= 0.25:
+            return {None: _dated(np.round((counts - _SPREADSHEET_DAYS_TO_1970) * DAY_S, 1))}
+        if 0 <= first < 1 and 0 < step < 0.001:
+            counts = counts + np.cumsum(np.diff(counts, prepend=first) < -0.5)
+            return {None: Stamps(None, np.round(counts * DAY_S, 1))}
+        return {}
+
+
+def find_times(table: Table) -> TimeColumns | None:
+    found: dict[str, Column] = {}
+    # Of several clocks, the local one is that by which a user names a start.
+    for column in sorted(table.columns, key=lambda one: bool(re.search("utc|gmt", one.heading.lower()))):
+        if role := _role(table, column):
+            found.setdefault(role, column)
+    dates = [("date",), ("year", "month", "day"), ("month", "day")]
+    clocks = [("clock",), ("hour", "minute", "second"), ("hour", "minute"), ("hour",)]
+    forms = [("stamp",), *(date + clock for date in dates for clock in clocks), *clocks[:3]]
+    if form := next((form for form in forms if all(role in found for role in form)), None):
+        return TimeColumns(table, {role: found[role] for role in form})
+    if "date" in found and len(set(table.cells(found["date"])[:2])) > 1:
+        return TimeColumns(table, {"stamp": found["date"]})
+    counting = _counting_column(table)
+    return None if counting is None else TimeColumns(table, {"count": counting})
+
+
+def is_row_number(table: Table, column: Column) -> bool:
+    heading = words(column.heading)
+    if column.kind != "number" or not _ROW_NUMBER.fullmatch(heading):
+        return False
+    cells = [cell_at(row, column.index) for row in table.rows[:20]]
+    return any(cells == [str(first + count) for count in range(len(cells))] for first in (0, 1))
+
+
+def tells_time(column: Column) -> bool:
+    """Whether the heading is that of a time, be it the one in use or a second one."""
+    heading = words(column.heading)
+    only_time = re.fullmatch(rf"(elapsed |unix |time ?|stamp ?|step ?)*({'|'.join(_UNITS_S)})?", heading)
+    return bool(heading and only_time) or any(re.fullmatch(part, heading) for part in _PARTS.values())
+
+
+def _role(table: Table, column: Column) -> str | None:
+    cells = [cell for row in table.rows[:50] if (cell := cell_at(row, column.index))]
+    heading = words(column.heading)
+    if column.kind == "number":
+        if cells and all(map(PACKED_STAMP.fullmatch, cells)):
+            return "stamp"
+        if cells and "date" in heading and all(map(split_stamp, cells)):
+            return "date"
+        return next((part for part, names in _PARTS.items() if re.fullmatch(names, heading)), None)
+    stamps = [stamp for cell in cells if (stamp := split_stamp(cell))]
+    if not any(date for date, _ in stamps):
+        return "clock"
+    return "stamp" if any(clock and clock[0] != "00:00:00" for _, clock in stamps) else "date"
+
+
+def _counting_column(table: Table) -> Column | None:
+    numeric = [column for column in table.columns if column.kind == "number"]
+    if len(numeric) < 2:
+        return None
+    named = [one for one in numeric[:-1] if _TIME.search(words(one.heading))]
+    if named := [one for one in numeric if tells_time(one)] or named:
+        return max(named, key=lambda one: _unit_s(table.described(one)) is not None)
+    # Without a heading to go by, it is the first column that climbs evenly, a row number last of all.
+    for column in sorted(numeric[:2], key=lambda one: is_row_number(table, one)):
+        if column is not numeric[-1] and _climbs_evenly(table.numbers(column)):
+            return column
+    return None
+
+
+def _climbs_evenly(counts: Floats) -> bool:
+    step = _step(counts)
+    return step > 0 and bool(np.mean(np.abs(np.diff(counts) - step) < step / 4) > 0.6) and counts[0] >= 0
+
+
+def _step(counts: Floats) -> float:
+    return float(np.median(np.abs(np.diff(counts)))) if len(counts) > 1 else 0.0
+
+
+def _unit_s(heading: str) -> float | None:
+    return next((unit_s for names, unit_s in _UNITS_S.items() if re.search(rf"\b({names})\b", heading)), None)
+
+
+def _dated(seconds: Floats) -> Stamps:
+    days = np.floor(seconds / DAY_S)
+    return Stamps(days.astype(np.int64).astype("datetime64[D]"), seconds - days * DAY_S)
+
+
+def _full(year: str) -> str:
+    return year if len(year) == 4 else str(NO_YEAR)
+
+
+def _clock(hour: str, minute: str, second: str) -> str:
+    if len(hour) > 2 and not minute:
+        hour, minute = hour[:-2], hour[-2:]
+    return f"{hour}:{minute:0>2}:{second:0>2}"
