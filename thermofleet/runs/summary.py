@@ -8,6 +8,7 @@ from fleet_wire.arrays import Floats
 from thermofleet.runs.folder import NETWORK, ROUNDS, RunFolder
 from thermofleet.scenario.model import Scenario
 from thermofleet.scores.accounts import message_account
+from thermofleet.scores.pjm import pjm_score
 from thermofleet.scores.tracking import tracking_scores
 
 
@@ -18,6 +19,7 @@ def summarise(
     rounds = folder.read_numbers(ROUNDS)
     done = len(rounds["round"])
     network = {name: column[:done] for name, column in folder.read_numbers(NETWORK).items()}
+    asked_kw, given_kw = (rounds["baseline_kw"] - rounds[name] for name in ("setpoint_kw", "power_kw"))
     summary = {
         "format": 1,
         "complete": done >= scenario.run.rounds,
@@ -36,7 +38,7 @@ def summarise(
         "round_ms": _spread(network["round_ms"]),
         "decision_ms": _spread(network["decision_ms"]),
         "missed_deadlines": int(network["missed_deadline"].sum()),
-        "pjm": None,
+        "pjm": pjm_score(asked_kw, given_kw, scenario.run.round_s),
     }
     return summary, rounds
 
