@@ -1,0 +1,1 @@
+"""A broker of our own: finding one, configuring it, and starting and stopping it."""

@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from hashlib import sha256
 
 import numpy as np
+from pydantic import JsonValue
 
 from fleet_wire.arrays import Floats, Keys
 from fleet_wire.draws import uniform
@@ -64,6 +66,18 @@ def populate(fleet: FleetSettings, seed: int, numbers: range, table: FleetTable 
     )
     given = {name: column[rows] for name, column in table.columns.items()}
     return Population(numbers.start, roster, _draw_parameters(fleet, seed, roster.keys, given), hubs, singles)
+
+
+def fingerprint(fleet: FleetSettings, seed: int, table: FleetTable | None) -> dict[str, JsonValue]:
+    """All that decides the loads, by scenario key, for checking that two processes mean one fleet."""
+    keys = {f"fleet.{key}": value for key, value in fleet.model_dump(mode="json").items()}
+    if table is not None:
+        digest = sha256("\n".join(table.ids or ()).encode())
+        for name, column in sorted(table.columns.items()):
+            if not np.isnan(column).all():
+                digest.update(name.encode() + np.nan_to_num(column, nan=-1e9).tobytes())
+        keys["fleet.file"] = f"a table with checksum {digest.hexdigest()[:8]}"
+    return {"run.seed": seed, **keys}
 
 
 def _single_agents(fleet: FleetSettings) -> int:

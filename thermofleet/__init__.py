@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from aggregator import Controller, Decision, View
     from fleet_wire.errors import BadInputError, RunFailedError
-    from thermofleet.api import simulate
+    from thermofleet.api import run, simulate
     from thermofleet.runs.result import Result
 
-__all__ = ["BadInputError", "Controller", "Decision", "Result", "RunFailedError", "View", "simulate"]
+__all__ = ["BadInputError", "Controller", "Decision", "Result", "RunFailedError", "View", "run", "simulate"]
 
 # Imported on first use, so that a process which only hosts agents stays small and starts fast.
 _HOMES = {

@@ -37,7 +37,7 @@ class Experiment:
     def __init__(
         self, plan: Plan, controller: Controller, recorder: Recorder, watchers: Sequence[Watcher] = ()
     ) -> None:
-        self.plan, self.scenario, self.recorder, self.watchers = plan, plan.scenario, recorder, watchers
+        self.plan, self.scenario, self.recorder = plan, plan.scenario, recorder
         run, lockout_s = plan.scenario.run, plan.scenario.fleet.lockout_s
         self.engine = RoundEngine(controller, plan.scenario.controller, run.seed, run.round_s, lockout_s)
         self.ledger = Ledger(lockout_s, run.round_s)
@@ -45,8 +45,16 @@ class Experiment:
         self.pages: dict[int, Page] = {}
         """The rounds that have opened and are not yet written, oldest first."""
         self.next_round = 1
+        self.watch(watchers)
+
+    def watch(self, watchers: Sequence[Watcher]) -> None:
+        self.watchers = watchers
         for watcher in watchers:
-            watcher.began(recorder.folder.path, plan.scenario)
+            watcher.began(self.recorder.folder.path, self.scenario)
+
+    @property
+    def last_written_round(self) -> int:
+        return next(iter(self.pages), self.next_round) - 1
 
     def admit(self, roster: Roster, parameters: Parameters, numbers: Ints) -> None:
         """Add loads between rounds. `numbers` is as for `Ledger.admit`."""

@@ -29,21 +29,27 @@ class RunFolder:
     @classmethod
     def create(cls, out: Path | None, name: str) -> Self:
         """Claim `out`, or a new folder under runs/. One that holds a run's files is refused."""
-        candidates = [out] if out is not None else fresh_names(DEFAULT_PARENT, name)
-        for path in candidates:
+        cls.check_free(out)
+        for path in [out] if out is not None else fresh_names(DEFAULT_PARENT, name):
             try:
                 path.mkdir(parents=True, exist_ok=True)
-                if not any((path / file).exists() for file in (SCENARIO, SUMMARY, REPORT, *TABLES)):
-                    with suppress(FileExistsError):
-                        (path / ROUNDS).touch(exist_ok=False)
-                        return cls(path)
+                with suppress(FileExistsError):
+                    (path / ROUNDS).touch(exist_ok=False)
+                    return cls(path)
             except OSError as error:
                 raise BadInputError(
                     f"cannot write to {path}: {error.strerror}. Choose another --out"
                 ) from error
-        raise BadInputError(
-            f"{out} already holds files of a run, which are never overwritten: choose a new --out"
-        )
+        raise BadInputError(f"another run has just taken {out}: choose a new --out")
+
+    @staticmethod
+    def check_free(out: Path | None) -> None:
+        if out is not None and any(
+            os.path.lexists(out / name) for name in (SCENARIO, SUMMARY, REPORT, *TABLES)
+        ):
+            raise BadInputError(
+                f"{out} already holds a run's files, which are never overwritten: choose a new --out"
+            )
 
     def replace(self, name: str, content: str | bytes) -> None:
         partial = self.path / f".{name}.partial"
@@ -86,14 +92,18 @@ class RunFolder:
                 values = np.loadtxt(io.BytesIO(body), delimiter=",", ndmin=2)
             return dict(zip(columns, values.T, strict=True))
 
+    def count_rows(self, name: str) -> int:
+        with self._reading(name):
+            return max((self.path / name).read_bytes().count(b"\n") - 1, 0)
+
     @contextmanager
     def writing(self, name: str) -> Iterator[None]:
         try:
             yield
         except OSError as error:
             raise RunFailedError(
-                f"cannot write {self.path / name}: {error.strerror}. Free some space or choose another --out; "
-                "the rounds written so far are kept"
+                f"cannot write {self.path / name}: {error.strerror}. "
+                "Free some space or choose another --out; the rounds written so far are kept"
             ) from error
 
     @contextmanager

@@ -1,0 +1,137 @@
+"""The aggregator's end of the public protocol: it hears devices, and sends them their commands."""
+
+import asyncio
+import re
+
+import numpy as np
+
+from aggregator.belief import Belief
+from aggregator.directory import NO_RIG, Admitted, Announcement, Directory, Place
+from aggregator.office import Office
+from fleet_wire.channel import Transmission
+from fleet_wire.inbox import Inbox
+from fleet_wire.messages import (
+    MAX_HUB_PAYLOAD_BYTES,
+    OFFLINE,
+    ONLINE,
+    HubInfo,
+    HubReport,
+    Info,
+    Report,
+    decode,
+)
+from fleet_wire.packing import Layout, hub_reports
+from fleet_wire.settings import ID_PATTERN
+from fleet_wire.tables import Commands, Parameters, Reports
+from fleet_wire.topics import AGENTS, HUBS
+
+_DEVICE_TOPIC = re.compile(f"((?:{AGENTS}|{HUBS})/{ID_PATTERN})/(info|status|report)")
+# Hand the loop back this often, so that the broker works on one part while we make the next.
+_BYTES_A_TURN = 4000
+# A real compressor can draw more than its plate says, but not this many times more.
+_MOST_OF_RATED = 5.0
+_MOST_WAITING_PER_LOAD = 16
+
+
+class Service:
+    def __init__(self, office: Office, belief: Belief, admitted: Admitted) -> None:
+        self._link, self._topics, self._belief = office.link, office.links.topics, belief
+        self.directory = Directory(admitted)
+        self.inbox = Inbox(Reports.from_rows, office.links.bell.ring)
+        self.outsiders_inbox = Inbox(Reports.from_rows, office.links.bell.ring)
+        """For devices without a rig, whose reports no host vouches for."""
+        self.offline: dict[str, Place] = {}
+        self.open_round = 0
+        """0 until the first opens. Reports before then belong to no round of this aggregator's."""
+        self.rig_lead = 0
+        """How many rounds ahead of the open one an emulated load may be, running on its host's clock."""
+        self.infos_heard = 0
+        self.index()
+
+    def index(self) -> None:
+        """Call after admitting loads, and between rounds to take up revised parameters."""
+        admitted, loads = self.directory.admitted, self._belief.parameters
+        for first, values in self.directory.revisions.items():
+            loads.put(slice(first, first + values.shape[1]), Parameters(*values))
+        self.directory.revisions.clear()
+        self._layout = Layout(admitted.device.tolist(), admitted.size.tolist())
+        self._command_topics = [self._topics.of(device, "command") for device in admitted.device]
+        self._most_kw = loads.rated_kw * _MOST_OF_RATED
+        self._most_waiting = _MOST_WAITING_PER_LOAD * len(loads) + 100_000
+        self._agents = {
+            self._topics.of(device, "report"): (place.first, self._most_kw.item(place.first), place.number)
+            for device, place in self.directory.places.items()
+            if device.startswith(AGENTS)
+        }
+
+    async def send(self, commands: Transmission[Commands]) -> None:
+        turn: list[tuple[str, bytes]] = []
+        turn_bytes = 0
+        for device, payload in self._layout.payloads(commands):
+            turn.append((self._command_topics[device], payload))
+            turn_bytes += len(payload)
+            if turn_bytes > _BYTES_A_TURN:
+                self._link.publish_many(turn)
+                turn, turn_bytes = [], 0
+                await asyncio.sleep(0)
+        self._link.publish_many(turn)
+
+    def hear(self, topic: str, payload: bytes, retained: bool) -> None:
+        """Anything that is not a valid message of a known device is counted and discarded."""
+        if (agent := self._agents.get(topic)) is not None:
+            taken = not retained and self._hear_agent_report(payload, *agent)
+        elif (match := _DEVICE_TOPIC.fullmatch(topic, len(self._topics.root))) is None:
+            taken = False
+        elif match[2] == "info":
+            taken = self._hear_info(match[1], payload, retained)
+        elif match[2] == "status":
+            taken = self._hear_status(match[1], payload)
+        else:
+            taken = not retained and self._hear_hub_report(match[1], payload)
+        if not taken:
+            self.inbox.discard(topic)
+
+    def _hear_agent_report(self, payload: bytes, position: int, most_kw: float, number: int) -> bool:
+        report = decode(Report, payload)
+        if report is None or report.controllable_kw > most_kw or report.override_kw > most_kw:
+            return False
+        if (inbox := self._inbox_for(report.round, number)) is not None:
+            inbox.add_row(report.round, (position, *vars(report).values()))
+        return inbox is not None or not self.open_round
+
+    def _hear_hub_report(self, device: str, payload: bytes) -> bool:
+        place = self.directory.places.get(device)
+        message = None if place is None else decode(HubReport, payload, MAX_HUB_PAYLOAD_BYTES)
+        if place is None or message is None:
+            return False
+        reports = hub_reports(message, place.first, place.size)
+        if reports is None:
+            return False
+        if (np.maximum(reports.controllable_kw, reports.override_kw) > self._most_kw[reports.load]).any():
+            return False
+        if (inbox := self._inbox_for(message.round, place.number)) is not None:
+            inbox.add_batch(message.round, reports)
+        return inbox is not None or not self.open_round
+
+    def _inbox_for(self, round_number: int, number: int) -> Inbox[Reports] | None:
+        inbox, lead = (self.outsiders_inbox, 0) if number == NO_RIG else (self.inbox, self.rig_lead)
+        in_time = self.open_round and round_number <= self.open_round + lead
+        return inbox if in_time and inbox.size < self._most_waiting else None
+
+    def _hear_info(self, device: str, payload: bytes, retained: bool) -> bool:
+        is_hub = device.startswith(HUBS)
+        info = decode(HubInfo, payload, MAX_HUB_PAYLOAD_BYTES) if is_hub else decode(Info, payload)
+        if info is None or (retained and info.rig_number is not None):
+            return False
+        self.infos_heard += info.rig_number is not None
+        self.offline.pop(device, None)
+        return self.directory.hear(Announcement.of(device, info))
+
+    def _hear_status(self, device: str, payload: bytes) -> bool:
+        """Only a hint of whom not to wait for, because a will can arrive after its device is back."""
+        place = self.directory.places.get(device)
+        if payload == OFFLINE and place is not None and place.number == NO_RIG:
+            self.offline[device] = place
+        elif payload == ONLINE:
+            self.offline.pop(device, None)
+        return payload in (ONLINE, OFFLINE)

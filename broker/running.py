@@ -1,0 +1,93 @@
+"""Start a broker, wait until it listens, and stop it."""
+
+import errno
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+from broker import guardian
+from broker.configuration import write_configuration
+from broker.programs import Program
+from fleet_wire.access import Address
+from fleet_wire.errors import RunFailedError
+
+LOOPBACK = "127.0.0.1"
+_START_S = 30.0
+
+
+@dataclass(frozen=True)
+class RunningBroker:
+    address: Address
+    _guardian: "subprocess.Popen[bytes]"
+    _log: IO[bytes]
+
+    def check(self) -> None:
+        """Raise if the broker has stopped for good."""
+        if self._guardian.poll() is not None:
+            self._log.seek(0)
+            last_words = self._log.read().decode(errors="replace").strip().splitlines()[-1:] or [
+                "it was killed"
+            ]
+            cause = last_words[0].removeprefix("Error: ")
+            raise RunFailedError(f"the broker on {self.address} stopped: {cause}. Try another --broker")
+
+
+@contextmanager
+def running_broker(program: Program, host: str = LOOPBACK, port: int = 0) -> Iterator[RunningBroker]:
+    """On a free port, unless `port` names one."""
+    address = Address(host, _claim_port(host, port))
+    try:
+        folder = Path(tempfile.mkdtemp(prefix="thermofleet-broker-"))
+        command = write_configuration(program, address, folder)
+    except OSError as error:
+        raise RunFailedError(
+            f"cannot write the broker's configuration: {error.strerror}. Free some space, or set TMPDIR"
+        ) from error
+    guarded = [sys.executable, "-I", "-S", guardian.__file__, str(folder), *command]
+    # In a session of its own, so that Ctrl-C reaches the run first and the broker outlasts its clients.
+    with (
+        tempfile.TemporaryFile("a+b") as log,
+        subprocess.Popen(
+            guarded, stdin=subprocess.PIPE, stdout=log, stderr=log, start_new_session=True
+        ) as child,
+    ):
+        broker = RunningBroker(address, child, log)
+        _await_listening(broker)
+        yield broker
+
+
+def _claim_port(host: str, port: int) -> int:
+    try:
+        with socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+        ) as probe:
+            return int(probe.getsockname()[1])
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            raise RunFailedError(
+                f"port {port} on {host} is taken: stop what listens there, or choose another --port"
+            ) from error
+        raise RunFailedError(
+            f"cannot listen on {host} port {port}: {error.strerror}. Choose another --host or --port"
+        ) from error
+
+
+def _await_listening(broker: RunningBroker) -> None:
+    give_up_at = time.monotonic() + _START_S
+    host = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(broker.address.host, broker.address.host)
+    while time.monotonic() < give_up_at:
+        broker.check()
+        try:
+            socket.create_connection((host, broker.address.port), timeout=1).close()
+        except OSError:
+            time.sleep(0.01)
+        else:
+            return
+    raise RunFailedError(f"the broker did not listen within {_START_S:g} s: try another --broker")

@@ -1,0 +1,98 @@
+"""The agents and hubs of one host. Each has a connection of its own, and parses its own commands."""
+
+import asyncio
+from functools import partial
+
+from pydantic_core import to_json
+
+from fleet_wire.access import device_user
+from fleet_wire.channel import Transmission
+from fleet_wire.inbox import Inbox
+from fleet_wire.link import Link, Links
+from fleet_wire.messages import MAX_HUB_PAYLOAD_BYTES, OFFLINE, ONLINE, Command, HubCommand, decode
+from fleet_wire.packing import Layout, hub_commands
+from fleet_wire.tables import Commands, Reports
+from fleet_wire.topics import AGENTS, HUBS
+from load_agent.population import Population
+
+# Hand the loop back this often, so that the broker works on one part while we make the next.
+_BYTES_A_TURN = 16_000
+_MOST_WAITING_PER_LOAD = 64
+
+
+class Devices:
+    def __init__(self, links: Links, population: Population) -> None:
+        self._population, self._topics = population, links.topics
+        singles = population.single_agents
+        self._names = [f"{AGENTS}/{load}" for load in population.roster.ids[:singles]]
+        self._names += [f"{HUBS}/{hub}" for hub in population.hubs]
+        self._layout = Layout(self._names, [1] * singles + [len(loads) for loads in population.hubs.values()])
+        self._report_topics = [self._topics.of(name, "report") for name in self._names]
+        self._most_waiting = _MOST_WAITING_PER_LOAD * len(population.roster) + 100_000
+        self.inbox = Inbox(Commands.from_rows, links.bell.ring)
+        self.horizon = 0
+        """The latest round for which a command can be genuine. 0 until the host knows of a run."""
+        self._links = [
+            links.open(
+                device_user(name),
+                [self._topics.of(name, "command")],
+                (self._topics.of(name, "status"), OFFLINE),
+                partial(self._on_command if index < singles else self._on_hub_command, index),
+                partial(self._announce, index),
+            )
+            for index, name in enumerate(self._names)
+        ]
+
+    async def announce_all(self) -> None:
+        for index, link in enumerate(self._links):
+            self._announce(index, link)
+            if index % 50 == 0 or index >= self._population.single_agents:
+                await asyncio.sleep(0.001)
+
+    async def publish(self, reports: Transmission[Reports]) -> None:
+        links, topics, turn_bytes = self._links, self._report_topics, 0
+        for index, payload in self._layout.payloads(reports):
+            if (connection := links[index].connection) is not None:
+                connection.publish(topics[index], payload)
+            turn_bytes += len(payload)
+            if turn_bytes > _BYTES_A_TURN:
+                turn_bytes = 0
+                await asyncio.sleep(0)
+
+    def _announce(self, index: int, link: Link) -> None:
+        population, first = self._population, int(self._layout.firsts[index])
+        loads = slice(first, first + int(self._layout.sizes[index]))
+        info = {name: column[loads].tolist() for name, column in vars(population.parameters).items()}
+        if index < population.single_agents:
+            info = {name: column[0] for name, column in info.items()}
+        else:
+            info = {"ids": population.roster.ids[loads].tolist(), **info}
+        info["rig_number"] = population.first + first
+        link.publish(self._topics.of(self._names[index], "info"), to_json(info), qos=1)
+        link.publish(self._topics.of(self._names[index], "status"), ONLINE, qos=1)
+
+    def _on_command(self, load: int, topic: str, payload: bytes, retained: bool) -> None:
+        command = decode(Command, payload)
+        if (
+            command is None
+            or retained
+            or command.round > self.horizon
+            or self.inbox.size > self._most_waiting
+        ):
+            self._discard(topic, command is not None and not retained)
+        else:
+            self.inbox.add_row(command.round, (load, command.round, command.on))
+
+    def _on_hub_command(self, index: int, topic: str, payload: bytes, retained: bool) -> None:
+        message = None if retained else decode(HubCommand, payload, MAX_HUB_PAYLOAD_BYTES)
+        first, size = int(self._layout.firsts[index]), int(self._layout.sizes[index])
+        commands = None if message is None else hub_commands(message, first, size)
+        if commands is None or commands.round[0] > self.horizon or self.inbox.size > self._most_waiting:
+            self._discard(topic, commands is not None)
+        else:
+            self.inbox.add_batch(int(commands.round[0]), commands)
+
+    def _discard(self, topic: str, well_formed: bool) -> None:
+        # A host that is rejoining hears real commands before it is briefed: those are lost, not garbage.
+        if self.horizon or not well_formed:
+            self.inbox.discard(topic)

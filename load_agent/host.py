@@ -1,0 +1,202 @@
+"""The process that hosts agents: it takes a slice of the fleet, connects it, and follows one run."""
+
+import asyncio
+import logging
+from dataclasses import dataclass
+
+from fleet_wire.access import HOST_USER, Access
+from fleet_wire.claims import Claimant
+from fleet_wire.errors import BadInputError, RunFailedError
+from fleet_wire.limits import require_files, require_ports
+from fleet_wire.link import Link, Links
+from fleet_wire.messages import decode
+from fleet_wire.rig import (
+    MAX_RIG_PAYLOAD_BYTES,
+    Briefing,
+    Gone,
+    Hello,
+    Pulse,
+    Slice,
+    Stop,
+    Tick,
+    mismatch,
+    new_session,
+)
+from load_agent.devices import Devices
+from load_agent.emulator import Emulator
+from load_agent.following import Following
+from load_agent.population import FleetTable, Population, connection_count, fingerprint, populate, slice_of
+from load_agent.settings import FleetSettings
+
+_log = logging.getLogger(__name__)
+
+# A second aggregator must not take the loads from one that is only busy.
+_ABANDONED_AFTER_S = 5.0
+
+
+@dataclass(frozen=True)
+class HostOrders:
+    fleet: FleetSettings
+    seed: int
+    table: FleetTable | None
+    slice: Slice | None
+    """None asks the aggregator for one."""
+    name: str
+    """The same after a restart, so that the host gets its slice back."""
+    wait_s: float
+    claim_s: float = 0.2
+
+
+async def host_agents(access: Access, orders: HostOrders) -> None:
+    links = Links(access)
+    try:
+        await _Host(links, orders).serve()
+    finally:
+        await links.close()
+
+
+class _Host:
+    def __init__(self, links: Links, orders: HostOrders) -> None:
+        self._links, self._orders, self._session = links, orders, new_session()
+        self._fingerprint = fingerprint(orders.fleet, orders.seed, orders.table)
+        self._slice, self._is_spare = orders.slice, False
+        self._claimant: Claimant | None = None
+        self._hosted: tuple[Population, Devices] | None = None
+        self._briefing: Briefing | None = None
+        self._following: Following | None = None
+        self._announcing: asyncio.Task[None] | None = None
+        self._stopped = False
+        topics = links.topics
+        self._will = (topics.gone, Gone(session=self._session).encode())
+        heard = [topics.briefing, topics.pulse, topics.tick, topics.stop, topics.host_claim]
+        self._rig = links.open(HOST_USER, heard, self._will, self._on_message, self._on_up, self._session)
+
+    async def serve(self) -> None:
+        try:
+            await self._links.reach_broker(self._orders.wait_s)
+            while self._slice is None and not self._stopped:
+                await self._links.pause()
+            if self._slice is not None:
+                await self._connect_devices(self._slice)
+                await self._follow()
+        finally:
+            self._rig.publish(*self._will)
+
+    async def _connect_devices(self, own: Slice) -> None:
+        orders, links = self._orders, self._links
+        numbers = slice_of(orders.fleet, *own)
+        connections = -(-connection_count(orders.fleet) // own[1])
+        require_files(connections)
+        require_ports(connections)
+        defeat = RunFailedError(
+            f"another process already hosts agents with the ids of slice {own[0] + 1}/{own[1]} in fleet "
+            f"{links.access.fleet_id!r}: give each process its own --slice, or this fleet a --fleet-id"
+        )
+        self._claimant = Claimant(links, links.topics.host_claim, self._session, numbers, defeat)
+        await self._claimant.settle(self._rig, orders.claim_s)
+        population = populate(orders.fleet, orders.seed, numbers, orders.table)
+        self._hosted = (population, Devices(links, population))
+        _log.info("Hosting slice %d/%d: %s loads", own[0] + 1, own[1], f"{len(numbers):,}")
+        if self._briefing is not None:
+            self._on_briefing(self._briefing)
+
+    async def _follow(self) -> None:
+        was_ready = False
+        while not self._stopped:
+            if was_ready == bool(self._links.down):
+                was_ready = not was_ready
+                self._say_hello()
+            run = self._following
+            if run is not None and await run.advance():
+                self._links.check()
+                continue
+            if run and run.last_round == run.briefing.rounds and run.silence.read() > self._orders.wait_s:
+                raise RunFailedError("the last round is over, but the aggregator has not come back for it")
+            await self._links.pause(min(0.1, (run and run.briefing.period_s) or 0.1))
+
+    def _on_up(self, rig: Link) -> None:
+        if self._claimant is not None:
+            self._claimant.state(rig)
+        self._say_hello()
+
+    def _say_hello(self) -> None:
+        if self._slice is not None and self._hosted is None and self._claimant is not None:
+            return  # The claim is still open.
+        run = self._following
+        hello = Hello(
+            session=self._session,
+            name=self._orders.name,
+            fleet=self._fingerprint,
+            slice=self._slice,
+            ready=self._hosted is not None and not self._links.down,
+            following=None if self._briefing is None else self._briefing.session,
+            oldest_round=run.oldest_round if run else 0,
+            last_round=run.last_round if run else 0,
+        )
+        self._rig.publish(self._links.topics.hello, hello.encode())
+
+    def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
+        topics, session = self._links.topics, self._briefing and self._briefing.session
+        if topic == topics.stop:
+            self._on_stop(decode(Stop, payload))
+        elif retained:
+            return
+        elif topic == topics.tick:
+            tick = decode(Tick, payload, MAX_RIG_PAYLOAD_BYTES)
+            if tick is not None and tick.session == session and self._following is not None:
+                self._following.on_tick(tick)
+        elif topic == topics.pulse:
+            if (pulse := decode(Pulse, payload, MAX_RIG_PAYLOAD_BYTES)) and pulse.session == session:
+                self._on_pulse(pulse)
+            if pulse is not None:
+                self._say_hello()
+        elif topic == topics.briefing:
+            if briefing := decode(Briefing, payload, MAX_RIG_PAYLOAD_BYTES):
+                self._on_briefing(briefing)
+        elif self._claimant is not None:
+            self._claimant.hear(self._rig, payload)
+
+    def _on_briefing(self, briefing: Briefing) -> None:
+        run, orders = self._following, self._orders
+        is_new = run is None or run.briefing.run_id != briefing.run_id
+        if is_new and run is not None and run.silence.read() < _ABANDONED_AFTER_S:
+            return
+        if problem := mismatch(self._fingerprint, briefing.fleet):
+            self._say_hello()
+            self._links.fail(BadInputError(problem))
+            return
+        news = self._briefing is None or self._briefing.session != briefing.session
+        self._briefing = briefing
+        if run is not None and not is_new:
+            run.brief(briefing)
+        elif self._hosted is not None:
+            population, devices = self._hosted
+            devices.horizon = 0
+            emulator = Emulator(orders.fleet, population, orders.seed, briefing.round_s, briefing.traced)
+            self._following = Following(self._links, self._rig, self._session, devices, emulator, briefing)
+        if news:
+            _log.info("Found the aggregator, at round %d of %d", briefing.next_round, briefing.rounds)
+            self._say_hello()
+
+    def _on_pulse(self, pulse: Pulse) -> None:
+        if self._slice is None and self._session in pulse.slices:
+            self._slice = pulse.slices[self._session]
+            self._links.bell.ring()
+            if self._slice is None and not self._is_spare:
+                self._is_spare = True
+                _log.warning(
+                    "the fleet is already shared out among other hosts: this one stands by as a spare"
+                )
+        idle = self._announcing is None or self._announcing.done()
+        if self._session in pulse.announce and self._hosted is not None and idle:
+            self._announcing = asyncio.create_task(self._hosted[1].announce_all())
+        if self._following is not None:
+            self._following.on_pulse(pulse)
+
+    def _on_stop(self, stop: Stop | None) -> None:
+        if stop is None or self._briefing is None or stop.run_id != self._briefing.run_id:
+            return
+        if stop.failure is not None:
+            self._links.fail(RunFailedError(f"the aggregator gave up: {stop.failure}"))
+        self._stopped = True
+        self._links.bell.ring()
