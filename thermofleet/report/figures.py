@@ -72,6 +72,8 @@ def plotly_ready(node: Any) -> Any:
     """A figure as JSON's types. Plotly reads tags in any text, so all but its templates is escaped."""
     if isinstance(node, np.ndarray) and node.dtype.kind == "f" and node.ndim == 1:
         return _short_numbers(node)
+    if isinstance(node, np.ndarray) and node.dtype.kind in "iub":
+        return node.tolist()
     if isinstance(node, np.ndarray | np.generic):
         return plotly_ready(node.tolist())
     if isinstance(node, Mapping):

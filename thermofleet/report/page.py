@@ -25,6 +25,7 @@ from fleet_wire.errors import RunFailedError
 from thermofleet.report.figures import Figure, plotly_ready, script_json
 
 ASSETS = Path(__file__).with_name("assets")
+MARK = '<meta name="generator" content="thermofleet">'
 Tone = Literal["good", "warning", "bad", "neutral"]
 
 # Nothing may be fetched, whatever a figure asks for.
@@ -111,7 +112,7 @@ class Page:
     def html(self) -> bytes:
         # The scripts come last, so that the words show while plotly is still being parsed.
         words = (
-            '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+            f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8">{MARK}'
             '<meta name="viewport" content="width=device-width, initial-scale=1">'
             f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><link rel="icon" href="data:,">'
             f"<title>{escape(self._title)} · thermofleet</title>"

@@ -1,4 +1,4 @@
-"""Write a run's files, from its first line to its summary."""
+"""Write a run's files, from its first line to its summary and its report."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -6,7 +6,8 @@ from pathlib import Path
 
 from fleet_wire.errors import BadInputError, RunFailedError
 from thermofleet.inputs.plan import Plan
-from thermofleet.runs.folder import CHECKPOINT, LOADS, NETWORK, ROUNDS, SCENARIO, TRACES, RunFolder
+from thermofleet.report.run_page import StoredRun, run_page
+from thermofleet.runs.folder import CHECKPOINT, LOADS, NETWORK, REPORT, ROUNDS, SCENARIO, TRACES, RunFolder
 from thermofleet.runs.records import LOAD_COLUMNS, NETWORK_COLUMNS, TRACE_COLUMNS, RoundRecord, RoundRow
 from thermofleet.runs.result import Result
 from thermofleet.runs.summary import summarise
@@ -63,6 +64,9 @@ class Recorder:
         result = self.save_summary()
         if result.summary["complete"]:
             (self.folder.path / CHECKPOINT).unlink(missing_ok=True)
+        if self._kept:
+            page = run_page(StoredRun(self.folder, self._stored, result.summary))
+            self.folder.replace(REPORT, page.html())
         return result
 
     @contextmanager

@@ -1,0 +1,77 @@
+"""report.html: one run, from its verdict to its scenario."""
+
+from dataclasses import dataclass
+
+from thermofleet.inputs.text import read_text
+from thermofleet.report import scores
+from thermofleet.report.charts import LOAD_NOTE, RunCharts
+from thermofleet.report.faults import EVENT_HEADER, event_rows
+from thermofleet.report.history import History
+from thermofleet.report.page import Page
+from thermofleet.runs.folder import SCENARIO, RunFolder
+from thermofleet.scenario.files import MAX_SCENARIO_BYTES
+from thermofleet.scenario.model import Scenario
+
+_MOST_EVENTS = 200
+_MOST_SCENARIO_CHARACTERS = 100_000
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    folder: RunFolder
+    scenario: Scenario
+    summary: scores.Summary
+
+    def history(self) -> History:
+        history = History(self.folder.path)
+        history.catch_up()
+        return history
+
+
+def run_page(run: StoredRun) -> Page:
+    history = run.history()
+    page = Page(run.scenario.name, scores.subtitle(run.summary))
+    page.verdict(*scores.verdict(run.summary, history.rounds, run.scenario.run.rounds))
+    if len(history):
+        page.tiles(scores.tiles(run.summary))
+        _add_charts(page, run, history)
+        page.section("All scores")
+        paths = [path for path in scores.SCORES if scores.value_at(run.summary, path) is not None]
+        rows = [(scores.SCORES[path][0], path, scores.shown(run.summary, path)) for path in paths]
+        page.table(("Score", "In summary.json", "Value"), rows)
+    page.section("Scenario")
+    text = read_text(run.folder.path / SCENARIO, 10 * MAX_SCENARIO_BYTES)
+    if len(text) > _MOST_SCENARIO_CHARACTERS:
+        text = f"{text[:_MOST_SCENARIO_CHARACTERS]}\n… The rest is in {SCENARIO}."
+    page.code(SCENARIO, text)
+    return page
+
+
+def _add_charts(page: Page, run: StoredRun, history: History) -> None:
+    charts = RunCharts(history, run.scenario)
+    page.chart(*charts.power())
+    if events := event_rows(run.scenario):
+        left_out = len(events[_MOST_EVENTS:])
+        note = f"{left_out:,} more are in {SCENARIO}." if left_out else "The charts shade the faults."
+        page.table(EVENT_HEADER, events[:_MOST_EVENTS], note)
+
+    page.section("Loads and rooms")
+    for chart in (charts.states(), charts.deadbands(), charts.temperature()):
+        page.chart(*chart)
+    loads = {load_id: charts.load(load) for load_id in history.deadbands if (load := history.load(load_id))}
+    if loads:
+        page.chart_choice("One load", loads, f"True temperatures of a sample of the fleet. {LOAD_NOTE}")
+
+    page.section("Network")
+    accounts = run.summary["messages"]
+    for direction in accounts:
+        page.chart(*charts.messages(direction))
+    page.table(
+        ("Messages", *(fate.replace("_", " ").capitalize() for fate in scores.MESSAGE_FATES)),
+        [
+            (way.capitalize(), *(f"{account[fate]:,}" for fate in scores.MESSAGE_FATES))
+            for way, account in accounts.items()
+        ],
+        "Dropped messages were taken by an injected fault. Lost ones vanished without one.",
+    )
+    page.chart(*charts.round_times())
