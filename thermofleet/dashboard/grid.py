@@ -1,0 +1,88 @@
+"""The loads in the dashboard's grid: their states now, and their past in a fixed amount of memory."""
+
+from typing import Any
+
+import numpy as np
+
+from aggregator.belief import Belief
+from fleet_wire.arrays import Ints
+from fleet_wire.metering import State
+from thermofleet.report.history import Deadband, LoadHistory
+from thermofleet.runs.records import RoundRecord
+
+MOST_CELLS = 1024
+SILENT_CODE = len(State)
+_STRETCHES = 512
+_SAMPLE = np.dtype([("round", "i4"), ("temp_c", "f4"), ("state", "u1"), ("on", "?")])
+_UNHEARD = np.array((0, np.nan, 0, False), _SAMPLE)
+# The first plane keeps each stretch's coldest sample, and the second its hottest.
+_SIGNS = np.array([-1, 1], dtype=np.float32)
+
+
+class LoadGrid:
+    """Up to `MOST_CELLS` loads, spread evenly over the fleet. When the stretches run out, they double."""
+
+    def __init__(self) -> None:
+        self._positions: Ints = np.zeros(0, dtype=np.int64)
+        self._fleet_size = 0
+        self._deadbands: dict[str, Deadband] = {}
+        self._peaks = np.full((2, _STRETCHES, MOST_CELLS), _UNHEARD)
+        self._first_round, self._stretch_rounds, self._used = 0, 1, 0
+        self._latest = np.zeros(0, _SAMPLE)
+
+    def add(self, record: RoundRecord, belief: Belief) -> None:
+        if len(record.state) > self._fleet_size:
+            self._admit(len(record.state), belief)
+        at, number = self._positions, record.row.round
+        sample = np.zeros(len(at), _SAMPLE)
+        sample["round"], sample["state"], sample["on"] = number, record.state[at], record.on[at] > 0
+        sample["temp_c"] = np.where(belief.newest.round[at] >= number, belief.newest.temp_c[at], np.nan)
+        self._latest, self._first_round = sample, self._first_round or number
+        while (stretch := (number - self._first_round) // self._stretch_rounds) >= _STRETCHES:
+            self._double_stretches()
+        self._used = stretch + 1
+        for sign, held in zip(_SIGNS, self._peaks[:, stretch, : len(at)], strict=True):
+            np.copyto(held, sample, where=_beats(sample, held, sign))
+
+    def cells(self) -> dict[str, Any]:
+        """A state's code, or `SILENT_CODE`, for each load whose id is given."""
+        codes = np.where(np.isnan(self._latest["temp_c"]), SILENT_CODE, self._latest["state"])
+        on = self._latest["on"].astype(int)
+        return {
+            "ids": list(self._deadbands),
+            "codes": codes.tolist(),
+            "on": on.tolist(),
+            "of": self._fleet_size,
+        }
+
+    def history(self, load_id: str) -> LoadHistory | None:
+        """Temperatures are those that the load reported."""
+        if load_id not in self._deadbands:
+            return None
+        samples = self._peaks[:, : self._used, list(self._deadbands).index(load_id)].flatten()
+        samples = samples[samples["round"] > 0]
+        samples = samples[np.unique(samples["round"], return_index=True)[1]]
+        temp_c = samples["temp_c"].astype(np.float64).round(4)
+        return LoadHistory(
+            self._deadbands[load_id], samples["round"], temp_c, samples["on"], samples["state"]
+        )
+
+    def _admit(self, fleet_size: int, belief: Belief) -> None:
+        joined = fleet_size - self._fleet_size
+        count = min(joined, MOST_CELLS - len(self._positions))
+        more = self._fleet_size + np.arange(count) * joined // max(count, 1)
+        loads = belief.parameters.take(more)
+        bands = map(Deadband, loads.min_c.tolist(), loads.desired_c.tolist(), loads.max_c.tolist())
+        self._deadbands |= zip(belief.roster.ids[more], bands, strict=True)
+        self._positions, self._fleet_size = np.concatenate([self._positions, more]), fleet_size
+
+    def _double_stretches(self) -> None:
+        for sign, plane in zip(_SIGNS, self._peaks, strict=True):
+            earlier, later = plane[0::2], plane[1::2]
+            plane[: _STRETCHES // 2] = np.where(_beats(later, earlier, sign), later, earlier)
+            plane[_STRETCHES // 2 :] = _UNHEARD
+        self._stretch_rounds *= 2
+
+
+def _beats(sample: Any, held: Any, sign: float) -> Any:
+    return np.isnan(held["temp_c"]) | (sign * sample["temp_c"] > sign * held["temp_c"])

@@ -1,0 +1,156 @@
+"""What the server says of the run, worked out on its own thread from the run's tables."""
+
+import json
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, Generic, TypeVar
+
+from fleet_wire.errors import BadInputError
+from thermofleet.dashboard.live import LiveRun, Moment
+from thermofleet.dashboard.steering import settings_at
+from thermofleet.report import scores
+from thermofleet.report.charts import LOAD_NOTE, SILENT, STATES, RunCharts
+from thermofleet.report.faults import counted, duration_text, event_rows
+from thermofleet.report.figures import plotly_ready
+from thermofleet.report.history import History
+from thermofleet.runs.folder import RunFolder
+from thermofleet.runs.records import RoundRow
+from thermofleet.scenario.model import Scenario
+from thermofleet.scores.accounts import message_account
+from thermofleet.scores.tracking import tracking_scores
+
+_LIVE_POINTS = 1000
+_MOST_EVENTS = 50
+_REST_PER_SECOND_OF_WORK = 20
+
+_T = TypeVar("_T")
+
+
+class _Rationed(Generic[_T]):
+    """A value that takes a bounded share of the processor, however many browsers ask and however often.
+
+    It may lag a running run by a moment, but never one that has stopped.
+    """
+
+    def __init__(self) -> None:
+        self._held: tuple[object, _T] | None = None
+        self._rested_at = 0.0
+
+    def get(self, key: object, moment: Moment, work_out: Callable[[], _T]) -> _T:
+        resting = moment.status == "running" and time.monotonic() < self._rested_at
+        if self._held is None or (key != self._held[0] and not resting):
+            began_s = time.thread_time()
+            self._held = (key, work_out())
+            self._rested_at = time.monotonic() + _REST_PER_SECOND_OF_WORK * (time.thread_time() - began_s)
+        return self._held[1]
+
+
+class Views:
+    def __init__(self, live: LiveRun) -> None:
+        self._live = live
+        self._history: History | None = None
+        self._scores: _Rationed[dict[str, Any]] = _Rationed()
+        self._drawing: _Rationed[tuple[str, bytes]] = _Rationed()
+
+    def catch_up(self) -> Moment:
+        moment = self._live.moment()
+        if moment.folder is not None:
+            if self._history is None:
+                self._history = History(moment.folder)
+            self._history.catch_up()
+        return moment
+
+    def rounds_done(self) -> int:
+        return 0 if self._history is None else len(self._history)
+
+    def state(self) -> dict[str, Any]:
+        """The body of GET /api/state."""
+        moment = self.catch_up()
+        scenario, history = moment.scenario, self._history
+        state: dict[str, Any] = {
+            "status": moment.status,
+            "round": self.rounds_done(),
+            "connected_loads": moment.connected_loads,
+        }
+        state |= dict.fromkeys(
+            ("name", "controller", "agents", "rounds", "round_s", "controls", "latest", "scores")
+        )
+        if scenario is None or history is None:
+            return state
+        run = scenario.run
+        state |= {
+            "name": scenario.name,
+            "controller": scenario.controller.name,
+            "agents": scenario.fleet.agents,
+        }
+        state |= {"rounds": run.rounds, "round_s": run.round_s, "controls": self.controls(moment)}
+        if len(history):
+            kinds = RoundRow.__annotations__
+            state["latest"] = {name: kinds[name](column[-1]) for name, column in history.rounds.items()}
+            state["scores"] = self._scores.get(len(history), moment, lambda: _scores(history, scenario))
+        return state
+
+    def controls(self, moment: Moment) -> dict[str, Any]:
+        assert moment.scenario is not None
+        upcoming = min(max(moment.next_round, self.rounds_done() + 1), moment.scenario.run.rounds)
+        return settings_at(moment.scenario, upcoming) | {"paused": moment.paused}
+
+    def page(self) -> dict[str, Any]:
+        """All that the page shows but its charts."""
+        state = self.state()
+        moment = self._live.moment()
+        if state["name"] is None or moment.scenario is None or moment.folder is None:
+            return {"state": state}
+        summary = state["scores"]
+        if moment.status == "finished":
+            with suppress(BadInputError):
+                summary = RunFolder(moment.folder).read_summary()
+        fleet = counted(max(state["agents"], moment.connected_loads), "load")
+        return {
+            "state": state,
+            "subtitle": f"{state['controller']} · {fleet} · rounds of {duration_text(state['round_s'])}",
+            "elapsed": duration_text(state["round"] * state["round_s"]),
+            "tiles": [tile._asdict() for tile in scores.tiles(summary)] if summary else [],
+            "events": event_rows(moment.scenario)[::-1][:_MOST_EVENTS],
+            "grid": self._live.cells() | {"legend": [*STATES.values(), SILENT]},
+        }
+
+    def charts(self) -> tuple[str, bytes]:
+        """A tag that changes whenever the charts do, and the charts as JSON."""
+        moment = self.catch_up()
+
+        def work_out() -> tuple[str, bytes]:
+            drawn = []
+            if charts := self._run_charts(moment):
+                drawn = [charts.power(), charts.states(), charts.deadbands(), charts.temperature()]
+                drawn += [charts.messages("commands"), charts.messages("reports"), charts.round_times()]
+            cards = [chart._asdict() | {"figure": plotly_ready(chart.figure)} for chart in drawn]
+            return str(time.time_ns()), json.dumps(cards, separators=(",", ":")).encode()
+
+        return self._drawing.get(self.rounds_done(), moment, work_out)
+
+    def load_chart(self, load_id: str) -> dict[str, Any] | None:
+        charts = self._run_charts(self.catch_up())
+        if charts is None or self._history is None:
+            return None
+        traced = self._history.load(load_id)
+        if (load := traced or self._live.reported_history(load_id)) is None:
+            return None
+        source = "True temperatures." if traced else "Temperatures as reported, so silence leaves a gap."
+        return {"title": load_id, "figure": plotly_ready(charts.load(load)), "note": f"{source} {LOAD_NOTE}"}
+
+    def _run_charts(self, moment: Moment) -> RunCharts | None:
+        if moment.scenario is None or not self._history:
+            return None
+        return RunCharts(self._history, moment.scenario, _LIVE_POINTS)
+
+
+def _scores(history: History, scenario: Scenario) -> dict[str, Any]:
+    """Those fields of summary.json that are cheap to keep up."""
+    return {
+        **tracking_scores(history.rounds, scenario.run.round_s),
+        "lockout_violations": int(history.rounds["lockout_violations"].sum()),
+        "missed_deadlines": int(history.network["missed_deadline"].sum()),
+        "messages": {way: message_account(history.network, way) for way in ("commands", "reports")},
+    }
