@@ -1,0 +1,2 @@
+def test_the_engine_answers(engine):
+    assert engine.ping()
