@@ -5,8 +5,8 @@ from contextlib import asynccontextmanager
 
 from fleet_wire.access import AGGREGATOR_USER, Access
 from fleet_wire.claims import Claimant
-from fleet_wire.connection import OnMessage
 from fleet_wire.errors import RunFailedError
+from fleet_wire.frames import OnMessage
 from fleet_wire.link import Link, Links
 from fleet_wire.messages import OFFLINE, ONLINE
 from fleet_wire.rig import new_session

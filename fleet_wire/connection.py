@@ -1,22 +1,19 @@
-"""One MQTT connection: paho speaks the protocol, and an asyncio transport carries its bytes.
+"""One MQTT connection: paho keeps the session, and an asyncio transport carries its bytes.
 
-paho's own sockets block while they connect, and cost three system calls a message. Here it reads
-from, and writes to, buffers instead.
+paho's own sockets block while they connect, so here it reads from, and writes to, buffers.
 """
 
 import asyncio
-import io
 import struct
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, cast
 
-from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
-OnMessage = Callable[[str, bytes, bool], None]
-"""Takes the topic, the payload, and whether the broker had retained it."""
+from fleet_wire.frames import FrameReader, OnMessage, publish_frame
 
 
 class RefusedError(Exception):
@@ -39,10 +36,11 @@ class _BufferedClient(Client):
 
 class Connection(asyncio.Protocol):
     def __init__(self, terms: Terms, on_message: OnMessage, on_lost: Callable[["Connection"], None]) -> None:
-        self._terms, self._on_message, self._on_lost = terms, on_message, on_lost
-        self._incoming = io.BytesIO()
-        self._corked: list[bytes] | None = None
+        self._terms, self._on_lost = terms, on_lost
+        self._reader = FrameReader(on_message, self._hand_to_paho)
+        self._for_paho = b""
         self._transport: asyncio.Transport | None = None
+        self._has_heard = self._has_spoken = self._is_leaving = False
         self._client = _BufferedClient(
             CallbackAPIVersion.VERSION2, terms.client_id, userdata=self, reconnect_on_failure=False
         )
@@ -54,59 +52,53 @@ class Connection(asyncio.Protocol):
         return self._transport is not None
 
     def publish(self, topic: str, payload: bytes, qos: int = 0, retain: bool = False) -> None:
-        self._client.publish(topic, payload, qos, retain)
+        if qos or retain:
+            self._client.publish(topic, payload, qos, retain)
+        else:
+            self.send(publish_frame(topic, payload))
 
     def publish_many(self, messages: Sequence[tuple[str, bytes]]) -> None:
         """At QoS 0, in one write."""
-        corked: list[bytes] = []
-        self._corked = corked
-        try:
-            for topic, payload in messages:
-                self._client.publish(topic, payload)
-        finally:
-            self._corked = None
-        self.send(b"".join(corked))
+        self.send(b"".join([publish_frame(topic, payload) for topic, payload in messages]))
 
     def keep_alive(self) -> None:
-        self._client.loop_misc()
+        """Call it every few seconds. Traffic both ways makes pings needless."""
+        if not (self._has_heard and self._has_spoken):
+            self._client.loop_misc()
+        self._has_heard = self._has_spoken = False
 
     def say_goodbye(self) -> None:
         """Leave without the will, once all that was published has gone out."""
-        transport, self._corked = self._transport, []
-        self._transport = None
+        self._is_leaving = True
         self._client.disconnect()
-        if transport is not None:
-            transport.write(b"".join(self._corked))
-            transport.close()
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
         client, terms = self._client, self._terms
         client.on_connect, client.on_subscribe = self._on_connack, self._on_suback
-        client.on_message = self._on_publish
         client.username_pw_set(*terms.login)
         client.will_set(*terms.will, qos=1)
         client.connect("transport", keepalive=terms.keepalive_s)
 
     def data_received(self, data: bytes) -> None:
-        self._incoming = incoming = io.BytesIO(data)
-        try:
-            while self._transport is not None and incoming.tell() < len(data):
-                self._client.loop_read()
-        except (struct.error, LookupError, ValueError):
-            if self.subscribed.done():
-                raise
-            self._settle(ConnectionError("what answers there does not speak MQTT"))
-            self.close()
-        incoming.close()
-        # paho holds back what a callback publishes.
-        if self._client.want_write():
-            self._client.loop_write()
+        self._has_heard = True
+        self._reader.feed(data)
 
     def connection_lost(self, error: Exception | None) -> None:
         self._transport = None
         self._settle(error or ConnectionError("it closed the connection (does it expect TLS, as mqtts://?)"))
         self._on_lost(self)
+
+    def _hand_to_paho(self, packet: bytes) -> None:
+        self._for_paho = packet
+        try:
+            self._client.loop_read()
+        except (struct.error, LookupError, ValueError):
+            self._settle(ConnectionError("what answers there does not speak MQTT"))
+            self.close()
+        # paho holds back what its callbacks send.
+        if self._client.want_write():
+            self._client.loop_write()
 
     def _on_connack(self, client: Client, _: Any, flags: Any, reason: ReasonCode, properties: Any) -> None:
         if not reason.is_failure:
@@ -117,19 +109,10 @@ class Connection(asyncio.Protocol):
         else:
             self._settle(RefusedError(f"refused the login ({str(reason).lower()})"))
 
-    def _on_suback(
-        self, client: Client, _: Any, mid: int, reasons: list[ReasonCode], properties: Any
-    ) -> None:
-        answers = zip(self._terms.subscriptions, reasons, strict=False)
-        refused = [topic for topic, reason in answers if reason.is_failure]
+    def _on_suback(self, client: Client, _: Any, mid: int, codes: list[ReasonCode], properties: Any) -> None:
+        answers = zip(self._terms.subscriptions, codes, strict=False)
+        refused = [topic for topic, code in answers if code.is_failure]
         self._settle(RefusedError(f"refused a subscription to {refused[0]}") if refused else None)
-
-    def _on_publish(self, client: Client, _: Any, message: MQTTMessage) -> None:
-        try:
-            topic = message.topic
-        except UnicodeDecodeError:
-            topic = ""
-        self._on_message(topic, message.payload, message.retain)
 
     def _settle(self, outcome: Exception | None) -> None:
         if not self.subscribed.done():
@@ -138,14 +121,14 @@ class Connection(asyncio.Protocol):
     # The rest is the socket that paho sees.
 
     def recv(self, size: int) -> bytes:
-        if data := self._incoming.read(size):
-            return data
-        raise BlockingIOError
+        if not self._for_paho:
+            raise BlockingIOError
+        data, self._for_paho = self._for_paho[:size], self._for_paho[size:]
+        return data
 
     def send(self, data: bytes) -> int:
-        if self._corked is not None:
-            self._corked.append(data)
-        elif self._transport is not None and not self._transport.is_closing():
+        if self._transport is not None and not self._transport.is_closing():
+            self._has_spoken = True
             self._transport.write(data)
         return len(data)
 
@@ -153,6 +136,6 @@ class Connection(asyncio.Protocol):
         """A buffer never blocks."""
 
     def close(self) -> None:
-        if self._transport is not None:
-            self._transport.abort()
-            self._transport = None
+        transport, self._transport = self._transport, None
+        if transport is not None:
+            (transport.close if self._is_leaving else transport.abort)()

@@ -13,8 +13,9 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from fleet_wire.access import Access
-from fleet_wire.connection import Connection, OnMessage, RefusedError, Terms
+from fleet_wire.connection import Connection, RefusedError, Terms
 from fleet_wire.errors import RunFailedError
+from fleet_wire.frames import OnMessage
 from fleet_wire.topics import Topics
 from fleet_wire.waiting import Bell, Patience
 
