@@ -13,10 +13,12 @@ NUMBER = re.compile(
 )
 CLOCK = re.compile(
     r"(?<![\d.])(?P<hour>\d{1,4})(?::(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?=\s?[ap]\.?m))"
-    r"\s?(?:(?P<half>[ap])\.?m\.?)?\s?(?:z|[a-z]{3,4}\b)?\s?(?P<offset>[-+]\d\d(?::?\d\d)?)?",
+    r"\s?(?:(?P<half>[ap])\.?m\.?)?\s?(?:z|[a-z]{3,4}\b)?\s?(?P<offset>[-+]\d\d(?::?\d\d)?)?(?: utc)?",
     re.ASCII | re.IGNORECASE,
 )
 PACKED_STAMP = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)[T:_ ]?([0-2]\d)([0-5]\d)?([0-5]\d)?Z?", re.ASCII)
+_ELAPSED = re.compile(r"(\d{1,2}) days?,? (\d\d?)(:\d\d:[\d.]+)", re.ASCII)
+_MINUTES_AND_SECONDS = re.compile(r"\d\d:\d\d\.\d+", re.ASCII)
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
 _DAY = r"\d\d?(?:st|nd|rd|th)?"
 _DATE = re.compile(
@@ -48,7 +50,7 @@ def kind_of(cell: str) -> Kind:
     if len(cell) > LONGEST_VALUE:
         return "text"
     if NUMBER.fullmatch(cell):
-        return "number"
+        return "stamp" if cell.count(".") == 2 and _DATE.fullmatch(cell) else "number"
     if is_missing(cell):
         return "missing"
     return "text" if split_stamp(cell) is None else "stamp"
@@ -58,6 +60,10 @@ def split_stamp(cell: str) -> tuple[str, re.Match[str] | None] | None:
     """The date's text and the time of day, either of which may be absent. None if it is no time."""
     if packed := PACKED_STAMP.fullmatch(cell):
         return packed[1], CLOCK.match(f"{packed[2]}:{packed[3] or '00'}:{packed[4] or '00'}")
+    if elapsed := _ELAPSED.fullmatch(cell):
+        cell = f"{int(elapsed[1]) * 24 + int(elapsed[2])}{elapsed[3]}"
+    elif _MINUTES_AND_SECONDS.fullmatch(cell):
+        cell = f"0:{cell}"
     clock = CLOCK.search(cell)
     date = cell if clock is None else cell[: clock.start()].rstrip("T_,") + cell[clock.end() :]
     date = date.strip(" ,")

@@ -27,7 +27,7 @@ _LIMITS = dict.fromkeys(FIELDS, (0.0001, MAX_POWER_KW)) | dict.fromkeys(
 )
 _ID = "id"
 _ID_HEADINGS = ("id", "loadid", "agentid", "houseid", "homeid", "load", "agent", "name", "house", "home")
-_SUMMARY_ROWS = {"total", "sum", "average", "mean"}
+_SUMMARY_ROWS = {"total", "totals", "grand total", "sum", "average", "mean"}
 _NOISE_MARGIN_C = 23.0
 
 
@@ -45,6 +45,9 @@ def read_fleet(path: Path, most_loads: int | None) -> FleetFile:
     header = sheet.rows[place]
     found = _known_columns(sheet, place)
     id_column = found.pop(_ID, None)
+    if not found and sum(map(bool, header)) > 1:
+        problem = f"no column is a load's field: head them with any of {', '.join(FIELDS)}"
+        raise sheet.refusal(problem, sheet.lines[place])
     places = _load_places(sheet, place, list(found.values()), id_column)
     if not places:
         raise sheet.refusal("it has no rows under its header: add one for each load", sheet.lines[place])
@@ -56,11 +59,9 @@ def read_fleet(path: Path, most_loads: int | None) -> FleetFile:
             f"add rows, or give --agents {len(places)} or fewer"
         )
     used = places[:most_loads]
-    table = Table(
-        sheet, list(found.values()), [sheet.rows[at] for at in used], [sheet.lines[at] for at in used]
-    )
+    table = Table.of(sheet, list(found.values()), used, header)
     columns = {name: _checked(table, name, found[name]) for name in FIELDS if name in found}
-    ids = None if id_column is None else _checked_ids(table, id_column)
+    ids = _checked_ids(table, id_column) if id_column and any(table.cells(id_column)) else None
     taken = {column.index for column in (*found.values(), id_column) if column}
     parts = {
         "given": list(columns),
@@ -69,7 +70,9 @@ def read_fleet(path: Path, most_loads: int | None) -> FleetFile:
             :8
         ],
     }
-    count = f"{len(used):,} loads" if used == places else f"the first {len(used):,} of {len(places):,} loads"
+    count = f"{len(places):,} load" + "s" * (len(places) > 1)
+    if used != places:
+        count = f"the first {len(used):,} of {count}"
     details = "".join(f"; {label}: {', '.join(names)}" for label, names in parts.items() if names)
     return FleetFile(FleetTable(ids, columns), table, f"Fleet: {sheet.title}: {count}{details}")
 
@@ -137,10 +140,10 @@ def _known_columns(sheet: Sheet, place: int) -> dict[str, Column]:
 
 
 def _load_places(sheet: Sheet, header: int, columns: list[Column], ids: Column | None) -> list[int]:
-    """The rows that are loads, without notes, rows of units and repeats of the header."""
+    """The rows that are loads, without notes, totals, rows of units and repeats of the header."""
 
     def is_load(row: Row) -> bool:
-        if row == sheet.rows[header] or row[0].startswith("#"):
+        if row == sheet.rows[header] or row[0].startswith("#") or words(row[0]) in _SUMMARY_ROWS:
             return False
         cells = [cell for column in columns if (cell := cell_at(row, column.index))]
         if any(kind_of(cell) == "number" for cell in cells):
@@ -166,15 +169,13 @@ def _checked_ids(table: Table, column: Column) -> list[str]:
     ids, valid = table.cells(column), re.compile(ID_PATTERN)
     first_rows: dict[str, int] = {}
     for row, name in enumerate(ids):
+        if name.lower() in _SUMMARY_ROWS:
+            raise table.refusal(f"{name!r} looks like a summary, not a load: delete or rename the row", row)
         if not valid.fullmatch(name):
             problem = (
                 f"the id {name[:70]!r} goes into MQTT topics, so it needs 1 to 64 of A-Z, a-z, 0-9, _ and -"
             )
             raise table.refusal(f"{problem}: change it", row)
-        if name.lower() in _SUMMARY_ROWS:
-            raise table.refusal(
-                f"{name!r} looks like a summary and not a load: delete or rename the row", row
-            )
         if first_rows.setdefault(name, row) != row:
             raise table.refusal(
                 f"the id {name!r} is also on line {table.lines[first_rows[name]]}: change it", row

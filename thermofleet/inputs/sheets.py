@@ -9,6 +9,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from fleet_wire.errors import BadInputError
 from thermofleet.inputs.cells import kind_of, tidy
@@ -24,6 +25,7 @@ _SAMPLE_LINES = 200
 _MARKS = ("\t", ";", "|", ",")
 # Spaces part columns, but not a time from its AM or a heading from its unit.
 _SPACES = {"  ": re.compile(r"\s{2,}|\t"), " ": re.compile(r"\s+(?![\s(\[]|[AaPp][Mm]\b)")}
+_COMMENT_MARK = re.compile(r"^#\s+")
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 
@@ -98,7 +100,8 @@ def _split(text: str, separator: str, quoted: bool) -> Iterator[tuple[int, list[
     lines = io.StringIO(text)
     if separator in _SPACES:
         for number, line in enumerate(lines, 1):
-            yield number, [cell.strip('"') for cell in _SPACES[separator].split(line.strip())]
+            cells = _SPACES[separator].split(_COMMENT_MARK.sub("#", line.strip()))
+            yield number, [cell.strip('"') for cell in cells]
     elif quoted:
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
         yield from ((reader.line_num, row) for row in reader)
@@ -114,14 +117,33 @@ def _separator(text: str) -> str:
     if _is_one_column_with_commas(lines):
         return ";"
 
-    def merit(separator: str) -> int:
-        cells = (tidy(cell) for _, row in _split(sample, separator, quoted=False) for cell in row)
-        return sum(
-            -1 if kind_of(cell) == "text" else 1 for cell in cells if any(char.isdigit() for char in cell)
-        )
-
     # The comma stands for "none" too: it leaves a single column whole.
-    return max((mark for mark in (*_MARKS, *_SPACES) if mark in sample or mark == ","), key=merit)
+    trials = {mark: _try(sample, mark) for mark in _MARKS if mark in sample or mark == ","}
+    mark = max(trials, key=lambda one: trials[one].values - trials[one].torn)
+    if 2 * trials[mark].full_lines >= len(lines):
+        return mark
+    # Spaces also occur within titles and times, so they must do clearly better.
+    trials |= {spaces: _try(sample, spaces) for spaces in _SPACES}
+    spaces = max(_SPACES, key=lambda one: (trials[one].full_lines, -trials[one].torn))
+    is_better = trials[spaces].full_lines > max(1.5 * trials[mark].full_lines, 1)
+    return spaces if is_better and trials[spaces].torn <= trials[mark].torn else mark
+
+
+class _Trial(NamedTuple):
+    values: int
+    torn: int
+    """Cells that hold digits but are no value."""
+    full_lines: int
+    """Lines with two values or more."""
+
+
+def _try(sample: str, separator: str) -> _Trial:
+    values = torn = full_lines = 0
+    for _, row in _split(sample, separator, quoted=False):
+        kinds = [kind_of(tidy(cell)) for cell in row if any(map(str.isdigit, cell))]
+        found = len(kinds) - kinds.count("text")
+        values, torn, full_lines = values + found, torn + kinds.count("text"), full_lines + (found > 1)
+    return _Trial(values, torn, full_lines)
 
 
 def _is_one_column_with_commas(lines: list[str]) -> bool:

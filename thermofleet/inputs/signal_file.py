@@ -9,11 +9,12 @@ import numpy as np
 
 from fleet_wire.arrays import Floats
 from thermofleet.inputs.cells import split_stamp, words
+from thermofleet.inputs.layout import read_table
 from thermofleet.inputs.setpoint import Meaning
 from thermofleet.inputs.sheets import MAX_ROWS, too_long
 from thermofleet.inputs.signal_steps import Samples, evenly_spaced, row_times
 from thermofleet.inputs.stamps import DAY_S, UnreadableTimeError, parse_stamps, spell_duration
-from thermofleet.inputs.table import Column, Table, first_where, listed, read_table
+from thermofleet.inputs.table import Column, Table, first_where, listed
 from thermofleet.inputs.times import TimeColumns, find_times, is_row_number, tells_time
 from thermofleet.scenario.signal import MAX_KW, SignalSettings
 
@@ -119,14 +120,14 @@ def _unit(table: Table, column: Column, samples: Samples, settings: SignalSettin
     heading, values = table.described(column), samples.values
     power = re.search(r"(?<![a-z])([km]w)\b|(kilowatt|megawatt)", heading) or re.search("([km]w)$", heading)
     low, high = np.nanmin(values), np.nanmax(values)
-    if power is None and (low < 0 or high <= 1 or "%" in heading or np.nanmedian(values) <= 1):
-        return "regulation"
-    if power is not None and low < 0 and not re.search("set ?point|target", heading):
+    is_setpoint = re.search("set ?point|target", heading) and not _REGULATION.search(heading)
+    if power is None:
+        if low < 0 or "%" in heading or (np.nanmedian(values) <= 1 and not is_setpoint):
+            return "regulation"
+    elif low < 0 and not is_setpoint:
         # No fleet draws less than nothing, so these are deviations, as in ISO New England's files.
         return "regulation"
-    if power is not None and low < 0 and _REGULATION.search(heading):
-        return "regulation"
-    if power is not None and not _REGULATION.search(heading):
+    elif not _REGULATION.search(heading):
         return power[0][0] + "w"
     raise table.refusal(
         f"values from {low:g} to {high:g} may be a setpoint or a regulation signal: "

@@ -32,6 +32,11 @@ class Samples:
 def row_times(table: Table, times: TimeColumns | None, step_s: float | None) -> tuple[Floats, str]:
     """The time of each row, and where it comes from."""
     if step_s is not None:
+        skips = np.diff(table.lines)
+        if times is None and (at := first_where(skips != skips.min(initial=MAX_ROWS))) is not None:
+            _log.warning(
+                "%s", table.refusal("empty lines above this one are skipped, and take no time", at + 1)
+            )
         basis = "by --signal-step" + ("" if times is None else f", whatever column {times.label} says")
         return np.arange(len(table.rows), dtype=np.float64) * step_s, basis
     if times is None:

@@ -47,17 +47,23 @@ class Stamps:
 def parse_stamps(texts: Sequence[str], order: DateOrder | None = None) -> dict[DateOrder | None, Stamps]:
     """One reading under None, or one for each order of day and month where both give real dates."""
     numbered: dict[str, int] = {}
+    date_at: dict[str, int] = {}
+    seconds_at: dict[str, float] = {}
     which, seconds, offsets_s = np.zeros(len(texts), np.int64), np.zeros(len(texts)), np.zeros(len(texts))
     for row, text in enumerate(texts):
-        stamp = split_stamp(text)
-        if stamp is None:
+        # A long file repeats its dates and its hh:mm:ss, so most rows need no parsing.
+        front, back = text[:-8], text[-8:]
+        if front in date_at and back in seconds_at:
+            which[row], seconds[row] = date_at[front], seconds_at[back]
+            continue
+        if (stamp := split_stamp(text)) is None:
             raise UnreadableTimeError(row)
         date, clock = stamp
         which[row] = numbered.setdefault(date, len(numbered))
         if clock is not None:
-            seconds[row] = _seconds(clock, bool(date), row)
-            if clock["offset"]:
-                offsets_s[row] = _offset_s(clock["offset"])
+            seconds[row], offsets_s[row] = _seconds(clock, bool(date), row), _offset_s(clock["offset"])
+            if clock.string == text and clock[0] == back and back[2::3] == "::":
+                date_at[front], seconds_at[back] = numbered[date], seconds.item(row)
     if list(numbered) == [""]:
         midnights = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -DAY_S / 2)
         return {None: Stamps(None, seconds + midnights * DAY_S, offsets_s)}
@@ -81,7 +87,9 @@ def _seconds(clock: re.Match[str], dated: bool, row: int) -> float:
     return hour * 3600 + minute * 60 + second
 
 
-def _offset_s(offset: str) -> float:
+def _offset_s(offset: str | None) -> float:
+    if offset is None:
+        return 0.0
     minutes = int(offset[1:3]) * 60 + int(offset[3:].lstrip(":") or 0)
     return minutes * (-60.0 if offset[0] == "-" else 60.0)
 

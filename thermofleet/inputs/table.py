@@ -1,27 +1,21 @@
-"""Find the table in a sheet, below its titles and among its notes, and read its columns as numbers."""
+"""A table of text cells, whose columns can be chosen by name and read as numbers."""
 
 import logging
-import re
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from typing import Self
 
 import numpy as np
 
 from fleet_wire.arrays import Bools, Floats
 from fleet_wire.errors import BadInputError
-from thermofleet.inputs.cells import NUMBER, Kind, is_missing, kind_of, words
+from thermofleet.inputs.cells import NUMBER, Kind, words
 from thermofleet.inputs.numerals import UnreadableNumberError, parse_numbers
-from thermofleet.inputs.sheets import Row, Sheet, read_sheets
+from thermofleet.inputs.sheets import Row, Sheet
 
 _log = logging.getLogger(__name__)
 
-_SAMPLE_ROWS = 400
-_VALUES = ("number", "stamp")
-_TIME_HEADING = re.compile(r"(date|time|hour|year|timestamp|datetime)\b.{0,20}")
-_UNIT = re.compile(r"[(\[].{0,12}[)\]]|(°|deg ?)?[cfk]|[km]w|%|s|sec|ts|rn", re.IGNORECASE)
-_RULE = re.compile(r"[-=_:+ ]*")
+_NEARBY_ROWS = 400
 
 
 @dataclass(frozen=True)
@@ -45,6 +39,25 @@ class Table:
     columns: list[Column]
     rows: list[Row]
     lines: list[int]
+    header: Row
+
+    @classmethod
+    def of(cls, sheet: Sheet, columns: list[Column], places: list[int], header: Row) -> Self:
+        return cls(
+            sheet, columns, [sheet.rows[at] for at in places], [sheet.lines[at] for at in places], header
+        )
+
+    def __post_init__(self) -> None:
+        """Refuse 0,25 in a file that is parted by commas, which would otherwise be read as 0."""
+        width = max((index + 1 for index, heading in enumerate(self.header) if heading), default=0)
+        if self.sheet.separator != "," or width < 2:
+            return
+        for place, row in enumerate(self.rows):
+            if len(row) > width and row[width].isdigit() and row[width - 1].lstrip("-").isdigit():
+                problem = (
+                    f"{row[width - 1]},{row[width]} runs past the header, as if a comma had split a number"
+                )
+                raise self.refusal(f"{problem}: write decimals with a point, or part columns with ;", place)
 
     def cells(self, column: Column) -> list[str]:
         return [cell_at(row, column.index) for row in self.rows]
@@ -59,7 +72,7 @@ class Table:
 
     def numbers(self, column: Column) -> Floats:
         """NaN where a value is missing."""
-        nearby = [cell for row in self.rows[:_SAMPLE_ROWS] for cell in row]
+        nearby = [cell for row in self.rows[:_NEARBY_ROWS] for cell in row]
         try:
             values, doubt = parse_numbers(self.cells(column), nearby, self.sheet.separator)
         except UnreadableNumberError as error:
@@ -96,121 +109,6 @@ def listed(columns: Sequence[Column]) -> str:
     if len(set(labels)) < len(labels):
         labels = [str(column.index + 1) for column in columns]
     return ", ".join(labels if len(labels) <= 8 else [*labels[:6], "…", labels[-1]])
-
-
-def read_table(path: Path, wanted_sheet: str | None, sheet_flag: str) -> Table:
-    """The table of the wanted sheet, or of the first that has one."""
-    short: Table | None = None
-    for sheet, later in read_sheets(path, wanted_sheet):
-        table = find_table(sheet)
-        if table is None:
-            continue
-        # A cover sheet may hold a few dates and figures too.
-        if len(table.rows) < 10 and later:
-            short = short or table
-            continue
-        if short is not None and len(short.rows) >= len(table.rows):
-            break
-        if others := [name for name in (short and short.sheet.name, *later) if name]:
-            choices = ", ".join(map(repr, others))
-            _log.warning("%s is the one read. %s chooses another: %s", sheet.title, sheet_flag, choices)
-        return table
-    if short is None:
-        raise BadInputError(f"{path.name} has no rows of numbers: name a table with a value in each row")
-    _log.warning("%s is the one read. %s chooses another", short.sheet.title, sheet_flag)
-    return short
-
-
-def find_table(sheet: Sheet) -> Table | None:
-    kinds = _column_kinds(sheet.rows)
-    if not kinds:
-        return None
-    # The table's rows are known by a value in its key: the first column of times, or else of numbers.
-    key = next((index for index, kind in kinds.items() if kind == "stamp"), min(kinds))
-    places = _data_places(sheet, key, kinds)
-    headings, above = _headings(sheet, places[0], key, kinds)
-    columns = [
-        Column(index, cell_at(headings, index), kind, cell_at(above, index)) for index, kind in kinds.items()
-    ]
-    return Table(sheet, columns, [sheet.rows[at] for at in places], [sheet.lines[at] for at in places])
-
-
-def _column_kinds(rows: list[Row]) -> dict[int, Kind]:
-    sample = [[kind_of(cell) for cell in row[:400]] for row in rows[:: len(rows) // _SAMPLE_ROWS + 1]]
-    counts = Counter((index, kind) for row in sample for index, kind in enumerate(row) if kind in _VALUES)
-    most = max(counts.values(), default=0)
-    # Commoner kinds come later and win. A sparse column is a margin of notes.
-    kinds = {index: kind for (index, kind), count in reversed(counts.most_common()) if count > most / 4}
-    return dict(sorted(kinds.items()))
-
-
-def _data_places(sheet: Sheet, key: int, kinds: dict[int, Kind]) -> list[int]:
-    """The rows of the longest table. An Open-Meteo export has several, each under a heading of time."""
-    blocks: list[list[int]] = [[]]
-    strays: list[int] = []
-    header: Row = ()
-    for place, row in enumerate(sheet.rows):
-        cell = cell_at(row, key)
-        if kind_of(cell) == kinds[key]:
-            blocks[-1].append(place)
-        elif row != header and _TIME_HEADING.fullmatch(words(cell)) and sum(map(bool, row)) > 1:
-            header = row
-            blocks.append([])
-        elif row != header:
-            strays.append(place)
-    places = max(blocks, key=len)
-    broken = [at for at in strays if at > places[0] and _is_broken(sheet.rows[at], key, kinds)]
-    if inside := [at for at in broken if at < places[-1] and sheet.rows[at] != sheet.rows[places[0] - 1]]:
-        if len(kinds) == 1:
-            # Bare values: reading the column names the line, or finds a gap there.
-            return sorted(places + inside)
-        raise _bad_key(sheet, inside[0], key, kinds)
-    for edge in (places[0] - 1, places[-1] + 1):
-        if edge in strays and _is_mistyped(sheet.rows[edge], key, kinds):
-            raise _bad_key(sheet, edge, key, kinds)
-    if len(kinds) > 1 and places[-1] + 1 in broken:
-        _log.warning("%s", sheet.refusal("the table ends before this line", sheet.lines[places[-1] + 1]))
-    return places
-
-
-def _is_broken(row: Row, key: int, kinds: dict[int, Kind]) -> bool:
-    """Whether a row without a proper key is still meant as data, and is no note."""
-    cell = cell_at(row, key)
-    if row[0].startswith("#") and not is_missing(row[0]):
-        return False
-    if len(kinds) == 1:
-        return bool(cell)
-    return cell[:1].isdigit() or any(kind_of(cell_at(row, index)) == kind for index, kind in kinds.items())
-
-
-def _is_mistyped(row: Row, key: int, kinds: dict[int, Kind]) -> bool:
-    """Whether a row next to the table is one of its own with a slip in the key."""
-    cell = cell_at(row, key)
-    mostly_digits = kind_of(cell) == "text" and 2 * sum(map(str.isdigit, cell)) > len(cell)
-    rest = (kind_of(cell_at(row, index)) == kind for index, kind in kinds.items() if index != key)
-    return mostly_digits and all(rest)
-
-
-def _bad_key(sheet: Sheet, place: int, key: int, kinds: dict[int, Kind]) -> BadInputError:
-    wanted = "a time" if kinds[key] == "stamp" else "a number"
-    cell = cell_at(sheet.rows[place], key)[:40]
-    return sheet.refusal(
-        f"{cell!r} in column {key + 1} is not {wanted}: correct or delete the row", sheet.lines[place]
-    )
-
-
-def _headings(sheet: Sheet, first: int, key: int, indices: Iterable[int]) -> tuple[Row, Row]:
-    """The header, joined with any row of units under it, and the row above the header."""
-    over = [row for row in sheet.rows[max(first - 5, 0) : first] if not all(map(_RULE.fullmatch, row))]
-    others = [index for index in indices if index != key]
-    # A note between the header and the data fills one cell only.
-    over = [row for row in over if any(cell_at(row, index) for index in others)] or over
-    header, above = [*reversed(over), (), ()][:2]
-    if above and all(_UNIT.fullmatch(cell) for index in others or [key] if (cell := cell_at(header, index))):
-        width = max(len(header), len(above))
-        if len(above) >= len(header) and (others or cell_at(header, key)):
-            header, above = tuple(f"{cell_at(above, at)} {cell_at(header, at)}" for at in range(width)), ()
-    return tuple(" ".join(cell.lstrip("#").split()) for cell in header), above
 
 
 def first_where(mask: Bools) -> int | None:

@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import re
 from pathlib import Path
 
 from fleet_wire.errors import BadInputError
@@ -14,6 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a]")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _WESTERN = "cp1252"
 _CODE_PAGES = [_WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "cp950"]
 
@@ -39,13 +42,11 @@ def decode(content: bytes, path: Path) -> str:
     try:
         text = content.decode(_unicode_form(content))
     except UnicodeDecodeError:
-        code_page = _code_page(content)
-        _log.info("%s is not UTF-8, so it is read as %s", path.name, code_page)
-        text = content.removeprefix(codecs.BOM_UTF8).decode(code_page, errors="replace")
-    # Old tools end a file with Ctrl-Z or pad it, and joining files leaves marks in the middle.
-    text = text.rstrip("\x1a\0").replace("\ufeff", "")
-    if "\0" in text:
+        text = _decode_legacy(content.removeprefix(codecs.BOM_UTF8), path)
+    if len(_CONTROL.findall(text[:4096].rstrip("\0"))) > 0.02 * len(text[:4096]) + 1:
         raise BadInputError(f"{path} is not a text file: unpack it, or save it as text in UTF-8")
+    # Old tools end a file with Ctrl-Z or pad it, and joining files leaves marks in the middle.
+    text = text.replace("\0", "").rstrip("\x1a").replace("\ufeff", "")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -59,6 +60,18 @@ def _unicode_form(content: bytes) -> str:
         if 2 * high_bytes.count(0) > len(high_bytes):
             return name
     return "utf-8"
+
+
+def _decode_legacy(content: bytes, path: Path) -> str:
+    head = content[:1_000_000].decode(errors="surrogateescape")
+    strays = len(_STRAY_BYTE.findall(head))
+    if sum(not char.isascii() for char in head) >= 3 * strays:
+        # UTF-8, with a few letters pasted in from elsewhere.
+        text = content.decode(errors="surrogateescape")
+        return _STRAY_BYTE.sub(lambda at: bytes([ord(at[0]) & 0xFF]).decode(_WESTERN, "replace"), text)
+    code_page = _code_page(content)
+    _log.info("%s is not UTF-8, so it is read as %s", path.name, code_page)
+    return content.decode(code_page, errors="replace")
 
 
 def _code_page(content: bytes) -> str:

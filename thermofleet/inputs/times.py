@@ -23,8 +23,9 @@ _UNITS_S = {
     r"s|secs?|seconds?": 1.0,
     r"mins?|minutes?": 60.0,
     r"h|hrs?|hours?|he": 3600.0,
+    r"days": DAY_S,
 }
-_TIME = re.compile(r"\bt\b|time|date|elapsed|epoch|unix|zeit|datum|tiempo|\bhora\b")
+_TIME = re.compile(r"\bt\b|time(?! ?zone)|date|elapsed|epoch|unix|zeit|datum|tiempo|\bhora\b")
 _ROW_NUMBER = re.compile(r"|index|idx|i|k|n|no|nr|id|row|rows?( (number|no))?|sample|step|timestep|unnamed 0")
 _SPREADSHEET_DAYS_TO_1970 = 25569
 
@@ -71,7 +72,7 @@ class TimeColumns:
             parts = zip(whole("hour"), whole("minute"), whole("second"), strict=True)
             cells["clock"] = [_clock(*time) for time in parts]
         # A workbook's dates come with a midnight of their own.
-        dates = (date.removesuffix(" 00:00:00") for date in cells.get("date", blank))
+        dates = (_undone_serial(date.removesuffix(" 00:00:00")) for date in cells.get("date", blank))
         return [f"{date} {clock or '?'}".strip() for date, clock in zip(dates, cells["clock"], strict=True)]
 
     def _read_count(self, column: Column) -> dict[DateOrder | None, Stamps]:
@@ -103,6 +104,9 @@ def find_times(table: Table) -> TimeColumns | None:
     for column in sorted(table.columns, key=lambda one: bool(re.search("utc|gmt", one.heading.lower()))):
         if role := _role(table, column):
             found.setdefault(role, column)
+    for column in table.columns:
+        if "date" in found and _is_nameless_hour(table, column, found["date"]):
+            found.setdefault("hour", column)
     dates = [("date",), ("year", "month", "day"), ("month", "day")]
     clocks = [("clock",), ("hour", "minute", "second"), ("hour", "minute"), ("hour",)]
     forms = [("stamp",), *(date + clock for date in dates for clock in clocks), *clocks[:3]]
@@ -135,13 +139,23 @@ def _role(table: Table, column: Column) -> str | None:
     if column.kind == "number":
         if cells and all(map(PACKED_STAMP.fullmatch, cells)):
             return "stamp"
-        if cells and "date" in heading and all(map(split_stamp, cells)):
+        if (
+            cells
+            and re.search("date|yyyymmdd", heading)
+            and all(split_stamp(_undone_serial(cell)) for cell in cells)
+        ):
             return "date"
         return next((part for part, names in _PARTS.items() if re.fullmatch(names, heading)), None)
     stamps = [stamp for cell in cells if (stamp := split_stamp(cell))]
     if not any(date for date, _ in stamps):
         return "clock"
     return "stamp" if any(clock and clock[0] != "00:00:00" for _, clock in stamps) else "date"
+
+
+def _is_nameless_hour(table: Table, column: Column, date: Column) -> bool:
+    if column.heading or column.index != date.index + 1 or len(set(table.cells(date)[:2])) > 1:
+        return False
+    return all(cell.isdecimal() and len(cell) <= 2 and int(cell) <= 24 for cell in table.cells(column))
 
 
 def _counting_column(table: Table) -> Column | None:
@@ -153,7 +167,9 @@ def _counting_column(table: Table) -> Column | None:
         return max(named, key=lambda one: _unit_s(table.described(one)) is not None)
     # Without a heading to go by, it is the first column that climbs evenly, a row number last of all.
     for column in sorted(numeric[:2], key=lambda one: is_row_number(table, one)):
-        if column is not numeric[-1] and _climbs_evenly(table.numbers(column)):
+        # Under another heading, a ramp of fractions is a signal.
+        may_count = not column.heading or all(cell.isdecimal() for cell in table.cells(column)[:20])
+        if column is not numeric[-1] and may_count and _climbs_evenly(table.numbers(column)):
             return column
     return None
 
@@ -174,6 +190,11 @@ def _unit_s(heading: str) -> float | None:
 def _dated(seconds: Floats) -> Stamps:
     days = np.floor(seconds / DAY_S)
     return Stamps(days.astype(np.int64).astype("datetime64[D]"), seconds - days * DAY_S)
+
+
+def _undone_serial(date: str) -> str:
+    is_serial = re.fullmatch(r"[2-7][0-9]{4}", date)
+    return str(np.datetime64(int(date) - _SPREADSHEET_DAYS_TO_1970, "D")) if is_serial else date
 
 
 def _full(year: str) -> str:

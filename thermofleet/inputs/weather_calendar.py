@@ -156,7 +156,9 @@ def _start_candidates_s(
     if asked.days is None:
         return [(first_s // DAY_S + later) * DAY_S + seconds for later in (0, 1)]
     if stamps.days is None:
-        raise times.table.refusal(f"it has no dates, so it has no {start}: give --start a time such as 13:00")
+        raise times.table.refusal(
+            f"it has no dates, so it has no {start}: give a --start such as 13:00 or 6h"
+        )
     year, month, day = date_parts(asked.days)
     years = np.unique(date_parts(stamps.days)[0]) if is_typical or year[0] == NO_YEAR else year
     dates = _dates(years, month, day)

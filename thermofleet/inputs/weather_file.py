@@ -8,8 +8,9 @@ import numpy as np
 
 from fleet_wire.arrays import Floats, Ints
 from thermofleet.inputs.cells import words
+from thermofleet.inputs.layout import read_table
 from thermofleet.inputs.stamps import Stamps, spell_duration
-from thermofleet.inputs.table import Column, Table, first_where, listed, read_table
+from thermofleet.inputs.table import Column, Table, first_where, listed
 from thermofleet.inputs.times import TimeColumns, find_times, is_row_number, tells_time
 from thermofleet.inputs.weather_calendar import Timeline, make_timeline
 from thermofleet.scenario.weather import MAX_AMBIENT_C, MIN_AMBIENT_C, WeatherSettings
@@ -18,7 +19,10 @@ _EPW_HEADINGS = {0: "year", 1: "month", 2: "day", 3: "hour", 6: "dry bulb (°C)"
 _EPW_MINUTE = Column(4, "minute", "number")
 _MISSING_MARKS = (-99, -99.9, -999, -999.9, -9900, -9999, -9999.9, 999, 999.9, 9999, 9999.9)
 _MISSING_IN_CELSIUS = (99, 99.9)
-_TEMPERATURE = re.compile(r"temp|dry ?bulb|\b(t|ta|t2m|tair|tamb|tout|tmp[cf]?|oat|tdb|dbt|tt tu)\b|° [cf]\b")
+_TEMPERATURE = re.compile(
+    r"temp|dry ?bulb|\b(t|ta|t2m|tair|tamb|tout|tmp[cf]?|oat|tdb|dbt|tt tu)\b|° [cf]\b"
+    r"|^(ambient|outdoors?|outside)( air)?( [cf])?$"
+)
 _OUTDOOR_AIR = re.compile(r"dry ?bulb|2 ?m\b|air|out|ambient")
 _SOMETHING_ELSE = re.compile(
     r"dew|wet|apparent|feel|chill|index|soil|ground|surface|sea\b|water|indoor|inside|room|module|cell"
@@ -87,11 +91,9 @@ def _choose_column(table: Table, times: TimeColumns, wanted: str | None) -> Colu
     likely = [one for one in named if _OUTDOOR_AIR.search(words(one.heading))] or named or nameless
     if len(likely) == 1:
         return likely[0]
-    problem = "could each be" if likely else "are not named as"
-    raise table.refusal(
-        f"columns {listed(likely or numeric)} {problem} the temperature: choose with --weather-column",
-        0,
-    )
+    problem = "more than one column may be" if likely else "no column is named as"
+    choice = f"give --weather-column one of {listed(likely or numeric)}"
+    raise table.refusal(f"{problem} the outdoor temperature: {choice}", 0)
 
 
 def _celsius(table: Table, column: Column, unit: str | None) -> tuple[Floats, str]:
@@ -153,7 +155,7 @@ def _window(table: Table, timeline: Timeline, temp_c: Floats, span_s: float, max
     if (at := first_where(gaps & (intervals_s > (max_gap_s or 0) + 1e-6))) is not None:
         raise table.refusal(
             f"there is a gap here, of {spell_duration(intervals_s[at])} between temperatures: fill it, or "
-            f"draw a line over every gap with --weather-gap {spell_duration(np.ceil(intervals_s[gaps].max()))}",
+            f"bridge every gap with --weather-gap {spell_duration(np.ceil(intervals_s[gaps].max()))}",
             timeline.rows[places[at] + 1],
         )
     return places

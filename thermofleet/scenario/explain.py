@@ -50,16 +50,16 @@ def _section(model: type[BaseModel], key: str) -> type[BaseModel] | None:
     return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel)), None)
 
 
-def _all_keys(model: type[BaseModel], prefix: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
+def all_keys(model: type[BaseModel], prefix: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
     for key in model.model_fields:
         yield (*prefix, key)
         if section := _section(model, key):
-            yield from _all_keys(section, (*prefix, key))
+            yield from all_keys(section, (*prefix, key))
 
 
 def _suggestion(path: Sequence[int | str]) -> str:
     *section, name = (part for part in path if isinstance(part, str))
-    keys = list(_all_keys(Scenario))
+    keys = list(all_keys(Scenario))
     siblings = [key[-1] for key in keys if list(key[:-1]) == section]
     elsewhere = [".".join(key) for key in keys if key[-1] == name]
     longer = [sibling for sibling in siblings if sibling.startswith(f"{name}_")]

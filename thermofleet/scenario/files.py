@@ -2,6 +2,7 @@
 
 import copy
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -18,6 +19,10 @@ from thermofleet.scenario.overrides import Tree, apply_overrides
 
 MAX_SCENARIO_BYTES = 2_000_000
 BUILT_IN_FOLDER = Path(__file__).with_name("built_in")
+_PASTED = str.maketrans("\u00a0\u202f“”„−", '  """-')
+"""What word processors and web pages make of spaces, quotes and minus signs."""
+_CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
+_KEYWORD_KEYS = ("start", "kind", "direction", "per")
 _SECTIONS_WITH_A_FILE = ("fleet", "signal", "weather")
 
 
@@ -40,6 +45,7 @@ def load_scenario(
             tree.get("run", {}).pop(key, None)
     apply_overrides(tree, overrides)
     _anchor_files(tree, Path.cwd())
+    _lower_keywords(tree)
     try:
         return _with_fitting_start(Scenario.model_validate(tree))
     except ValidationError as error:
@@ -79,16 +85,26 @@ def _find(source: str | os.PathLike[str]) -> Path:
 
 def _parse(path: Path) -> Tree:
     text = read_text(path, MAX_SCENARIO_BYTES)
+    if not text.strip():
+        raise BadInputError(f"scenario {path} is empty: `thermofleet init` writes one to edit")
     try:
-        tree: Tree = _lower_keys(tomllib.loads(text), path)
+        tree: Tree = _lower_keys(_parse_toml(text), path)
     except BadInputError:
         raise
     except (ValueError, RecursionError) as error:
         raise BadInputError(
             f"scenario {path} is not valid TOML: {error}. "
-            'Write text and durations in straight quotes ("2s"), and decimals with a point'
+            'Write text and durations in quotes ("2s"), decimals with a point, and paths with /'
         ) from error
     return tree
+
+
+def _parse_toml(text: str) -> Tree:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        # Only now, so that a valid file keeps such characters in its names.
+        return tomllib.loads(_CODE_FENCE.sub("", text.translate(_PASTED)))
 
 
 def _lower_keys(node: Any, path: Path) -> Any:
@@ -105,6 +121,14 @@ def _lower_keys(node: Any, path: Path) -> Any:
         twice = next(key for key in lowered if sum(key == other.lower() for other in node) > 1)
         raise BadInputError(f"scenario {path} gives {twice} twice, in different letter case: keep one")
     return lowered
+
+
+def _lower_keywords(tree: Tree) -> None:
+    faults = tree.get("faults")
+    for section in (tree.get("fleet"), *(faults if isinstance(faults, list) else ())):
+        for key in _KEYWORD_KEYS:
+            if isinstance(section, dict) and isinstance(section.get(key), str):
+                section[key] = section[key].lower()
 
 
 def _anchor_files(tree: Tree, folder: Path) -> None:

@@ -69,8 +69,8 @@ def _centred_windows(samples: Floats) -> Floats:
 def _accuracy(asked: Floats, given: Floats) -> Floats:
     """The correlation. A flat signal has none, so there it is 1 less the difference of the slopes."""
     asked_std, given_std = (np.sqrt((windows**2).mean(axis=1)) for windows in (asked, given))
-    # The floor keeps the rounding noise of a response that stands still from correlating.
-    correlation = (asked * given).mean(axis=1) / np.maximum(asked_std * given_std, 1e-9)
+    # The rounding noise of a response that stands still must not correlate.
+    correlation = (given_std > 1e-7) * (asked * given).mean(axis=1) / np.maximum(asked_std * given_std, 1e-12)
     slope_gap = (asked - given) @ _TIME_IN_WINDOWS / (_TIME_IN_WINDOWS @ _TIME_IN_WINDOWS)
     accuracy: Floats = np.where(asked_std < FLAT_SHARE, 1 - np.abs(slope_gap), correlation).clip(0.0, 1.0)
     return accuracy
