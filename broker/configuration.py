@@ -1,48 +1,43 @@
-"""The configuration of each kind of broker. Their defaults lose messages at the scale of a fleet."""
+"""Write a broker's files into a private folder, in such a way that it can read them."""
 
-import json
+import os
+import shutil
+import stat
+import sys
+from contextlib import suppress
 from pathlib import Path
 
+from broker import mosquitto, nats
+from broker.credentials import write_private
+from broker.listener import Listener
 from broker.programs import Program
-from fleet_wire.access import Address
-
-# Mosquitto drops messages in silence past this many a client. 0 would mean no limit on memory.
-MAX_QUEUED_MESSAGES = 1_000_000
 
 
-def write_configuration(program: Program, address: Address, folder: Path) -> list[str]:
+def write_configuration(program: Program, listener: Listener, folder: Path) -> list[str]:
     """Returns the command that starts the broker with it."""
-    path = folder / "broker.conf"
-    path.write_text(_mosquitto(address) if program.kind == "mosquitto" else _nats(address, folder))
-    return [program.path, "-c", str(path)]
+    if program.kind == "mosquitto":
+        user = _hand_over(folder)
+        main, files = mosquitto.CONFIGURATION, mosquitto.files(listener, folder, user)
+    else:
+        user, main, files = None, nats.CONFIGURATION, nats.files(listener, folder)
+    for name, content in files.items():
+        write_private(folder / name, content)
+        # Root reads the main file, at each restart too, so the broker's user must not be able to change it.
+        if user is not None and name != main:
+            shutil.chown(folder / name, user, folder.stat().st_gid)
+    return [program.path, "-c", str(folder / main)]
 
 
-def _mosquitto(address: Address) -> str:
-    lines = [
-        f"listener {address.port} {address.host}",
-        "allow_anonymous true",
-        f"max_queued_messages {MAX_QUEUED_MESSAGES}",
-        "set_tcp_nodelay true",
-        "persistence false",
-        "sys_interval 0",
-        "connection_messages false",
-        "log_dest stderr",
-        "log_type error",
-        "log_timestamp false",
-    ]
-    return "\n".join(lines) + "\n"
+def _hand_over(folder: Path) -> str | None:
+    """Mosquitto gives up root before it reads its secrets. Returns whom it should turn into, if anyone."""
+    if sys.platform == "win32" or os.geteuid() != 0:
+        return None
+    import pwd
 
-
-def _nats(address: Address, folder: Path) -> str:
-    settings = {
-        "server_name": "thermofleet",
-        # Its own protocol cannot be turned off, so that listens on loopback, on any free port.
-        "host": "127.0.0.1",
-        "port": -1,
-        "max_payload": 8 * 2**20,
-        "max_pending": 2**30,
-        "write_deadline": "60s",
-        "jetstream": {"store_dir": str(folder / "store"), "limits": {"default_max_consumers": 1_000_000}},
-        "mqtt": {"host": address.host, "port": address.port},
-    }
-    return json.dumps(settings, indent=2, ensure_ascii=False)
+    if all(parent.stat().st_mode & stat.S_IXOTH for parent in folder.resolve().parents):
+        for user in ("mosquitto", "nobody"):
+            with suppress(KeyError, OSError):
+                os.chown(folder, -1, pwd.getpwnam(user).pw_gid)
+                folder.chmod(0o710)
+                return user
+    return "root"

@@ -1,24 +1,27 @@
 """Start a broker, wait until it listens, and stop it."""
 
 import errno
+import shutil
 import socket
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO
 
 from broker import guardian
 from broker.configuration import write_configuration
+from broker.listener import Listener
 from broker.programs import Program
 from fleet_wire.access import Address
 from fleet_wire.errors import RunFailedError
 
 LOOPBACK = "127.0.0.1"
+_ANY_LOCAL_PORT = Listener(LOOPBACK, 0)
 _START_S = 30.0
 
 
@@ -40,16 +43,10 @@ class RunningBroker:
 
 
 @contextmanager
-def running_broker(program: Program, host: str = LOOPBACK, port: int = 0) -> Iterator[RunningBroker]:
-    """On a free port, unless `port` names one."""
-    address = Address(host, _claim_port(host, port))
-    try:
-        folder = Path(tempfile.mkdtemp(prefix="thermofleet-broker-"))
-        command = write_configuration(program, address, folder)
-    except OSError as error:
-        raise RunFailedError(
-            f"cannot write the broker's configuration: {error.strerror}. Free some space, or set TMPDIR"
-        ) from error
+def running_broker(program: Program, listener: Listener = _ANY_LOCAL_PORT) -> Iterator[RunningBroker]:
+    """Port 0 takes a free one."""
+    listener = replace(listener, port=_claim_port(listener.host, listener.port))
+    folder, command = _configure(program, listener)
     guarded = [sys.executable, "-I", "-S", guardian.__file__, str(folder), *command]
     # In a session of its own, so that Ctrl-C reaches the run first and the broker outlasts its clients.
     with (
@@ -58,9 +55,24 @@ def running_broker(program: Program, host: str = LOOPBACK, port: int = 0) -> Ite
             guarded, stdin=subprocess.PIPE, stdout=log, stderr=log, start_new_session=True
         ) as child,
     ):
-        broker = RunningBroker(address, child, log)
+        broker = RunningBroker(listener.address, child, log)
         _await_listening(broker)
         yield broker
+
+
+def _configure(program: Program, listener: Listener) -> tuple[Path, list[str]]:
+    """The folder may hold secrets, so it is removed here on a failure, and later by the guardian."""
+    try:
+        with ExitStack() as on_failure:
+            folder = Path(tempfile.mkdtemp(prefix="thermofleet-broker-"))
+            on_failure.callback(shutil.rmtree, folder, ignore_errors=True)
+            command = write_configuration(program, listener, folder)
+            on_failure.pop_all()
+    except OSError as error:
+        raise RunFailedError(
+            f"cannot write the broker's configuration: {error.strerror}. Free some space, or set TMPDIR"
+        ) from error
+    return folder, command
 
 
 def _claim_port(host: str, port: int) -> int:

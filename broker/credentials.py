@@ -1,0 +1,93 @@
+"""A fleet's secrets. They are made at first use, and kept in a folder that only its owner can read.
+
+aggregator.password     for the aggregator alone
+device.key              for hosts of emulated agents, which derive every one's password from it
+agents/{id}.password    for one device of somebody else's making
+hubs/{id}.password      for one such hub
+"""
+
+import os
+import re
+import secrets
+import tempfile
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from fleet_wire.access import AGGREGATOR_USER, HOST_USER, derived_password, device_user
+from fleet_wire.errors import BadInputError
+from fleet_wire.settings import ID_PATTERN
+from fleet_wire.topics import AGENTS, HUBS, Topics
+
+AGGREGATOR_PASSWORD, DEVICE_KEY = "aggregator.password", "device.key"
+_SECRET = re.compile(r"[!-~]{16,256}")
+
+
+@dataclass(frozen=True)
+class Logins:
+    """Everyone whom a broker admits."""
+
+    topics: Topics
+    devices: Sequence[str]
+    """Each is `agents/{id}` or `hubs/{id}`."""
+    passwords: dict[str, str] = field(repr=False)
+    """By user name."""
+    device_key: str = field(repr=False)
+
+
+def issue(folder: Path, topics: Topics, emulated: Sequence[str], named: Iterable[str] = ()) -> Logins:
+    """Logins for the `emulated` devices, the `named` ones, and those that were named before."""
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        key = _secret(folder / DEVICE_KEY)
+        passwords = {user: derived_password(key, user) for user in (HOST_USER, *map(device_user, emulated))}
+        passwords[AGGREGATOR_USER] = _secret(folder / AGGREGATOR_PASSWORD)
+        outsiders = []
+        for device in sorted({*named, *_named_before(folder)}):
+            path, user = folder / f"{device}.password", device_user(device)
+            path.parent.mkdir(mode=0o700, exist_ok=True)
+            # An outsider's password is not derived, so that no host can pose as it, and it can be changed.
+            password = _secret(path, passwords.get(user))
+            if user not in passwords:
+                outsiders.append(device)
+            if passwords.setdefault(user, password) != password:
+                raise BadInputError(
+                    f"{device} is an emulated device of this fleet, but {path} gives it another password: "
+                    "delete that file, and give your own device another id"
+                )
+    except OSError as error:
+        raise BadInputError(
+            f"cannot keep credentials in {error.filename or folder}: {error.strerror}. "
+            "Name a folder of your own with --credentials"
+        ) from error
+    return Logins(topics, [*emulated, *outsiders], passwords, key)
+
+
+def write_private(path: Path, content: bytes, owner: int | None = None) -> None:
+    """Replace the file whole. Nobody but its owner can read it, even for a moment."""
+    descriptor, partial = tempfile.mkstemp(prefix=".", dir=path.parent)
+    try:
+        with os.fdopen(descriptor, "wb") as file:
+            file.write(content)
+        if owner is not None:
+            os.chown(partial, owner, owner)
+        Path(partial).replace(path)
+    finally:
+        Path(partial).unlink(missing_ok=True)
+
+
+def _named_before(folder: Path) -> list[str]:
+    paths = (path for kind in (AGENTS, HUBS) for path in (folder / kind).glob("*.password"))
+    return [f"{path.parent.name}/{path.stem}" for path in paths if re.fullmatch(ID_PATTERN, path.stem)]
+
+
+def _secret(path: Path, first_value: str | None = None) -> str:
+    if not os.path.lexists(path):
+        write_private(path, f"{first_value or secrets.token_hex(16)}\n".encode())
+    secret = path.read_text(encoding="utf-8-sig", errors="replace").strip("\n")
+    if not _SECRET.fullmatch(secret):
+        raise BadInputError(
+            f"{path} should hold one line of 16 to 256 ASCII characters, with no spaces: "
+            "correct it, or delete it to have a new secret made"
+        )
+    return secret

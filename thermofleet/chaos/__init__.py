@@ -1,0 +1,1 @@
+"""Break the containers of a Compose project on purpose, and heal them."""

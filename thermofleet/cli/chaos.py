@@ -1,0 +1,73 @@
+"""`thermofleet chaos`."""
+
+import os
+from typing import Annotated, Any
+
+import typer
+
+from fleet_wire.errors import BadInputError
+
+
+def _flag(metavar: str, text: str, *names: str, **options: Any) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, **options)
+
+
+def chaos(
+    action: Annotated[str, typer.Argument(help="kill, pause, restart, cut (the network), random, or heal.")],
+    target: Annotated[
+        str | None,
+        typer.Argument(
+            help="agents, broker, aggregator or random.", show_default="agents; random for random"
+        ),
+    ] = None,
+    share: Annotated[float, _flag("SHARE", "Of the agent containers. At least one is struck.")] = 0.25,
+    hold: Annotated[str, _flag("TIME", "How long a blow lasts before it is healed.", "--for")] = "10s",
+    times: Annotated[int, _flag("N", "How many blows. The first falls at once.", min=1)] = 1,
+    every: Annotated[str, _flag("TIME", "The mean calm between a healing and the next blow.")] = "20s",
+    seed: Annotated[int, _flag("N", "Fixes the schedule and the victims.")] = 0,
+    project: Annotated[
+        str | None, _flag("NAME", "The Compose project.", show_default="COMPOSE_PROJECT_NAME, or thermofleet")
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Print the schedule, and touch nothing.")
+    ] = False,
+) -> None:
+    """Break the containers of a fleet that runs in Compose, and heal them afterwards, also on Ctrl-C.
+
+    \b
+    Examples:
+      thermofleet chaos kill agents --share 0.5 --for 20s
+      thermofleet chaos restart broker
+      thermofleet chaos random --times 5 --every 15s --seed 7
+      thermofleet chaos heal
+    """
+    from thermofleet.chaos.project import Project
+    from thermofleet.chaos.schedule import RANDOM, schedule
+    from thermofleet.chaos.striking import deal, heal_all
+
+    name = project or os.environ.get("COMPOSE_PROJECT_NAME") or "thermofleet"
+    if action == "heal":
+        if target is not None or dry_run:
+            raise BadInputError("heal repairs the whole project at once: give it no target, and no --dry-run")
+        heal_all(Project(name))
+        return
+    if not 0 < share <= 1:
+        raise BadInputError(f"--share is {share:g}, but should be above 0 and at most 1, such as 0.25")
+    hold_s, calm_s = _seconds("--for", hold), _seconds("--every", every)
+    blows = schedule(action, target or (RANDOM if action == RANDOM else "agents"), times, calm_s, seed)
+    if not dry_run:
+        deal(Project(name), blows, share, hold_s)
+        return
+    for blow in blows:
+        whom = f"{share:.0%} of the agents" if blow.target == "agents" else f"the {blow.target}"
+        lasting = "" if blow.action == "restart" else f" for {hold_s:g} s"
+        print(f"After {blow.calm_s:.1f} s: {blow.action} {whom}{lasting}")
+
+
+def _seconds(flag: str, text: str) -> float:
+    from fleet_wire.settings import parse_duration_s
+
+    try:
+        return parse_duration_s(text)
+    except ValueError as error:
+        raise BadInputError(f"{flag} is {text!r}, but {error}") from error
