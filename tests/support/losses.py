@@ -1,5 +1,7 @@
 """Small round losses, in which all three terms matter."""
 
+import itertools
+
 import numpy as np
 
 from aggregator.loss import RoundLoss
@@ -17,3 +19,8 @@ def random_loss(seed, loads, sparsity=None, comfort_weight=None):
         sparsity=random.uniform(0, 20) if sparsity is None else sparsity,
         comfort_weight=random.uniform(10, 1000) if comfort_weight is None else comfort_weight,
     )
+
+
+def corners(loads):
+    """Every binary decision, a row each."""
+    return np.array(list(itertools.product([0.0, 1.0], repeat=loads)))

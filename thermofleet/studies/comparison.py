@@ -1,0 +1,142 @@
+"""Run a grid, and sum it up as means over seeds."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+from thermofleet.mqtt.launcher import Launch
+from thermofleet.runs.folder import RunFolder
+from thermofleet.studies.files import MEANS, RUNS, Row, append_row, save_table
+from thermofleet.studies.grid import Case, Grid
+from thermofleet.studies.intervals import Estimate, estimate
+from thermofleet.studies.measures import Scores, measure
+from thermofleet.studies.workers import work_through
+
+DIFFERENCE = "rmse_difference_kw"
+
+
+class Column(NamedTuple):
+    key: str
+    title: str
+    unit: str
+    form: str
+
+    @property
+    def heading(self) -> str:
+        return f"{self.title} ({self.unit})" if self.unit else self.title
+
+    @property
+    def scale(self) -> float:
+        return 100.0 if self.unit == "%" else 1.0
+
+
+_COLUMNS = (
+    Column("rmse_kw", "RMSE", "kW", ",.1f"),
+    Column(DIFFERENCE, "Difference", "kW", "+z,.1f"),
+    Column("relative_rmse", "Relative RMSE", "%", ".2f"),
+    Column("pjm_score", "PJM score", "", ".3f"),
+    Column("starts_per_load_hour", "Starts a load-hour", "", ".2f"),
+    Column("outside_deadband", "Outside deadband", "%", ".1f"),
+)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    case: Case
+    runs: Sequence[Scores]
+    """One for each seed, in order."""
+
+    def mean(self, key: str) -> Estimate | None:
+        """None if any run lacks the score."""
+        values = [run[key] for run in self.runs]
+        return None if None in values else estimate(values)
+
+    def cell(self, column: Column) -> str:
+        found = self.mean(column.key)
+        return "–" if found is None else found.text(column.form, column.scale)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    grid: Grid
+    outcomes: Sequence[Outcome]
+    over_mqtt: bool
+
+    def groups(self) -> list[Sequence[Outcome]]:
+        """The outcomes of all controllers, for each combination of the swept values."""
+        grouped: dict[str, list[Outcome]] = {}
+        for outcome in self.outcomes:
+            grouped.setdefault(repr(outcome.case.values), []).append(outcome)
+        return list(grouped.values())
+
+    def columns(self) -> list[Column]:
+        return [column for column in _COLUMNS if any(one.mean(column.key) for one in self.outcomes)]
+
+    def table(self, columns: Sequence[Column]) -> tuple[list[str], list[list[str]]]:
+        header = ["Controller", *self.grid.swept_keys, *(column.heading for column in columns)]
+        return header, [
+            [one.case.controller, *map(str, one.case.values.values()), *map(one.cell, columns)]
+            for one in self.outcomes
+        ]
+
+    def total(self, key: str) -> int:
+        return sum(run[key] for outcome in self.outcomes for run in outcome.runs)
+
+    def caption(self) -> str:
+        seeds = len(self.grid.seeds)
+        text = f"Means over {seeds:,} seeds ± 95% confidence." if seeds > 1 else "One seed, so no intervals."
+        if any(column.key == DIFFERENCE for column in self.columns()):
+            text += f" Difference: RMSE less that of {self.grid.controllers[0]}, seed by seed."
+        return text
+
+    def warnings(self) -> Iterator[str]:
+        if count := self.total("lockout_violations"):
+            yield f"{count:,} compressor starts broke a lockout; {RUNS} says in which runs."
+        if count := self.total("messages_lost"):
+            yield f"{count:,} messages were really lost, beside those dropped on purpose; see {RUNS}."
+        if count := self.total("unmetered_load_rounds"):
+            yield f"{count:,} load-rounds went unmetered, and the scores lack their power; see {RUNS}."
+
+
+def run_grid(
+    grid: Grid, launch: Launch | None, jobs: int, folder: RunFolder, progress: Callable[[int, int], None]
+) -> Comparison:
+    """runs.csv grows as the runs finish, so that an interruption loses none. At the end it is sorted."""
+    runs = [(case, seed) for case in grid.cases for seed in grid.seeds]
+    scores: dict[int, Scores] = {}
+
+    def row(place: int) -> Row:
+        case, seed = runs[place]
+        return {"controller": case.controller, **case.values, "seed": seed, **scores[place]}
+
+    def finished(place: int, answer: Scores) -> None:
+        scores[place] = answer
+        append_row(folder, RUNS, row(place))
+        progress(len(scores), len(runs))
+
+    progress(0, len(runs))
+    tasks = [partial(measure, case.scenario, seed, case.label, launch) for case, seed in runs]
+    work_through(tasks, jobs, finished)
+    save_table(folder, RUNS, [row(place) for place in range(len(runs))])
+    in_order = (scores[place] for place in range(len(runs)))
+    outcomes = [Outcome(case, [next(in_order) for _ in grid.seeds]) for case in grid.cases]
+    comparison = Comparison(grid, outcomes, launch is not None)
+    for group in comparison.groups():
+        _pair_with_the_first(group)
+    save_table(folder, MEANS, [_means(outcome) for outcome in outcomes])
+    return comparison
+
+
+def _pair_with_the_first(group: Sequence[Outcome]) -> None:
+    """A seed gives every controller the same fleet, signal and noise, so their differences vary little."""
+    for outcome in group:
+        for run, first in zip(outcome.runs, group[0].runs, strict=True):
+            run[DIFFERENCE] = None if run is first else run["rmse_kw"] - first["rmse_kw"]
+
+
+def _means(outcome: Outcome) -> Row:
+    row = {"controller": outcome.case.controller, **outcome.case.values, "seeds": len(outcome.runs)}
+    for key in outcome.runs[0]:
+        row[key], row[f"{key}_ci95"] = outcome.mean(key) or (None, None)
+    return row

@@ -1,0 +1,54 @@
+"""A study's folder, and CSV in which text stays text."""
+
+import csv
+import io
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from fleet_wire.errors import BadInputError
+from thermofleet.runs.folder import DEFAULT_PARENT, REPORT, ROUNDS, RunFolder, fresh_names
+
+RUNS, MEANS, REGRET = "runs.csv", "compare.csv", "regret.csv"
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+Row = Mapping[str, object]
+
+
+def claim_folder(out: Path | None, name: str) -> RunFolder:
+    """`out`, or a new folder under runs/. One that holds a run's or a study's files is refused."""
+    for path in [out] if out is not None else fresh_names(DEFAULT_PARENT, name):
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            if not any((path / file).exists() for file in (MEANS, REGRET, REPORT, ROUNDS)):
+                with suppress(FileExistsError):
+                    (path / RUNS).touch(exist_ok=False)
+                    return RunFolder(path)
+        except OSError as error:
+            raise BadInputError(f"cannot write to {path}: {error.strerror}. Choose another --out") from error
+    raise BadInputError(f"{out} already holds results, which are never overwritten: choose a new --out")
+
+
+def save_table(folder: RunFolder, name: str, rows: Sequence[Row]) -> None:
+    folder.replace(name, _csv([rows[0].keys(), *(row.values() for row in rows)]))
+
+
+def append_row(folder: RunFolder, name: str, row: Row) -> None:
+    with folder.writing(name), (folder.path / name).open("ab") as table:
+        table.write(_csv([row.values()] if table.tell() else [row.keys(), row.values()]))
+
+
+def _csv(lines: Iterable[Iterable[object]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_cell, line) for line in lines)
+    return text.getvalue().encode(errors="replace")
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    if not isinstance(value, str):
+        return value
+    line = " ".join(value.splitlines())
+    # A spreadsheet would run it as a formula.
+    return f"'{line}" if line.lstrip().startswith(_FORMULA_STARTS) else line

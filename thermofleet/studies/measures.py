@@ -1,0 +1,65 @@
+"""One run of a study, and the numbers that are kept of it."""
+
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from fleet_wire.errors import BadInputError, RunFailedError
+from load_agent.population import connection_count
+from thermofleet.inputs.plan import Plan, make_plan
+from thermofleet.mqtt.launcher import Launch, run_plan
+from thermofleet.runs.memory import simulate_without_files
+from thermofleet.runs.result import Result
+from thermofleet.scenario.model import Scenario
+
+Scores = dict[str, Any]
+
+_AS_IN_THE_SUMMARY = (
+    "rmse_kw",
+    "relative_rmse",
+    "mean_relative_error",
+    "randomization_gap",
+    "starts_per_load_hour",
+    "outside_deadband",
+    "mean_abs_offset_c",
+    "lockout_violations",
+    "unmetered_load_rounds",
+)
+
+
+def seeded_plan(scenario: Scenario, seed: int) -> Plan:
+    """Without traces of single loads, which no study keeps."""
+    run = scenario.run.model_copy(update={"seed": seed, "traced_loads": 0})
+    return make_plan(scenario.model_copy(update={"run": run}))
+
+
+def measure(scenario: Scenario, seed: int, label: str, launch: Launch | None) -> Scores:
+    """In memory, unless `launch` says how to run over MQTT."""
+    try:
+        plan = seeded_plan(scenario, seed)
+        return scores_of(simulate_without_files(plan) if launch is None else _over_mqtt(plan, launch))
+    except (BadInputError, RunFailedError) as error:
+        raise type(error)(f"{label}, seed {seed}: {error}") from error
+
+
+def _over_mqtt(plan: Plan, launch: Launch) -> Result:
+    if launch.processes is not None:
+        # A grid may hold fleets too small to fill them all.
+        launch = replace(launch, processes=min(launch.processes, connection_count(plan.scenario.fleet)))
+    with TemporaryDirectory(prefix="thermofleet-") as scratch:
+        return run_plan(plan, Path(scratch), launch, kept=False)
+
+
+def scores_of(result: Result) -> Scores:
+    """A score that the run lacks is None."""
+    summary, accounts = result.summary, result.summary["messages"]
+    scores = {key: summary[key] for key in _AS_IN_THE_SUMMARY}
+    scores["pjm_score"] = summary["pjm"] and summary["pjm"]["score"]
+    for direction, account in accounts.items():
+        scores[f"{direction}_dropped_share"] = (
+            account["dropped"] / account["sent"] if account["sent"] else None
+        )
+    scores["messages_lost"] = sum(account["lost"] for account in accounts.values())
+    scores["decision_ms"] = summary["decision_ms"]["median"]
+    return scores
