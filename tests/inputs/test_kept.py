@@ -25,7 +25,7 @@ file = "in/fleet.csv"
 """
 
 
-def test_a_moved_run_replays_once_the_originals_are_gone(processes, tmp_path):
+def test_a_moved_run_replays_over_mqtt_once_the_originals_are_gone(processes, tmp_path):
     originals = tmp_path / "study" / "in"
     originals.mkdir(parents=True)
     write(originals, "s;a;b\n" + "".join(f"{4 * n};0;{n % 7 - 3},1\n" for n in range(40)), "signal.csv")
@@ -35,7 +35,7 @@ def test_a_moved_run_replays_once_the_originals_are_gone(processes, tmp_path):
     assert [line.split(":")[0] for line in output.splitlines()[:3]] == ["Signal", "Weather", "Fleet"]
     shutil.rmtree(originals.parent)
     moved = (tmp_path / "first").rename(tmp_path / "moved")
-    processes.run("simulate", "moved", "--out", "second")
+    processes.run("run", "moved", "--processes", 2, "--out", "second")
     for name in ("rounds.csv", "loads.csv", "inputs/signal.csv", "inputs/weather.csv", "inputs/fleet.csv"):
         assert (moved / name).read_bytes() == (tmp_path / "second" / name).read_bytes(), name
     assert pd.read_csv(moved / "loads.csv").load.tolist() == ["a", "b", "c"]
