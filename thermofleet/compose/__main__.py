@@ -10,12 +10,12 @@ def _serve(service: str) -> None:
     """As hidden commands, the services get the command line's flags, log and exit status."""
     from thermofleet.compose import agents_service, aggregator_service
 
-    commands = {"aggregator": aggregator_service.serve, "agents": agents_service.serve}
-    app.command(f"compose-{service}", hidden=True)(with_flag_groups(commands[service]))
-    sys.argv[1:] = [
-        f"compose-{service}",
-        *(aggregator_service.arguments() if service == "aggregator" else ()),
-    ]
+    if service == "aggregator":
+        command, arguments = with_flag_groups(aggregator_service.serve), aggregator_service.arguments()
+    else:
+        command, arguments = with_flag_groups(agents_service.serve), []
+    app.command(f"compose-{service}", hidden=True)(command)
+    sys.argv[1:] = [f"compose-{service}", *arguments]
     main()
 
 
