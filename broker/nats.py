@@ -58,4 +58,6 @@ def _users(logins: Logins) -> list[dict[str, Any]]:
 
 
 def _subjects(topics: list[str]) -> list[str]:
-    return [topic.translate(_SUBJECT_OF_TOPIC) for topic in topics]
+    """In MQTT, a/# covers a too, and the broker refuses the whole subscription unless both are allowed."""
+    parents = [topic.removesuffix("/#") for topic in topics if topic.endswith("/#")]
+    return [topic.translate(_SUBJECT_OF_TOPIC) for topic in (*topics, *parents)]
