@@ -69,7 +69,7 @@ def _verdict(comparison: Comparison) -> tuple[str, str]:
     if len(comparison.grid.seeds) == 1:
         return finding, "That rests on one seed: run more to tell it from chance."
     if clear == wins:
-        return finding, "Seed by seed, its lead over the next best is outside the 95% confidence interval."
+        return finding, "Its lead over the next best, taken seed by seed, holds with 95% confidence."
     which = "" if wins == 1 else f" in {wins - clear} of those"
     return (
         finding,
@@ -102,12 +102,13 @@ def _chart(comparison: Comparison, column: Column) -> Figure:
     traces = [
         _trace(name, points, column, order, joined) for order, (name, points) in enumerate(lines.items())
     ]
-    layout: dict[str, Any] = {"xaxis": axis, "yaxis": {"rangemode": "tozero"}, "showlegend": key is not None}
+    from_zero = {"autorangeoptions": {"minallowed": 0}}
+    layout: dict[str, Any] = {"xaxis": axis, "yaxis": from_zero, "showlegend": key is not None}
     if key is not None and not joined:
         layout |= {"scattermode": "group", "scattergap": 0.6}
     if column.key == "pjm_score":
         level = {"y0": _QUALIFYING_PJM_SCORE, "y1": _QUALIFYING_PJM_SCORE, "xref": "paper", "x0": 0, "x1": 1}
-        label = {"text": "qualifies", "textposition": "end", "font": {"size": 11}}
+        label = {"text": "qualifies", "textposition": "end", "yanchor": "top", "font": {"size": 11}}
         layout["shapes"] = [{"type": "line", "line": {"dash": "dot", "width": 1}, "label": label} | level]
         layout["yaxis"] = {"range": [0, 1.02]}
     return figure(traces, title, column.heading, **layout)
@@ -115,7 +116,8 @@ def _chart(comparison: Comparison, column: Column) -> Figure:
 
 def _axis(key: str | None, values: Sequence[object]) -> tuple[Sequence[Any], str, dict[str, Any]]:
     """Where each value stands on the axis, the axis's title, and its layout."""
-    names = [str(value) for value in values], key or "Controller", {"type": "category"}
+    spread = {"type": "category", "range": [-0.5, len(set(values)) - 0.5]}
+    names = [str(value) for value in values], key or "Controller", spread
     if key is None:
         return names
     try:

@@ -71,7 +71,9 @@ def temperature_chart(run: Hindsight, place: int) -> Figure:
         band | edges | {"line": {"color": look.VERMILION, "dash": "dash", "width": 1.3}},
         line("Room", np.arange(last + 1), np.concatenate([load.desired_c, temp_c]), look.INK, width=1.3),
     ]
-    return figure(traces, _ROUND_AXIS, "Temperature (°C)", yaxis={"range": limits_c, "hoverformat": ".2f"})
+    return figure(
+        traces, _ROUND_AXIS, "Temperature (°C)", yaxis={"range": limits_c, "hoverformat": ".2f"}, height=280
+    )
 
 
 def _shading(name: str, during: Bools, limits: tuple[float, float], colour: str) -> Trace:

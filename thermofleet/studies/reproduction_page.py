@@ -30,7 +30,7 @@ def regret_finding(reproduction: Reproduction) -> str:
     holds = "stays under" if (mean <= bound).all() else "passes"
     return (
         f"The mean regret {holds} the corollary's bound, which ends {bound[-1] / mean[-1]:,.0f} times as "
-        f"high. It grows by {middle:,.0f} a round in the middle third and by {last:,.0f} in the last."
+        f"high. A round adds {middle:,.0f} to the regret in the middle third, and {last:,.0f} in the last."
     )
 
 
@@ -92,7 +92,7 @@ def _one_run(page: Page, reproduction: Reproduction) -> None:
         "Uncontrolled is what the back-up controllers drew, and is part of the other three.",
     )
     for place, number in enumerate(SHOWN_LOADS):
-        page.chart(f"Temperature of load {number}", charts.temperature_chart(run, place), half=True)
+        page.chart(f"Temperature of load {number}", charts.temperature_chart(run, place))
 
 
 def _regret(page: Page, reproduction: Reproduction) -> None:
