@@ -19,8 +19,10 @@ _COST_LEVELS = 200
 _RAMP_LEVELS = 10
 # A load that is less likely than this to be free to switch is left alone.
 _WORTH_ASKING = 0.2
-# The chance that a lossy network is whole again in this round. It limits how much more is asked for.
+# The chance allowed for that a lossy network is whole again in this very round.
 _RECOVERY_CHANCE = 0.01
+# Asking for more than twice the gap would make the loop diverge if every command did arrive.
+_MOST_OVERASK = 2.0
 
 
 class BogdPlus(Controller):
@@ -50,7 +52,7 @@ class BogdPlus(Controller):
         gain_kw = power_kw[rows] * free[rows]
         # No switch can improve on a gap of half a load.
         wanted_kw = max(abs(gap_kw) - float(power_kw.sum()) / max(len(power_kw), 1) / 2, 0.0)
-        asked_kw = wanted_kw * (delivery + _RECOVERY_CHANCE) / (delivery**2 + _RECOVERY_CHANCE)
+        asked_kw = wanted_kw * _overask(delivery)
         chances = relaxed_step(gain_kw, self._switching_cost(view, rows, up), asked_kw)
         draw = draws.uniform(view.seed, draws.keys_of(["fleet"]), view.round, "rounding").item()
         switched = rows[round_dependently(chances, gain_kw, view.keys[rows], draw)]
@@ -91,3 +93,8 @@ def relaxed_step(gain_kw: Floats, cost: Floats, asked_kw: float) -> Floats:
     step = np.interp(asked_kw, moved_kw, np.arange(len(moved_kw)))
     chances: Floats = np.clip((step - levels) / _RAMP_LEVELS, 0.0, 1.0)
     return chances
+
+
+def _overask(delivery: float) -> float:
+    """The multiple of the gap with the least expected squared error: about 1/delivery, but 1 in a cut."""
+    return min((delivery + _RECOVERY_CHANCE) / (delivery**2 + _RECOVERY_CHANCE), _MOST_OVERASK)

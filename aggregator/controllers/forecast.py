@@ -28,6 +28,7 @@ class Forecast:
         self.outlook = Outlook.unheard(Parameters.from_rows([]), 0.0)
         self._noise_variance = RunningMean(0.0)
         self._next_round = 0
+        self._expected_kw: list[float] = []
         self._heard_round = np.zeros(0, dtype=np.int32)
         self._heard_temp_c = np.zeros(0, dtype=np.float32)
 
@@ -56,12 +57,17 @@ class Forecast:
         self.outlook.manual &= ~view.written_off
         self._heard_round[:], self._heard_temp_c[:] = reports.round, reports.temp_c
         self._bring_up_to_date(view, news)
+        self._expected_kw.append(float((self.outlook.on * running_kw(view)).sum()))
+        del self._expected_kw[: -self.requests.delay_rounds(0.99) - 1]
 
     def drawn_kw(self, view: View) -> float:
         """In the round that `view` closes. The outlook may be ahead of it, by the delay of commands."""
-        not_due = self.requests.round > view.round - self.requests.delay_rounds()
-        reported = (view.reports.round == view.round) | not_due
-        return float(np.where(reported, view.reports.power_kw(), self.outlook.on * running_kw(view)).sum())
+        delay_rounds = self.requests.delay_rounds()
+        if not delay_rounds:
+            return self._expected_kw[-1]
+        if np.count_nonzero(view.reports.round == view.round) > len(view.ids) / 2:
+            return float(view.reports.power_kw().sum())
+        return self._expected_kw[-min(delay_rounds + 1, len(self._expected_kw))]
 
     def _bring_up_to_date(self, view: View, news: Bools) -> None:
         delay_rounds = self.requests.delay_rounds()

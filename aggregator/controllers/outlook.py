@@ -17,6 +17,8 @@ _DOUBT_SETTLES_S = 300.0
 # With this slope the logistic curve stays within 0.01 of the normal distribution function.
 _LOGISTIC_SLOPE = 1.702
 _REPORT_RESOLUTION_C = 1e-5
+# Over many rounds, a room may have crossed an edge and come back. That adds at most as much again.
+_CROSSED_AND_RETURNED = 0.5
 
 
 @dataclass(frozen=True)
@@ -84,10 +86,12 @@ class Outlook(Columns):
         log_not_cold = _log_logistic(slope * (self.offset_c - _single(loads.min_c - loads.desired_c)))
         # Much of the chance of lying past an edge was already spent in earlier rounds of the silence.
         unspent = np.minimum(np.maximum(self.stride_rounds, 1.0) / np.maximum(doubt_rounds, 1.0), 1.0)
+        unspent *= 1.0 + _CROSSED_AND_RETURNED * (1.0 - 1.0 / np.maximum(doubt_rounds, 1.0))
         stays_on = self.on * np.maximum(np.exp(unspent * log_not_cold), self.manual)
-        stays_off = np.maximum(1.0 - self.on - self.locked, 0.0) * np.exp(unspent * log_not_hot)
+        idle = np.maximum(1.0 - self.on - self.locked, 0.0)
+        stays_off = idle * np.exp(unspent * log_not_hot)
         return Odds(
-            runs=np.maximum(1.0 - self.on - self.locked, 0.0) - stays_off + stays_on,
+            runs=idle - stays_off + stays_on,
             can_start=stays_off * np.exp(log_not_cold),
             can_stop=stays_on * np.exp(log_not_hot) * ~self.manual,
             stops=self.on - stays_on,

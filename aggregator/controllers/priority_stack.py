@@ -8,6 +8,7 @@ import numpy as np
 from aggregator.controller import Controller, Decision, View
 from aggregator.controllers.forecast import running_kw, target_kw
 from aggregator.controllers.roll_call import RollCall
+from fleet_wire.arrays import Bools
 
 
 class PriorityStack(Controller):
@@ -21,8 +22,7 @@ class PriorityStack(Controller):
         # A load that overrides in a room well below its upper edge is under manual control.
         manual = reports.override & (reports.temp_c < loads.min_c - (loads.max_c - loads.min_c))
         runs = ~locked & (hot | manual | (reports.on & ~cold))
-        # A load of unknown state still cools its room.
-        on_chance = np.where(unheard | view.written_off, loads.natural_duty(view.ambient_c), runs)
+        on_chance = np.where(_unknown(view), loads.natural_duty(view.ambient_c), runs)
         on = self.roll_call.guess(view, on_chance)
         gap_kw = target_kw(view) - float((power_kw * np.where(send & unheard, on, on_chance)).sum())
 
@@ -40,3 +40,12 @@ class PriorityStack(Controller):
 
     def learn(self, view: View) -> None:
         self.roll_call.hear(view)
+
+    def believed_kw(self, view: View) -> float:
+        natural_kw = view.loads.natural_duty(view.ambient_c) * view.loads.rated_kw
+        return float(np.where(_unknown(view), natural_kw, view.reports.power_kw()).sum())
+
+
+def _unknown(view: View) -> Bools:
+    """The loads with no report to go by. They still cool their rooms, so they count at their natural duty."""
+    return (view.reports.round == 0) | view.written_off

@@ -7,7 +7,7 @@ how many rounds they take.
 import numpy as np
 
 from aggregator.controller import View
-from aggregator.controllers.running_mean import MEMORY_SAMPLES, RunningMean
+from aggregator.controllers.running_mean import MEMORY_SAMPLES, RunningMean, RunningShare
 from fleet_wire.arrays import Bools, Floats, Ints, padded
 
 _MOST_DELAY_ROUNDS = 1000
@@ -17,7 +17,7 @@ _NEARLY_ALL = 0.98
 
 class Requests:
     def __init__(self) -> None:
-        self.delivery = RunningMean(1.0)
+        self.delivery = RunningShare(1.0)
         self.report_delay_rounds = RunningMean(0.0)
         self.round = np.zeros(0, dtype=np.int32)
         """When each load's open request was sent. 0 if it has none."""

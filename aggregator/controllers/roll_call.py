@@ -22,6 +22,7 @@ _PLAUSIBLE = 0.01
 _LONG_ROUND_S = 30.0
 # In shorter rounds, this many loads that have never reported are polled while the rest are awaited.
 _SCOUTS = 10
+_PROOF_REPORTS = 2
 
 
 class RollCall:
@@ -30,7 +31,7 @@ class RollCall:
         self._anyone_heard = False
         self._silent_rounds = np.zeros(0, dtype=np.int32)
         self._commanded_round = np.zeros(0, dtype=np.int32)
-        self._reports_unasked: Bools = np.zeros(0, dtype=bool)
+        self._unasked_reports = np.zeros(0, dtype=np.int8)
         self._rested: Bools = np.zeros(0, dtype=bool)
 
     def overdue(self) -> Bools:
@@ -42,16 +43,18 @@ class RollCall:
         """The loads that get a command in this round in any case."""
         self._admit(len(view.ids))
         reports, overdue, silent_rounds = view.reports, self.overdue(), self._silent_rounds
-        retry_rounds = max(math.ceil(view.settings.write_off_s / view.round_s), 1)
-        polled = ~self._reports_unasked & ~view.written_off
+        only_answers = self._unasked_reports == 0
+        polled = only_answers & ~view.written_off
         if view.round_s < _LONG_ROUND_S:
             awaited = np.flatnonzero((reports.round == 0) & ~overdue)
             polled[awaited[np.argsort(view.keys[awaited])[_SCOUTS:]]] = False
         # One round of rest shows whether a load that has answered every command would report anyway.
         polled &= self._rested | (reports.command_round == 0) | (silent_rounds > 0)
-        polled |= overdue & (silent_rounds & (silent_rounds - 1) == 0)
-        if view.written_off.any():
-            polled |= ~self._reports_unasked & view.written_off & (view.round % retry_rounds == 0)
+        # Try silent loads again at doubling intervals, and at once if they may have sent only a greeting.
+        doubtful = overdue & (view.written_off | (self._unasked_reports < _PROOF_REPORTS))
+        polled |= doubtful & (silent_rounds & (silent_rounds - 1) == 0)
+        if view.round % max(math.ceil(view.settings.write_off_s / view.round_s), 1) == 0:
+            polled |= only_answers & view.written_off
         return polled
 
     def guess(self, view: View, on_chance: NDArray[Any]) -> Bools:
@@ -71,11 +74,12 @@ class RollCall:
         reports, heard = view.reports, np.zeros(len(view.ids), dtype=bool)
         heard[view.arrivals.load] = True
         answered_a_retry = self.overdue() & (reports.round == self._commanded_round)
-        self._reports_unasked &= ~answered_a_retry
-        self._reports_unasked |= heard & (reports.round > self._commanded_round)
-        self._reports_unasked |= heard & (reports.command_round > 0) & (reports.command_round < reports.round)
+        self._unasked_reports *= ~answered_a_retry
+        names_older_command = (reports.command_round > 0) & (reports.command_round < reports.round)
+        unasked = heard & ((reports.round > self._commanded_round) | names_older_command)
+        self._unasked_reports += unasked & (self._unasked_reports < _PROOF_REPORTS)
         # Only loads heard in the round before count, so that a partition does not pass for random loss.
-        expected = self._reports_unasked | (self._commanded_round == view.round)
+        expected = (self._unasked_reports > 0) | (self._commanded_round == view.round)
         known_before = (reports.round > 0) & self._anyone_heard
         self.report_loss.add(~heard[expected & known_before & (self._silent_rounds == 0)])
         self._anyone_heard |= bool(heard.any())
@@ -85,5 +89,5 @@ class RollCall:
     def _admit(self, loads: int) -> None:
         self._silent_rounds = padded(self._silent_rounds, loads)
         self._commanded_round = padded(self._commanded_round, loads)
-        self._reports_unasked = padded(self._reports_unasked, loads)
+        self._unasked_reports = padded(self._unasked_reports, loads)
         self._rested = padded(self._rested, loads)
