@@ -4,6 +4,7 @@ import importlib
 import inspect
 import sys
 from pathlib import Path
+from typing import TypeGuard
 
 from aggregator.controller import Controller
 from aggregator.controllers.bogd import Bogd, RelaxedBogd
@@ -27,9 +28,10 @@ def make_controller(settings: ControllerSettings) -> Controller:
     try:
         inspect.signature(kind).bind(**settings.options)
         return kind(**settings.options)
-    except (TypeError, ValueError) as error:
+    except Exception as error:
         raise BadInputError(
-            f"controller {settings.name} cannot be built: {error}; check its class and controller.options"
+            f"controller {settings.name} cannot be built ({type(error).__name__}: {error}): "
+            "check its class and controller.options"
         ) from error
 
 
@@ -44,12 +46,25 @@ def _import_controller(name: str) -> type[Controller]:
         sys.path.append(str(Path.cwd()))
     try:
         module = importlib.import_module(module_name)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise BadInputError(
             f"cannot import {module_name!r} ({type(error).__name__}: {error}): "
             "it must be a working module in this folder or on PYTHONPATH, named without .py"
         ) from error
-    kind = getattr(module, class_name, None)
-    if not (isinstance(kind, type) and issubclass(kind, Controller)):
+    if not hasattr(module, class_name):
+        found = [
+            key for key, value in vars(module).items() if _is_controller(value) and value is not Controller
+        ]
+        # The path shows when a library of the same name was found in place of the user's file.
+        raise BadInputError(
+            f"{getattr(module, '__file__', None) or module_name} has no {class_name!r}: "
+            f"name {' or '.join(found) or 'a subclass of thermofleet.Controller, in a module of your own'}"
+        )
+    kind = getattr(module, class_name)
+    if not _is_controller(kind):
         raise BadInputError(f"{name} is not a controller: name a subclass of thermofleet.Controller")
     return kind
+
+
+def _is_controller(value: object) -> TypeGuard[type[Controller]]:
+    return isinstance(value, type) and issubclass(value, Controller)

@@ -37,9 +37,9 @@ class Requests:
         return int(np.searchsorted(self._arrived_within(), share))
 
     def under_way(self, view: View) -> Bools:
-        """The loads whose answer to a request cannot be expected yet."""
+        """The loads whose answer to a request may still come. To ask them again would hide a loss."""
         round_trip = self.delay_rounds(_NEARLY_ALL) + round(self.report_delay_rounds.value)
-        return self.round >= max(view.round - round_trip, 1)
+        return self.round >= max(view.round - 2 * round_trip, 1)
 
     def chance_to_come(self, view: View, loads: Ints) -> Floats:
         """That each load's open request arrives after its newest report, which does not show it."""

@@ -79,7 +79,7 @@ class RollCall:
         unasked = heard & ((reports.round > self._commanded_round) | names_older_command)
         self._unasked_reports += unasked & (self._unasked_reports < _PROOF_REPORTS)
         # Only loads heard in the round before count, so that a partition does not pass for random loss.
-        expected = (self._unasked_reports > 0) | (self._commanded_round == view.round)
+        expected = (self._unasked_reports == _PROOF_REPORTS) | (self._commanded_round == view.round)
         known_before = (reports.round > 0) & self._anyone_heard
         self.report_loss.add(~heard[expected & known_before & (self._silent_rounds == 0)])
         self._anyone_heard |= bool(heard.any())

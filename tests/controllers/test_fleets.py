@@ -1,0 +1,128 @@
+"""Fleets other than the paper's: other people's devices, late joiners, and extreme sizes and rounds."""
+
+import copy
+import dataclasses
+
+import numpy as np
+import pytest
+
+from tests.support.loop import Loop
+
+pytestmark = [
+    pytest.mark.parametrize("controller", ["bogd-plus", "priority-stack"]),
+    pytest.mark.filterwarnings("error::RuntimeWarning"),
+]
+
+
+def answering(loop, devices, names_command=True, greets=False):
+    """Turns `devices` into ones that report only in answer to a command."""
+
+    def edit(reports):
+        if not names_command:
+            reports.command_round[devices[reports.load]] = 0
+        speaks = ~devices | loop.commanded | (greets and loop.round == 1)
+        return reports.take(speaks[reports.load])
+
+    return edit
+
+
+@pytest.mark.parametrize("round_s", [2, 60])
+@pytest.mark.parametrize("count", [3, 100, 200])
+@pytest.mark.parametrize("habits", [{}, {"names_command": False}, {"greets": True}])
+def test_devices_that_only_answer_get_commands(controller, round_s, count, habits):
+    loop = Loop(controller, {"fleet.agents": 200, "run.round_s": round_s, "fleet.start": "steady"})
+    devices = np.arange(200) < count
+    edit, commanded = answering(loop, devices, **habits), []
+    for setpoint_kw in loop.waves_kw(40):
+        loop.step(setpoint_kw, edit)
+        commanded.append(loop.commanded[devices])
+    assert np.mean(commanded[10:], axis=0).min() > 0.95
+    assert loop.play([loop.natural_kw] * 3, edit_reports=edit)[-1] == pytest.approx(loop.natural_kw, abs=15)
+
+
+def test_a_device_that_was_written_off_is_found_again(controller):
+    loop = Loop(controller, {"fleet.agents": 50})
+    edit = answering(loop, np.arange(50) == 0, names_command=False)
+    loop.play(loop.waves_kw(5), edit_reports=edit)
+    loop.play(loop.waves_kw(70), edit_reports=lambda reports: reports.take(reports.load > 0))
+    assert loop.engine.belief.written_off(loop.round)[0]
+    loop.play(loop.waves_kw(6), edit_reports=edit)
+    assert loop.engine.belief.newest.round[0] == loop.round
+
+
+def test_loads_that_report_unasked_are_commanded_only_to_switch(controller):
+    loop = Loop(controller)
+    loop.play(loop.waves_kw(5))
+    for setpoint_kw in loop.waves_kw(20):
+        was_on = loop.emulator.loads.on
+        loop.step(setpoint_kw)
+        assert (loop.emulator.loads.on != was_on)[loop.commanded].sum() >= loop.commanded.sum() - 1
+
+
+def test_loads_may_join_late(controller):
+    loop = Loop(controller, {"fleet.start": "steady"})
+    for admitted in (0, 0, 400, 400, 400):
+        loop.admitted = admitted
+        loop.step(1000.0)
+    loop.admitted = 1000
+    assert loop.play([loop.natural_kw] * 12)[-4:] == pytest.approx(loop.natural_kw, abs=15)
+
+
+@pytest.mark.parametrize("agents", [1, 30])
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        {"run.round_s": 0.1},
+        {"run.round_s": 3600},
+        {"fleet.lockout_s": 0, "fleet.noise_c": 0, "controller.write_off_s": 0},
+        {"fleet.noise_c": 2, "fleet.deadband_c": 0.01, "fleet.overrides_per_load_hour": 5},
+    ],
+)
+def test_extreme_fleets_give_sound_numbers(controller, agents, overrides):
+    faults = [{"kind": "drop", "rate": 0.4}, {"kind": "delay", "delay_s": 1, "jitter_s": 1}]
+    loop = Loop(controller, {"fleet.agents": agents, "faults": faults, **overrides})
+    believed_kw = []
+    for setpoint_kw in [*loop.waves_kw(50), 1e9, 1e-9]:
+        loop.step(setpoint_kw)
+        believed_kw.append(loop.engine._believed_kw)
+    assert 0 <= min(believed_kw) <= max(believed_kw) <= loop.drawn_kw(1) * 1.001
+
+
+def reversed_view(view):
+    """The same view of a fleet whose loads joined in the opposite order."""
+    back, last = slice(None, None, -1), len(view.ids) - 1
+    reports = dataclasses.replace(view.reports.take(back), load=view.reports.load)
+    arrivals = dataclasses.replace(view.arrivals, load=last - view.arrivals.load)
+    arrivals = arrivals.take(np.lexsort((arrivals.round, arrivals.load)))
+    flipped = {name: getattr(view, name)[back] for name in ("ids", "keys", "written_off")}
+    return dataclasses.replace(
+        view, loads=view.loads.take(back), reports=reports, arrivals=arrivals, **flipped
+    )
+
+
+def test_decisions_follow_from_the_views_alone_in_any_order_of_loads(controller):
+    faults = [{"kind": "drop", "rate": 0.3}, {"kind": "delay", "delay_s": 6, "jitter_s": 3}]
+    loop = Loop(controller, {"fleet.agents": 300, "run.round_s": 2, "faults": faults})
+    calls = []
+
+    def recording(method, real):
+        def call(view):
+            given = copy.deepcopy(view)
+            calls.append((method, given, copy.deepcopy(answer := real(view))))
+            assert view.reports.rows() == given.reports.rows(), "the view was changed"
+            return answer
+
+        return call
+
+    for method in ("decide", "learn"):
+        setattr(loop.controller, method, recording(method, getattr(loop.controller, method)))
+    loop.play(loop.waves_kw(50))
+
+    # No fleet, fault or signal stands behind this twin.
+    twin = type(loop.controller)()
+    for method, view, answer in calls:
+        again = getattr(twin, method)(reversed_view(view))
+        if method == "decide":
+            assert (again.send[::-1] == answer.send).all()
+            assert (again.on[::-1] == answer.on)[answer.send].all()
+    assert sum(answer.send.sum() for method, _, answer in calls if method == "decide") > 100

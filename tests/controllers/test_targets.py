@@ -1,0 +1,66 @@
+"""The targets of docs/controllers.md, on fewer seeds than its table and through the code that makes it."""
+
+from pathlib import Path
+
+import pytest
+
+import thermofleet
+from benchmarks.controllers import FOLLOWER, cases, print_table, score_case
+
+WAVE = Path(__file__).parents[3] / "shared/data/pjm_regd_selftest_40min.csv"
+PAPER, LOSSY, KNOWN, KNOWN_LOSSY, *_ = cases(None)
+
+
+def scores(case, controller="bogd-plus", seeds=3):
+    return score_case(case, controller, range(1, seeds + 1))[controller]
+
+
+def test_on_paper_it_follows_closely_at_little_cost_in_wear_and_comfort():
+    plus = scores(PAPER)
+    assert plus["times_follower"] <= 1.08
+    assert plus["starts_per_load_hour"] <= 3.0
+    assert plus["mean_abs_offset_c"] <= scores(PAPER, "bogd")["mean_abs_offset_c"]
+
+
+@pytest.mark.parametrize(
+    ("case", "measure", "most"),
+    [(LOSSY, "times_follower", 1.10), (KNOWN, "relative_rmse", 0.03), (KNOWN_LOSSY, "relative_rmse", 0.035)],
+)
+def test_paper_with_drops_or_with_notice(case, measure, most):
+    assert scores(case)[measure] <= most
+
+
+@pytest.mark.skipif(not WAVE.exists(), reason="PJM's test wave is not in ../shared/data")
+@pytest.mark.parametrize(("position", "least"), [(4, 0.93), (5, 0.90), (6, 0.75)])
+def test_it_qualifies_on_the_test_wave(position, least):
+    assert scores(cases(str(WAVE))[position], seeds=1)["pjm"] >= least
+
+
+def test_it_qualifies_on_the_synthetic_signal_over_a_slow_network():
+    overrides = {**cases(None)[6].overrides, "controller.name": "bogd-plus", "run.duration_s": "20min"}
+    assert thermofleet.simulate("regulation", overrides).summary["pjm"]["score"] >= 0.75
+
+
+def test_the_priority_stack_is_a_fair_baseline():
+    stack = scores(PAPER, "priority-stack")
+    assert stack["times_follower"] <= 1.08
+    assert stack["starts_per_load_hour"] <= 3.0
+
+
+def test_the_relaxed_decision_is_met_within_a_load():
+    rounds = thermofleet.simulate("paper", {"controller.name": "bogd-plus", "run.rounds": 60}).rounds
+    gap_kw = (rounds.power_kw - rounds.relaxed_kw).abs()
+    assert 0 < gap_kw.mean() < 7.2 / 2
+
+
+def test_the_table_has_a_figure_for_every_case(tmp_path, capsys, monkeypatch):
+    signal = tmp_path / "signal.csv"
+    signal.write_text("time_s,signal\n" + "".join(f"{10 * k},{k % 20 / 20}\n" for k in range(70)))
+    monkeypatch.setattr("benchmarks.controllers.cases", lambda file: [cases(file)[0], cases(file)[4]])
+    print_table(["priority-stack"], str(signal), range(1, 2), large_fleet=100)
+    head, _, *rows = (line.strip("| ").split(" | ") for line in capsys.readouterr().out.splitlines())
+    assert head == ["Case", "Measure", "`priority-stack`", FOLLOWER]
+    assert len(rows) == 7
+    own = thermofleet.simulate("paper", {"controller.name": "priority-stack"}).summary
+    assert rows[0][2] == f"{own['rmse_kw']:.1f}"
+    assert 0.5 < float(rows[4][2]) <= 1
