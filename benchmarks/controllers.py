@@ -81,7 +81,7 @@ def score_case(case: Case, controller: str, seeds: range) -> dict[str, Scores]:
     """The mean scores of the controller, and of the follower on the same setpoints."""
     runs: dict[str, list[Scores]] = {controller: [], FOLLOWER: []}
     for seed in seeds:
-        overrides = {**case.overrides, "controller.name": controller, "run.seed": seed}
+        overrides = {**case.overrides, "controller.name": controller, "run.seed": seed, "run.traced_loads": 0}
         result = thermofleet.simulate(case.scenario, overrides)
         setpoint_kw, power_kw, baseline_kw, time_s = (
             result.rounds[name].to_numpy() for name in ("setpoint_kw", "power_kw", "baseline_kw", "time_s")
