@@ -48,4 +48,5 @@ class PriorityStack(Controller):
 
 def _unknown(view: View) -> Bools:
     """The loads with no report to go by. They still cool their rooms, so they count at their natural duty."""
-    return (view.reports.round == 0) | view.written_off
+    unknown: Bools = (view.reports.round == 0) | view.written_off
+    return unknown

@@ -44,7 +44,7 @@ class RollCall:
         self._admit(len(view.ids))
         reports, overdue, silent_rounds = view.reports, self.overdue(), self._silent_rounds
         only_answers = self._unasked_reports == 0
-        polled = only_answers & ~view.written_off
+        polled: Bools = only_answers & ~view.written_off
         if view.round_s < _LONG_ROUND_S:
             awaited = np.flatnonzero((reports.round == 0) & ~overdue)
             polled[awaited[np.argsort(view.keys[awaited])[_SCOUTS:]]] = False

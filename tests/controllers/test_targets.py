@@ -12,7 +12,7 @@ WAVE = Path(__file__).parents[3] / "shared/data/pjm_regd_selftest_40min.csv"
 PAPER, LOSSY, KNOWN, KNOWN_LOSSY, *_ = cases(None)
 
 
-def scores(case, controller="bogd-plus", seeds=2):
+def scores(case, controller="bogd-plus", seeds=3):
     return score_case(case, controller, range(1, seeds + 1))[controller]
 
 
