@@ -68,6 +68,8 @@ def test_the_grid_is_every_combination_with_the_controllers_side_by_side():
     [
         ({"controller": ["bogd,bgod"]}, "unknown controller 'bgod'"),
         ({"controller": ["bogd,"]}, "lacks a value"),
+        ({"controller": ["bogd"], "scenario": "thermostat"}, "with commas"),
+        ({"drop": ["0"], "scenario": "0.3"}, "with commas"),
         ({"drop": ["0,30"]}, "write 30% as 0.3"),
         ({"agents": ["10,-1"]}, "fleet.agents"),
         ({"assignments": ["fleet.noise=0,1"]}, "did you mean"),

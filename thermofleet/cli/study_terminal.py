@@ -1,14 +1,14 @@
 """What a study shows in the terminal: its progress, and its table."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 
 from rich import box
 from rich.table import Table
 
 from thermofleet.cli.terminal import plain_console, progress_bar
-from thermofleet.runs.folder import REPORT, RunFolder
+from thermofleet.runs.folder import DEFAULT_PARENT, REPORT, RunFolder
 from thermofleet.studies.files import RUNS
 
 
@@ -23,7 +23,10 @@ def following(folder: RunFolder) -> Iterator[Callable[[int, int], None]]:
         if runs.is_file() and runs.stat().st_size:
             plain_console(stderr=True).print(f"Stopped. The runs so far are in {runs}", soft_wrap=True)
         else:
-            runs.unlink(missing_ok=True)
+            with suppress(OSError):
+                runs.unlink()
+                if folder.path.parent == DEFAULT_PARENT:
+                    folder.path.rmdir()
         raise
 
 

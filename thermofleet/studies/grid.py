@@ -8,8 +8,9 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
-from aggregator.controllers import make_controller
+from aggregator.controllers import BUILT_IN, make_controller
 from fleet_wire.errors import BadInputError
 from thermofleet.inputs.plan import make_plan
 from thermofleet.scenario.files import load_scenario
@@ -90,6 +91,8 @@ def parse_seeds(text: str, first: int) -> list[int]:
 
 def make_grid(source: str, lists: Mapping[str, Sequence[object]], seeds: str | None, over_mqtt: bool) -> Grid:
     """Check every case as a run would, before any is run. A key with several values is swept."""
+    if (source in BUILT_IN or re.fullmatch(r"[\d.,]+\d", source)) and not Path(source).exists():
+        raise BadInputError(f"{source} is not a scenario: write a list with commas and no spaces")
     axes = {key: list({repr(value): value for value in values}.values()) for key, values in lists.items()}
     if len(axes.get(SEED_KEY, ())) > 1:
         raise BadInputError(f"{SEED_KEY} takes one value here: list several seeds with --seeds")
