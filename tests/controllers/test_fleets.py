@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from tests.support.loop import Loop
+from thermofleet.mqtt.snapshot import Freezer, Thawer
 
 pytestmark = [
     pytest.mark.parametrize("controller", ["bogd-plus", "priority-stack"]),
@@ -126,3 +127,15 @@ def test_decisions_follow_from_the_views_alone_in_any_order_of_loads(controller)
             assert (again.send[::-1] == answer.send).all()
             assert (again.on[::-1] == answer.on)[answer.send].all()
     assert sum(answer.send.sum() for method, _, answer in calls if method == "decide") > 100
+
+
+def test_a_snapshot_holds_all_of_its_state(controller):
+    faults = [{"kind": "drop", "rate": 0.3}, {"kind": "delay", "delay_s": 6, "jitter_s": 3}]
+    whole, resumed = (
+        Loop(controller, {"fleet.agents": 200, "run.round_s": 2, "faults": faults}) for _ in "ab"
+    )
+    setpoints_kw = whole.waves_kw(50)
+    resumed.play(setpoints_kw[:25])
+    frozen = Freezer([]).freeze(resumed.controller)
+    resumed.engine.controller = Thawer(frozen, []).thaw(type(resumed.controller)())
+    assert (resumed.play(setpoints_kw[25:]) == whole.play(setpoints_kw)[25:]).all()
