@@ -73,6 +73,8 @@ class DashboardFlags:
                 if not _is_complete(dashboard.live.moment().folder):
                     raise
                 return
+            if dashboard.live.moment().folder is None:
+                return
             with suppress(KeyboardInterrupt):
                 # An event loop may have taken these over during the run.
                 for stop in (signal.SIGINT, signal.SIGTERM):

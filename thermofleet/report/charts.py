@@ -151,7 +151,7 @@ class RunCharts:
             | {"fillcolor": kit.translucent(colour, 0.72)}
             for label, colour, values in layers
         ]
-        return self._figure(areas + lines, y_title, y_format, shapes=self._shading.above())
+        return self._figure(areas + lines, y_title, y_format, "tozero", shapes=self._shading.above())
 
     def _figure(
         self, traces: Sequence[Trace], y_title: str, y_format: str, rangemode: str = "normal", **layout: Any

@@ -108,13 +108,15 @@ class History:
     def catch_up(self) -> None:
         name = ROUNDS
         try:
-            for name in self._tails:
+            # traces.csv is the largest file, and a user may have deleted it to save room.
+            names = [name for name in self._tails if name in self._numbers or (self._folder / name).exists()]
+            for name in names:
                 if self._tails[name].rewritten():
                     self._forget()
             # rounds.csv is written last and read first, so the other tables hold all of its rounds.
-            for name, tail in self._tails.items():
-                for block in tail.blocks():
-                    self._take(name, tail.header, block)
+            for name in names:
+                for block in self._tails[name].blocks():
+                    self._take(name, self._tails[name].header, block)
         except (OSError, ValueError) as error:
             self._forget()
             cause = getattr(error, "strerror", error)

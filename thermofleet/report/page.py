@@ -11,7 +11,7 @@
     path.write_bytes(page.html())
 
 `figure`, `line`, `style` and the palette are in figures.py, but any plotly figure dict will do.
-Charts with `half=True` share a row on a wide screen.
+Charts and tables with `half=True` share a row on a wide screen.
 """
 
 import re
@@ -75,7 +75,9 @@ class Page:
             f"<pre>{escape(text)}</pre></details>"
         )
 
-    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]], note: str = "") -> None:
+    def table(
+        self, header: Sequence[str], rows: Iterable[Sequence[object]], note: str = "", half: bool = False
+    ) -> None:
         """The first column names the rows. Any other that holds only numbers is set to the right."""
         cells = [[str(cell) for cell in row] for row in rows]
         kinds = [
@@ -88,8 +90,9 @@ class Page:
             return f"<tr>{''.join(f'<{tag}{kind}>{escape(cell)}</{tag}>' for kind, cell in pairs)}</tr>"
 
         self._parts.append(
-            f'<div class="card"><div class="scroller" tabindex="0"><table><thead>{markup("th", header)}'
-            f"</thead><tbody>{''.join(markup('td', row) for row in cells)}</tbody></table></div>"
+            f'<div class="card{" half" if half else ""}"><div class="scroller" tabindex="0"><table>'
+            f"<thead>{markup('th', header)}</thead>"
+            f"<tbody>{''.join(markup('td', row) for row in cells)}</tbody></table></div>"
             f'<p class="note">{escape(note)}</p></div>'
         )
 

@@ -12,6 +12,7 @@ from thermofleet.runs.folder import SCENARIO, RunFolder
 from thermofleet.scenario.files import MAX_SCENARIO_BYTES
 from thermofleet.scenario.model import Scenario
 
+_FATES = ("sent", "delivered", "late", "dropped", "invalid", "lost", "in_flight", "duplicate", "stray")
 _MOST_EVENTS = 200
 _MOST_SCENARIO_CHARACTERS = 100_000
 
@@ -35,10 +36,7 @@ def run_page(run: StoredRun) -> Page:
     if len(history):
         page.tiles(scores.tiles(run.summary))
         _add_charts(page, run, history)
-        page.section("All scores")
-        paths = [path for path in scores.SCORES if scores.value_at(run.summary, path) is not None]
-        rows = [(scores.SCORES[path][0], path, scores.shown(run.summary, path)) for path in paths]
-        page.table(("Score", "In summary.json", "Value"), rows)
+        _add_tables(page, run.summary)
     page.section("Scenario")
     text = read_text(run.folder.path / SCENARIO, 10 * MAX_SCENARIO_BYTES)
     if len(text) > _MOST_SCENARIO_CHARACTERS:
@@ -63,15 +61,26 @@ def _add_charts(page: Page, run: StoredRun, history: History) -> None:
         page.chart_choice("One load", loads, f"True temperatures of a sample of the fleet. {LOAD_NOTE}")
 
     page.section("Network")
-    accounts = run.summary["messages"]
-    for direction in accounts:
-        page.chart(*charts.messages(direction))
+    for chart in (charts.messages("commands"), charts.messages("reports"), charts.round_times()):
+        page.chart(*chart)
+
+
+def _add_tables(page: Page, summary: scores.Summary) -> None:
+    page.section("In numbers")
+    paths = [path for path in scores.SCORES if scores.value_at(summary, path) is not None]
     page.table(
-        ("Messages", *(fate.replace("_", " ").capitalize() for fate in scores.MESSAGE_FATES)),
-        [
-            (way.capitalize(), *(f"{account[fate]:,}" for fate in scores.MESSAGE_FATES))
-            for way, account in accounts.items()
-        ],
-        "Dropped messages were taken by an injected fault. Lost ones vanished without one.",
+        ("Score", "Value"),
+        [(scores.SCORES[path][0], scores.shown(summary, path)) for path in paths],
+        half=True,
     )
-    page.chart(*charts.round_times())
+    commands, reports = summary["messages"]["commands"], summary["messages"]["reports"]
+    page.table(
+        ("Messages", "Commands", "Reports"),
+        [
+            (fate.replace("_", " ").capitalize(), f"{commands[fate]:,}", f"{reports[fate]:,}")
+            for fate in _FATES
+        ],
+        "Dropped messages were taken by an injected fault, and lost ones vanished without one. "
+        "Duplicates and strays arrived on top of what was sent.",
+        half=True,
+    )

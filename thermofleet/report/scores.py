@@ -11,7 +11,6 @@ from thermofleet.report.page import Tile, Tone
 
 Summary = Mapping[str, Any]
 PJM_PASS_MARK = 0.75
-MESSAGE_FATES = ("sent", "delivered", "late", "dropped", "invalid", "lost", "in_flight", "duplicate", "stray")
 
 # By its path in summary.json: a score's label, and how it is written.
 SCORES = {

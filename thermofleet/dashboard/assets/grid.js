@@ -4,6 +4,7 @@
 const Grid = (() => {
   const HEIGHT_PX = 290;
   const WIDEST_CELL_PX = 44;
+  const RARE = ["Rebooting", "Unmetered"];
   const canvas = byId("grid");
   let cells = null;
   let chosen = 0;
@@ -75,7 +76,8 @@ const Grid = (() => {
     chosen = Math.min(chosen, cells.ids.length - 1);
     const [shown, all] = [cells.ids.length, cells.of].map((count) => count.toLocaleString("en"));
     byId("fleet-title").textContent = shown === all ? "Every load" : `${shown} of the ${all} loads`;
-    const entries = cells.legend.map(([name, colour]) => {
+    const named = cells.legend.filter(([name], code) => !RARE.includes(name) || cells.codes.includes(code));
+    const entries = named.map(([name, colour]) => {
       const entry = Object.assign(document.createElement("li"), { textContent: name });
       entry.style.setProperty("--swatch", colour);
       return entry;
