@@ -20,8 +20,13 @@ def start(processes, *arguments, **options):
     return run, Served.by(run)
 
 
-def drawn(tab, chart, name):
-    return next(trace["y"] for trace in tab.charts()[chart] if trace["name"] == name)
+def drawn(tab, title, name):
+    """Scrolls to a chart, as a reader would, and returns the values of one of its lines."""
+    script = """(heading, name) => {
+        heading.scrollIntoView();
+        return heading.closest(".chart").querySelector(".plot").data?.find(one => one.name === name).y ?? [0];
+    }"""
+    return tab.page.locator(f"h3:text-is('{title}')").evaluate(script, name)
 
 
 def test_the_page_breaks_and_heals_the_fleet(processes, tmp_path):
@@ -58,7 +63,6 @@ def test_the_page_breaks_and_heals_the_fleet(processes, tmp_path):
         page.locator("#grid").click(position={"x": 50, "y": 10})
         page.get_by_role("heading", name="load-1", exact=True).wait_for()
         page.keyboard.press("ArrowRight")
-        wait_until(lambda: "load-2" in tab.charts(), "the load's chart")
         wait_until(lambda: drawn(tab, "load-2", "Room")[-1] is None, "the gap of a silent load")
 
         late = browser.open(served.address, PHONE)

@@ -9,6 +9,7 @@ Leaving the block fails the test if a page logged an error or reached for the ne
 event loop while the block is open, so keep it out of async tests and of fixtures wider than a module.
 """
 
+import re
 import shutil
 from contextlib import contextmanager
 from pathlib import Path
@@ -33,7 +34,8 @@ class Tab:
         page.set_default_timeout(PATIENCE_S * 1000)
         page.on("console", lambda message: message.type == "error" and self.problems.append(message.text))
         page.on("pageerror", lambda error: self.problems.append(str(error)))
-        page.route(lambda address: not address.startswith((origin, "blob:", "data:")), self._refuse)
+        # A pattern, because a function would hold up every request while the test is outside Playwright.
+        page.route(re.compile(f"^(?!{re.escape(origin)}|blob:|data:)"), self._refuse)
 
     def _refuse(self, route):
         self.problems.append(f"asked for {route.request.url}")
@@ -85,7 +87,7 @@ def chromium():
     if program is None:
         pytest.skip(f"no browser on PATH: install one of {', '.join(_NAMES)}")
     with sync_playwright() as playwright:
-        launched = playwright.chromium.launch(executable_path=program)
+        launched = playwright.chromium.launch(executable_path=program, args=["--disable-gpu"])
         browser = Browser(launched)
         try:
             yield browser

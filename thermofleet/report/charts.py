@@ -132,7 +132,7 @@ class RunCharts:
             kit.line("Room", time, temp_c, kit.GREY, width=1, showlegend=False, hoverinfo="skip"),
         ]
         for state, (label, colour) in STATES.items():
-            if (own := (load.state[rows] == state) & ~np.isnan(temp_c)).any():
+            if (own := (load.state[rows] == state.value) & ~np.isnan(temp_c)).any():
                 # Yellow rings would vanish on white.
                 colour = "#B8A900" if colour == kit.YELLOW else colour
                 symbols = np.where(load.on[rows][own], 0, _OPEN_CIRCLE)

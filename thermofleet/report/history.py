@@ -166,7 +166,7 @@ class History:
         for column in ("round", "temp_c", "on"):
             kept[column] = rows[column]
         for state in State:
-            kept["state"][rows["state"] == state.name.lower().encode()] = state
+            kept["state"][rows["state"] == state.name.lower().encode()] = state.value
         for load_id in self.deadbands:
             if (own := rows["load"] == load_id.encode()).any():
                 self._traces.setdefault(load_id, _Growing(kept[:0])).extend(kept[own])

@@ -13,6 +13,7 @@
     away: ["No connection", "bad"],
   };
   const cards = new Map();
+  const undrawn = new Map();
   const lastShown = new Map();
   let seenTag = "";
 
@@ -101,16 +102,27 @@
     if (changed("grid", view.grid)) Grid.show(view.grid);
   }
 
+  function isInSight(key) {
+    const box = cards.get(key)?.getBoundingClientRect();
+    return !box || (box.bottom > 0 && box.top < innerHeight);
+  }
+
+  // Drawing is what costs, so of the charts out of sight only the stalest gets a turn.
   async function refreshCharts() {
     const { tag, cards: charts } = await Api.request(`page/charts?seen=${seenTag}`);
+    seenTag = tag;
     for (const [place, chart] of charts.entries()) {
-      await showChart(place, chart, (card) => byId(place ? "events" : "fleet").before(card));
+      undrawn.set(place, () => showChart(place, chart, (card) => byId(place ? "events" : "fleet").before(card)));
+    }
+    if (charts.length || !cards.has("load")) undrawn.set("load", showLoad);
+    const keys = [...undrawn.keys()];
+    for (const key of [...keys.filter(isInSight), ...keys.filter((key) => !isInSight(key)).slice(0, 1)]) {
+      await undrawn.get(key)();
+      undrawn.delete(key);
       // Between charts, the browser attends to the controls.
       await sleep(0);
     }
-    if (charts.length || !cards.has("load")) await showLoad();
-    if (charts.length) document.body.dataset.drawn = "true";
-    seenTag = tag;
+    if (cards.size) document.body.dataset.drawn = "true";
   }
 
   function showFailure(error) {
