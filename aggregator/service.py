@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from aggregator.belief import Belief
-from aggregator.directory import NO_RIG, Admitted, Announcement, Directory, Place
+from aggregator.directory import NO_RIG, Admitted, Announcement, Directory
 from aggregator.office import Office
 from fleet_wire.channel import Transmission
 from fleet_wire.inbox import Inbox
@@ -40,7 +40,6 @@ class Service:
         self.inbox = Inbox(Reports.from_rows, office.links.bell.ring)
         self.outsiders_inbox = Inbox(Reports.from_rows, office.links.bell.ring)
         """For devices without a rig, whose reports no host vouches for."""
-        self.offline: dict[str, Place] = {}
         self.open_round = 0
         """0 until the first opens. Reports before then belong to no round of this aggregator's."""
         self.rig_lead = 0
@@ -85,7 +84,8 @@ class Service:
         elif match[2] == "info":
             taken = self._hear_info(match[1], payload, retained)
         elif match[2] == "status":
-            taken = self._hear_status(match[1], payload)
+            # A will can arrive after its device is back, so only silence writes a load off.
+            taken = payload in (ONLINE, OFFLINE)
         else:
             taken = not retained and self._hear_hub_report(match[1], payload)
         if not taken:
@@ -124,14 +124,4 @@ class Service:
         if info is None or (retained and info.rig_number is not None):
             return False
         self.infos_heard += info.rig_number is not None
-        self.offline.pop(device, None)
         return self.directory.hear(Announcement.of(device, info))
-
-    def _hear_status(self, device: str, payload: bytes) -> bool:
-        """Only a hint of whom not to wait for, because a will can arrive after its device is back."""
-        place = self.directory.places.get(device)
-        if payload == OFFLINE and place is not None and place.number == NO_RIG:
-            self.offline[device] = place
-        elif payload == ONLINE:
-            self.offline.pop(device, None)
-        return payload in (ONLINE, OFFLINE)

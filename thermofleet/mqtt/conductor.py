@@ -127,7 +127,7 @@ class Conductor:
             self._due_at = time.monotonic()
             await asyncio.sleep(0)
         else:
-            answers = outsiders.expect(page, commands, service.directory.admitted, service.offline.values())
+            answers = outsiders.expect(page, commands, service.directory.admitted)
             await service.send(commands)
             desk.tick(page, commands)
             page.traffic.missed_deadline = not await self._await_reports(page, answers)

@@ -1,10 +1,8 @@
 """Devices that someone else wrote. They have no rig: they answer commands, and their word is their meter."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
-from aggregator.directory import NO_RIG, Admitted, Place
+from aggregator.directory import NO_RIG, Admitted
 from fleet_wire.arrays import Bools, Ints, padded
 from fleet_wire.channel import Channel, Transmission
 from fleet_wire.inbox import Expected
@@ -24,10 +22,8 @@ class Outsiders:
         self._newest_round: Ints = np.zeros(0, dtype=np.int64)
         self._commanded: Ints = np.zeros(0, dtype=np.int64)
 
-    def expect(
-        self, page: Page, commands: Transmission[Commands], admitted: Admitted, offline: Iterable[Place]
-    ) -> Expected:
-        """The answers to wait for: none from a device that is offline or ignored its last command."""
+    def expect(self, page: Page, commands: Transmission[Commands], admitted: Admitted) -> Expected:
+        """The answers to wait for: none from a device that ignored its last command."""
         if not (admitted.number == NO_RIG).any():
             return Expected()
         if len(self._is_outsider) != len(page.state):
@@ -42,10 +38,7 @@ class Outsiders:
         corrupted = int(self._is_outsider[commands.corrupted.load].sum())
         page.traffic.commands += Tally(duplicate=sent.duplicate, invalid=corrupted)
         self._commanded = theirs.load[theirs.round == page.conditions.round]
-        awaited = ~self._mute
-        for place in offline:
-            awaited[place.first : place.first + place.size] = False
-        return Expected(current=int(awaited[self._commanded].sum()))
+        return Expected(current=int(np.count_nonzero(~self._mute[self._commanded])))
 
     def hear(self, page: Page, arrivals: Reports, experiment: Experiment) -> Reports:
         """Meter the round by what really arrived, and return what gets past the injected faults."""

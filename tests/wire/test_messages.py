@@ -1,0 +1,88 @@
+import json
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fleet_wire import messages, rig
+from fleet_wire.access import Address
+from fleet_wire.channel import Transmission
+from fleet_wire.errors import BadInputError
+from fleet_wire.messages import HubReport, Report, decode
+from fleet_wire.packing import Layout, hub_reports
+from fleet_wire.tables import Reports
+from fleet_wire.tally import Tally
+
+REPORT = {"round": 1, "controllable_kw": 5.0, "override_kw": 0.0, "override": False, "temp_c": 22.0}
+REPORT |= {"on": True, "lockout_s": 0.0}
+MODELS = [
+    *(
+        getattr(messages, name)
+        for name in ("Info", "Command", "Report", "HubInfo", "HubCommand", "HubReport")
+    ),
+    *rig.RigMessage.__subclasses__(),
+]
+scalars = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5)
+values = scalars | st.lists(scalars, max_size=3)
+
+
+@pytest.mark.parametrize("model", MODELS)
+@given(data=st.data())
+def test_anything_decodes_to_a_message_or_to_none(model, data):
+    shaped = st.fixed_dictionaries(dict.fromkeys(model.model_fields, values)).map(json.dumps).map(str.encode)
+    assert isinstance(decode(model, data.draw(st.binary() | shaped)), model | None)
+
+
+@given(st.sampled_from(list(REPORT)), values)
+def test_a_report_that_decodes_is_sane(field, value):
+    report = decode(Report, json.dumps(REPORT | {field: value}).encode())
+    if report is not None:
+        assert all(math.isfinite(number) for number in vars(report).values())
+        assert report.round >= 1
+        assert 0 <= report.controllable_kw <= 1000
+        assert 0 <= report.override_kw <= 1000
+
+
+def test_unknown_fields_are_ignored_and_flags_may_be_numbers():
+    report = decode(Report, json.dumps(REPORT | {"firmware": "1.2", "on": 1, "override": 0}).encode())
+    assert (report.on, report.override, report.command_round) == (True, False, 0)
+
+
+def test_the_fields_of_a_report_are_in_the_order_of_the_columns():
+    shuffled = json.dumps(dict(reversed(REPORT.items()))).encode()
+    assert ["load", *vars(decode(Report, shuffled))] == list(vars(Reports.from_rows([])))
+
+
+rows = st.tuples(
+    st.integers(0, 6), st.integers(1, 3), st.floats(0, 9), st.floats(0, 9), st.booleans(),
+    st.floats(-40, 60), st.booleans(), st.floats(0, 300), st.integers(0, 3),
+)  # fmt: skip
+
+
+@given(st.lists(rows, max_size=20), st.lists(rows, max_size=3))
+def test_reports_cross_the_wire_exactly_and_corrupted_ones_do_not_parse(intact, corrupted):
+    layout = Layout(["agents/a", "hubs/b", "agents/c", "hubs/d"], [1, 3, 1, 2])
+    sent = Transmission(Reports.from_rows(intact), Reports.from_rows(corrupted), Tally())
+    arrived, invalid = [], 0
+    for device, payload in layout.payloads(sent):
+        first, size = int(layout.firsts[device]), int(layout.sizes[device])
+        message = decode(Report if size == 1 else HubReport, payload)
+        if message is None:
+            invalid += 1
+        else:
+            arrived += (
+                [(first, *vars(message).values())] if size == 1 else hub_reports(message, first, size).rows()
+            )
+    assert np.array_equal(sorted(arrived), sorted(intact))
+    assert invalid == len(corrupted)
+
+
+@given(st.text() | st.text().map("mqtt://{}".format))
+def test_an_address_parses_to_one_that_prints_as_itself_or_is_refused(url):
+    try:
+        address = Address.parse(url)
+    except BadInputError:
+        return
+    assert Address.parse(str(address)) == address
