@@ -39,6 +39,11 @@ class Measured:
     """All parts' resident memory, after each tenth of the rounds."""
     missed_deadlines: int
     lost_or_late: int
+    note: str
+
+    @property
+    def total_mb(self) -> float:
+        return sum(self.peak_mb.values())
 
 
 def _parts() -> list[tuple[str, psutil.Process]]:
@@ -102,4 +107,5 @@ def measure(overrides: Mapping[str, object], processes: int | None, speed: float
         memory_course_mb=probe.memory_course_mb,
         missed_deadlines=summary["missed_deadlines"],
         lost_or_late=sum(account["lost"] + account["late"] for account in summary["messages"].values()),
+        note="paced" if speed else "with drops" if "drop" in overrides else "",
     )

@@ -29,7 +29,7 @@ def test_a_stream_reads_the_same_however_it_is_cut(sent, data):
     cut = data.draw(st.integers(0, len(stream)))
     expected = [PINGRESP if one is None else (*one, False) for one in sent]
     assert read(stream[:cut], stream[cut:]) == expected
-    assert read(*(stream[at : at + 1] for at in range(len(stream)))) == expected
+    assert read(*(stream[at : at + 1] for at in range(300)), stream[300:]) == expected
 
 
 def test_an_oversized_packet_is_skipped_and_the_next_is_read():

@@ -1,0 +1,48 @@
+"""A process that hosts one agent, started as a user starts it."""
+
+import asyncio
+import subprocess
+import sys
+import time
+from statistics import median
+
+from broker.programs import find_program
+from broker.running import running_broker
+from fleet_wire.access import Access
+from fleet_wire.link import Links
+from fleet_wire.waiting import run_loop
+
+_REPEATS = 5
+
+
+async def _seconds_to_online(access: Access) -> float:
+    links, online = Links(access), asyncio.Event()
+    status, will = links.topics.of("agents/+", "status"), (f"{links.topics.root}benchmark", b"")
+    links.open(
+        "listener", [status], will, lambda _, said, __: said == b"online" and online.set(), lambda _: None
+    )
+    await links.reach_broker(10)
+    command = [
+        sys.executable,
+        "-P",
+        "-m",
+        "thermofleet",
+        "agents",
+        "--agents=1",
+        f"--broker={access.address}",
+    ]
+    began_at = time.perf_counter()
+    agent = await asyncio.create_subprocess_exec(*command, stderr=subprocess.DEVNULL)
+    try:
+        await asyncio.wait_for(online.wait(), 30)
+        return time.perf_counter() - began_at
+    finally:
+        agent.terminate()
+        await agent.wait()
+        await links.close()
+
+
+def lone_agent_online_s() -> float:
+    """From the start of the process until its `online` reaches a subscriber."""
+    with running_broker(find_program("mosquitto")) as broker:
+        return median(run_loop(lambda: _seconds_to_online(Access(broker.address))) for _ in range(_REPEATS))
