@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from fleet_wire.arrays import Bools, Codes
 from fleet_wire.channel import Channel, Transmission
 from fleet_wire.faults import Fault, rebooting
+from fleet_wire.messages import MAX_TEMP_C, MIN_TEMP_C
 from fleet_wire.metering import Reading, State, pack_states
 from fleet_wire.tables import Commands, Reports
 from fleet_wire.tally import Tally, news, sift
@@ -81,7 +82,8 @@ class Emulator:
             controllable_kw=rated_kw * (state == State.AVAILABLE),
             override_kw=rated_kw * override,
             override=override,
-            temp_c=np.round(self.loads.temp_c, DECIMALS),
+            # A sensor has a range, and a report outside it would be discarded.
+            temp_c=np.round(self.loads.temp_c, DECIMALS).clip(MIN_TEMP_C, MAX_TEMP_C),
             on=self.loads.on,
             lockout_s=np.round(self.loads.lockout_rounds_left * self._round_s, DECIMALS),
             command_round=self._command_round.copy(),

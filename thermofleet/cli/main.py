@@ -1,5 +1,6 @@
 """The `thermofleet` command: its subcommands, its log and its exit status."""
 
+import io
 import logging
 import os
 import signal
@@ -68,9 +69,12 @@ def _say(text: str) -> None:
 def main() -> None:
     # Nothing here gains from BLAS threads, and each costs memory in every process.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # `docker stop` and `kill` end a run as cleanly as Ctrl-C does.
-    for stop in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(stop, signal.default_int_handler)
+    # A shell leaves SIGINT ignored in a background job.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    # `docker stop` and `kill` go the way of Ctrl-C, which asyncio turns into a clean cancellation.
+    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     for package in _PACKAGES:
         logging.getLogger(package).addHandler(_LineHandler())
         logging.getLogger(package).setLevel(logging.INFO)

@@ -16,6 +16,7 @@ from thermofleet.runs.records import RoundRecord
 from thermofleet.runs.result import Result
 from thermofleet.runs.watcher import Watcher
 from thermofleet.scenario.model import Scenario
+from thermofleet.scores.pjm import QUALIFYING_SCORE
 
 _LINE_EVERY_S = 5.0
 
@@ -101,8 +102,13 @@ def _score_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 
     yield "RMSE", f"{shown('rmse_kw', ',.2f')} kW, {shown('relative_rmse', '.2%')} of the mean setpoint"
     if summary["pjm"] is not None:
-        parts = "accuracy {accuracy:.2f}, delay {delay:.2f}, precision {precision:.2f}"
-        yield "PJM score", f"{{score:.3f}} ({parts}); 0.75 qualifies".format(**summary["pjm"])
+        score = summary["pjm"]["score"]
+        verdict = "reaches" if score >= QUALIFYING_SCORE else "falls short of"
+        yield "PJM score", f"{score:.3f}, which {verdict} the {QUALIFYING_SCORE} needed"
+        yield (
+            "",
+            "accuracy {accuracy:.2f}, delay {delay:.2f}, precision {precision:.2f}".format(**summary["pjm"]),
+        )
     yield "Mean relative error", shown("mean_relative_error", ".2%")
     yield "Randomisation gap", shown("randomization_gap", ".2%")
     yield "Compressor starts", f"{shown('starts_per_load_hour', '.2f')} a load-hour"

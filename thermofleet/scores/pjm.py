@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from fleet_wire.arrays import Floats
 
+QUALIFYING_SCORE = 0.75
 SAMPLE_S = 10.0
 WINDOW_SAMPLES = 30
 MAX_SHIFT_SAMPLES = 30
