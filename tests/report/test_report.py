@@ -85,9 +85,9 @@ def test_its_charts_equal_the_tables(tab, outage):
     assert power["Uncontrolled"] == column(outage / "rounds.csv", "uncontrolled_kw")
     assert states.pop("Silent")[180:210] == [50] * 30
     assert set(np.sum(list(states.values()), axis=0)) == {50}
-    tab.page.select_option("select", "load-7")
+    tab.page.select_option("select", "load-8")
     with (outage / "traces.csv").open() as file:
-        rows = [row for row in csv.DictReader(file) if row["load"] == "load-7"]
+        rows = [row for row in csv.DictReader(file) if row["load"] == "load-8"]
     load = series(tab.charts()["One load"])
     assert load["Room"] == [float(row["temp_c"]) for row in rows]
     assert load["Too hot"] == [float(row["temp_c"]) for row in rows if row["state"] == "too_hot"]

@@ -1,5 +1,6 @@
 """report.html: one run, from its verdict to its scenario."""
 
+import math
 from dataclasses import dataclass
 
 from thermofleet.inputs.text import read_text
@@ -14,6 +15,7 @@ from thermofleet.scenario.model import Scenario
 
 _FATES = ("sent", "delivered", "late", "dropped", "invalid", "lost", "in_flight", "duplicate", "stray")
 _MOST_EVENTS = 200
+_MOST_LOADS = 16
 _MOST_SCENARIO_CHARACTERS = 100_000
 
 
@@ -56,7 +58,8 @@ def _add_charts(page: Page, run: StoredRun, history: History) -> None:
     page.section("Loads and rooms")
     for chart in (charts.states(), charts.deadbands(), charts.temperature()):
         page.chart(*chart)
-    loads = {load_id: charts.load(load) for load_id in history.deadbands if (load := history.load(load_id))}
+    sample = list(history.deadbands)[:: math.ceil(len(history.deadbands) / _MOST_LOADS) or 1]
+    loads = {load_id: charts.load(load) for load_id in sample if (load := history.load(load_id))}
     if loads:
         page.chart_choice("One load", loads, f"True temperatures of a sample of the fleet. {LOAD_NOTE}")
 

@@ -23,7 +23,7 @@ const Charts = (() => {
     // A finger on a chart must scroll the page.
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
     xaxis: { ...AXIS, showline: true, ticks: "outside", ticklen: 4, tickcolor: "#B9C1CB", spikethickness: 1 },
-    yaxis: AXIS,
+    yaxis: { ...AXIS, ticklabelstandoff: 5 },
   };
 
   const resizer = new ResizeObserver((entries) => {
