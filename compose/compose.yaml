@@ -13,6 +13,8 @@ x-thermofleet: &thermofleet
     context: ..
     dockerfile: compose/Dockerfile
   depends_on: [broker]
+  # While the broker is down, its name must not lead to some broker.example.com of the host's network.
+  dns_search: ["."]
   healthcheck:
     test: [CMD, python, -P, -m, thermofleet.compose.health]
     interval: 5s
@@ -29,22 +31,32 @@ services:
     restart: on-failure:3
     ports: ["127.0.0.1:${THERMOFLEET_BROKER_PORT:-18830}:1883"]
     volumes: ["for-broker:/for-broker:ro"]
-    # Runs Mosquitto once it has a configuration, and afresh when that changes. Its first line is a checksum.
     command:
       - sh
       - -c
       - |
+        # Runs Mosquitto once it has a configuration, and afresh when the checksum on its first line changes.
+        follow() {
+          while sleep 0.2; do
+            [ -z "$$pid" ] || [ -d "/proc/$$pid" ] || return
+            [ -f "$$1" ] && read -r checksum <"$$1" && [ "$$checksum" != "$$running" ] || continue
+            [ -z "$$pid" ] || { echo "The new run needs other settings"; kill "$$pid"; wait "$$pid"; }
+            echo "Starting Mosquitto"
+            /usr/sbin/mosquitto -c "$$1" &
+            pid=$$! running=$$checksum
+          done
+        }
+        # Over TLS it logs an error for each agent that hangs up.
+        quieten() {
+          while read -r line; do
+            case $$line in *"unexpected eof"*) ;; *) echo "$$line" ;; esac
+          done
+        }
         ulimit -n 1048576 2>/dev/null || ulimit -n "$$(ulimit -Hn)"
         trap 'exit 0' TERM INT
-        file=/for-broker/mosquitto.conf
-        while sleep 0.2; do
-          [ -z "$$pid" ] || [ -d "/proc/$$pid" ] || exit 1
-          [ -f $$file ] && read -r checksum <$$file && [ "$$checksum" != "$$running" ] || continue
-          [ -z "$$pid" ] || { kill "$$pid"; wait "$$pid"; }
-          echo "Starting Mosquitto"
-          /usr/sbin/mosquitto -c $$file &
-          pid=$$! running=$$checksum
-        done
+        follow /for-broker/mosquitto.conf 2>&1 | quieten &
+        wait
+        exit 1
     # Healthy means that it answers in MQTT, and turns away a client with no password.
     healthcheck:
       test:

@@ -14,13 +14,12 @@ def new_run_folder(name: str) -> Path:
     try:
         # Docker makes a missing folder as root, who alone could then delete the runs in it.
         if layout.RUNS.stat().st_uid == 0 and not any(layout.RUNS.iterdir()):
-            checkout = layout.CHECKOUT.stat()
-            _give(layout.RUNS, checkout.st_uid, checkout.st_gid)
+            _give(layout.RUNS)
         names = fresh_names(layout.RUNS, name)
         while True:
             with suppress(FileExistsError):
                 (folder := next(names)).mkdir()
-                _give(folder, *_owner())
+                _give(folder)
                 return folder
     except OSError as error:
         raise BadInputError(
@@ -44,7 +43,7 @@ def _owner() -> tuple[int, int]:
     return layout.IMAGE_USER, layout.IMAGE_USER
 
 
-def _give(path: Path, user: int, group: int) -> None:
+def _give(path: Path) -> None:
     # A folder shared from macOS or Windows has no owners to change, and lets anyone write.
     with suppress(PermissionError):
-        os.chown(path, user, group)
+        os.chown(path, *_owner())
