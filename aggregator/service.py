@@ -42,8 +42,8 @@ class Service:
         """For devices without a rig, whose reports no host vouches for."""
         self.open_round = 0
         """0 until the first opens. Reports before then belong to no round of this aggregator's."""
-        self.rig_lead = 0
-        """How many rounds ahead of the open one an emulated load may be, running on its host's clock."""
+        self.rig_horizon = 0
+        """The latest round that an emulated load may have reached by its host's own clock."""
         self.infos_heard = 0
         self.index()
 
@@ -114,8 +114,8 @@ class Service:
         return inbox is not None or not self.open_round
 
     def _inbox_for(self, round_number: int, number: int) -> Inbox[Reports] | None:
-        inbox, lead = (self.outsiders_inbox, 0) if number == NO_RIG else (self.inbox, self.rig_lead)
-        in_time = self.open_round and round_number <= self.open_round + lead
+        inbox, horizon = (self.outsiders_inbox, 0) if number == NO_RIG else (self.inbox, self.rig_horizon)
+        in_time = self.open_round and (round_number <= self.open_round or round_number <= horizon)
         return inbox if in_time and inbox.size < self._most_waiting else None
 
     def _hear_info(self, device: str, payload: bytes, retained: bool) -> bool:

@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import socket
 import sys
 import time
 from collections.abc import Callable, Coroutine, Iterator
@@ -84,7 +85,14 @@ def run_loop(main: Callable[[], Coroutine[Any, Any, T]]) -> T:
     else:
         return _run_on_a_thread(main)
     with seldom_collecting(), asyncio.Runner(loop_factory=_new_loop) as runner:
+        runner.get_loop().set_exception_handler(_report_unless_a_lookup)
         return runner.run(main())
+
+
+def _report_unless_a_lookup(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """A name lookup that outlasts its attempt to connect fails with nobody waiting, and harmlessly."""
+    if not isinstance(context.get("exception"), socket.gaierror):
+        loop.default_exception_handler(context)
 
 
 def _new_loop() -> asyncio.AbstractEventLoop:

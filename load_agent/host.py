@@ -120,10 +120,13 @@ class _Host:
         self._say_hello()
 
     def _say_hello(self) -> None:
-        if self._slice is not None and self._hosted is None and self._claimant is not None:
-            return  # The claim is still open.
+        # A hello with a slice unseats that slice's host, so it waits until the claim is won.
+        if self._slice is None or self._hosted is not None:
+            self._rig.publish(self._links.topics.hello, self._hello().encode())
+
+    def _hello(self) -> Hello:
         run = self._following
-        hello = Hello(
+        return Hello(
             session=self._session,
             name=self._orders.name,
             fleet=self._fingerprint,
@@ -133,7 +136,6 @@ class _Host:
             oldest_round=run.oldest_round if run else 0,
             last_round=run.last_round if run else 0,
         )
-        self._rig.publish(self._links.topics.hello, hello.encode())
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         topics, session = self._links.topics, self._briefing and self._briefing.session
@@ -162,7 +164,7 @@ class _Host:
         if is_new and run is not None and run.silence.read() < _ABANDONED_AFTER_S:
             return
         if problem := mismatch(self._fingerprint, briefing.fleet):
-            self._say_hello()
+            self._rig.publish(self._links.topics.hello, self._hello().encode())
             self._links.fail(BadInputError(problem))
             return
         news = self._briefing is None or self._briefing.session != briefing.session

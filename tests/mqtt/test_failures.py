@@ -1,5 +1,6 @@
 """Real failures of real processes."""
 
+import getpass
 import resource
 import signal
 
@@ -7,7 +8,7 @@ import psutil
 import pytest
 
 import thermofleet
-from tests.support.fleet import ROOT, assert_whole, client_of, rows_of, summary_of, wait_for_round
+from tests.support.fleet import ROOT, Mosquitto, assert_whole, client_of, rows_of, summary_of, wait_for_round
 from tests.support.processes import wait_until
 
 FLEET = ("--agents=20",)
@@ -163,6 +164,7 @@ def test_rivals_are_told_to_leave_and_the_run_goes_on(processes, broker, tmp_pat
     assert "already hosts agents" in processes.refusal("agents", broker.flag, *FLEET, "--slice=2/2", status=1)
     wait_for_round(out, all_report, after=len(rows_of(out)))
     interrupt(aggregator, out)
+    assert summary_of(out)["unmetered_load_rounds"] == 0
 
 
 def test_an_agent_gives_up_an_id_that_another_client_keeps_taking(processes, broker):
@@ -170,6 +172,20 @@ def test_an_agent_gives_up_an_id_that_another_client_keeps_taking(processes, bro
     host.wait_for("Hosting")
     with client_of(broker, client_id="default:load-1"):
         host.wait_for("another client keeps taking the id default:load-1")
+
+
+def test_reports_that_a_broker_really_drops_are_counted_and_named(processes, tmp_path, out):
+    (acl := tmp_path / "acl").write_text(f"topic deny {ROOT}/agents/load-1/report\ntopic readwrite #\n")
+    broker = Mosquitto(processes, tmp_path, f"acl_file {acl}", f"user {getpass.getuser()}").start()
+    assert "max_queued_messages" in processes.run("run", broker.flag, *FLEET, "--rounds=3", "--out", out)
+    assert (summary_of(out)["messages"]["reports"]["lost"], summary_of(out)["missed_deadlines"]) == (3, 3)
+    assert rows_of(out)[0]["power_kw"] == thermofleet.simulate(out).rounds["power_kw"][0]
+
+
+def test_a_paced_run_says_when_it_cannot_keep_up(processes, out):
+    assert "cannot keep up" in processes.run("run", *FLEET, "--rounds=30", "--speed=1000000", "--out", out)
+    assert_whole(out, 30)
+    assert summary_of(out)["unmetered_load_rounds"] == 0
 
 
 def test_two_fleets_share_a_broker(processes, broker, tmp_path):

@@ -50,10 +50,13 @@ def agents(
     from fleet_wire.waiting import run_loop
     from load_agent.host import HostOrders, host_agents
     from load_agent.population import connection_count
-    from thermofleet.inputs.plan import resolve_fleet
 
     access, scenario = login.access(broker), flags.load()
-    fleet, table = resolve_fleet(scenario)
+    fleet, table = scenario.fleet, None
+    if fleet.file is not None:
+        from thermofleet.inputs.plan import resolve_fleet
+
+        fleet, table = resolve_fleet(scenario)
     own = _parse_slice(share, connection_count(fleet))
     name = (name or socket.gethostname()).encode(errors="replace").decode()[:256]
     orders = HostOrders(

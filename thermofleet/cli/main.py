@@ -6,7 +6,6 @@ import os
 import signal
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -25,10 +24,11 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 
 def _add_commands() -> None:
-    """Each command is the function of its name in the module of its name."""
+    """Each command is the function of its name in the module of its name. Only the one asked for is loaded."""
+    asked = next((name for names in _COMMANDS.values() for name in names if sys.argv[1:2] == [name]), None)
     for panel, names in _COMMANDS.items():
         for name in names:
-            if find_spec(f"thermofleet.cli.{name}"):
+            if asked in (None, name):
                 command = getattr(import_module(f"thermofleet.cli.{name}"), name)
                 app.command(rich_help_panel=panel)(with_flag_groups(command))
 
@@ -69,6 +69,8 @@ def _say(text: str) -> None:
 def main() -> None:
     # Nothing here gains from BLAS threads, and each costs memory in every process.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Looking for plugins reads every installed package's metadata.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     # A shell leaves SIGINT ignored in a background job.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     # `docker stop` and `kill` go the way of Ctrl-C, which asyncio turns into a clean cancellation.

@@ -25,6 +25,7 @@ _LOCKSTEP_PATIENCE_S, _PATIENCE_AFTER_A_LOSS_S = 5.0, 0.5
 _ROLL_CALL_S = 3.0
 _MOST_ROUNDS_BEHIND = 2
 _LIVELY_S = 1.0
+_STRAIN_TO_WARN = 8
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Conductor:
         self._desk = RigDesk(office, self._service, experiment, self._hosts, state.run_id, self._period_s)
         self._due_at = 0.0
         self._was_short = False
-        self._rounds_still_arriving = 0
+        self._strain = 0
         self._warned: set[str] = set()
 
     async def conduct(self) -> None:
@@ -121,7 +122,7 @@ class Conductor:
         opened_at, away = time.perf_counter(), self._is_behind_the_hosts()
         page, commands = experiment.open_round(away)
         number, outsiders = page.conditions.round, self._state.outsiders
-        service.open_round, service.rig_lead = number, 0 if self._period_s is None else 1
+        service.open_round = number
         desk.begin_round(page)
         if away:
             self._due_at = time.monotonic()
@@ -155,7 +156,7 @@ class Conductor:
             await self._pause(min(left_s, 0.1) if left_s > 0 else 0.1)
         if -left_s > self._period_s / 2:
             self._due_at = time.monotonic()
-            self._warn_of_overload()
+            self._note_strain(True)
         self._due_at += self._period_s
 
     def _is_paused(self) -> bool:
@@ -196,9 +197,7 @@ class Conductor:
         if self._period_s is not None:
             while not (whole := is_whole()) and (left_s := self._due_at - time.monotonic()) > 0:
                 await self._pause(min(left_s, 0.1))
-            self._rounds_still_arriving = (self._rounds_still_arriving + 1) * (not whole and self._is_busy())
-            if self._rounds_still_arriving > _MOST_ROUNDS_BEHIND:
-                self._warn_of_overload()
+            self._note_strain(not whole and self._is_busy())
             return whole
         await self._wait(lambda: not desk.awaited(page))
         patience = Patience(_PATIENCE_AFTER_A_LOSS_S if self._was_short else _LOCKSTEP_PATIENCE_S)
@@ -237,11 +236,14 @@ class Conductor:
         if self._checkpointer is not None and self._checkpointer.save(self._experiment, self._state):
             self._desk.saved_round = self._experiment.last_written_round
 
-    def _warn_of_overload(self) -> None:
-        self._warn_once(
-            f"the emulator cannot keep up with --speed {self._state.speed:g}, so the clock slips and late "
-            "messages are its doing: lower --speed, or use fewer agents or a larger --hub-size"
-        )
+    def _note_strain(self, is_late: bool) -> None:
+        """One late round may be an outage or a hiccup. Many in a row are overload."""
+        self._strain = max(self._strain + (2 if is_late else -1), 0)
+        if self._strain >= _STRAIN_TO_WARN:
+            self._warn_once(
+                f"the emulator cannot keep up with --speed {self._state.speed:g}, which makes messages late "
+                "and slows the clock: lower --speed, or use fewer agents or a larger --hub-size"
+            )
 
     def _warn_once(self, text: str) -> None:
         if text not in self._warned:

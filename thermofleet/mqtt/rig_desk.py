@@ -35,6 +35,8 @@ _log = logging.getLogger(__name__)
 
 _AMBIENT_KNOTS = 1000
 _ASKS_BEFORE_WARNING = 5
+# Reports travel on other connections than their host's readings, and can overtake them.
+_ROUNDS_OVERTAKEN = 3
 QUEUE_REMEDY = "raise max_queued_messages in its configuration (Mosquitto's default is 1,000) to 1000000"
 
 
@@ -176,7 +178,13 @@ class RigDesk:
         metered = decode(Metered, payload, MAX_RIG_PAYLOAD_BYTES)
         if metered is None or not 1 <= metered.reading.round <= self._experiment.scenario.run.rounds:
             return False
-        if metered.run_id != self._run_id or (host := self.hosts.present.get(metered.session)) is None:
+        if metered.run_id != self._run_id:
+            return True
+        if self._period_s is not None:
+            self._service.rig_horizon = max(
+                self._service.rig_horizon, metered.reading.round + _ROUNDS_OVERTAKEN
+            )
+        if (host := self.hosts.present.get(metered.session)) is None:
             return True
         self.hosts.heard(host, metered.reading.round)
         if metered.reading.round >= self._experiment.next_round:
