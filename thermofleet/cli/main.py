@@ -24,7 +24,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 
 def _add_commands() -> None:
-    """Each command is the function of its name in the module of its name. Only the one asked for is loaded."""
+    """A command is the function of its name in the module of its name. Only the one asked for is loaded."""
     asked = next((name for names in _COMMANDS.values() for name in names if sys.argv[1:2] == [name]), None)
     for panel, names in _COMMANDS.items():
         for name in names:

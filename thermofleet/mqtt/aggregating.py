@@ -91,7 +91,7 @@ def resume(
     folder, stored = RunFolder(path), load_scenario(path)
     plan, pace = make_plan(stored), parse_speed(speed or "max")
     controller = controller_for_the_wire(plan.scenario)
-    recorder = Recorder(folder, _with_files_beside(stored, path), "mqtt", str(access.address))
+    recorder = Recorder(folder, _with_relative_files(stored, path), "mqtt", str(access.address))
     has_checkpoint = (path / CHECKPOINT).exists()
     if not has_checkpoint and folder.count_rows(ROUNDS) >= plan.scenario.run.rounds:
         _log.info("The run is already complete")
@@ -120,12 +120,15 @@ def resume(
     return finish(recorder)
 
 
-def _with_files_beside(scenario: Scenario, folder: Path) -> Scenario:
+def _with_relative_files(scenario: Scenario, folder: Path) -> Scenario:
     """Loading made the paths absolute. Stored again, they must be relative, or the folder could not move."""
-    sections = {name: getattr(scenario, name) for name in ("fleet", "signal", "weather")}
+    sections, root = (
+        {name: getattr(scenario, name) for name in ("fleet", "signal", "weather")},
+        folder.absolute(),
+    )
     moved = {
-        name: section.model_copy(update={"file": Path(section.file).name})
+        name: section.model_copy(update={"file": Path(section.file).relative_to(root).as_posix()})
         for name, section in sections.items()
-        if getattr(section, "file", None) and Path(section.file).parent == folder.absolute()
+        if section.file and Path(section.file).is_relative_to(root)
     }
     return scenario.model_copy(update=moved)
