@@ -2,7 +2,7 @@
 
 import base64
 import zlib
-from enum import IntEnum
+from enum import EnumType, IntEnum
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
@@ -11,7 +11,13 @@ from fleet_wire.arrays import Bools, Codes
 from fleet_wire.tally import Tally
 
 
-class State(IntEnum):
+class _InterruptibleEnum(EnumType):
+    # numpy probes an operand's type and ignores any error. On Python 3.11 that probe runs Python code
+    # in EnumType, where a Ctrl-C would be raised and lost.
+    __getattr__ = type.__getattribute__
+
+
+class State(IntEnum, metaclass=_InterruptibleEnum):
     """Which rule governed a load in a round."""
 
     AVAILABLE = 0

@@ -47,7 +47,7 @@ def aggregator(
     from thermofleet.cli.terminal import print_scores, progress_bar
     from thermofleet.inputs.plan import make_plan
     from thermofleet.mqtt import aggregating
-    from thermofleet.mqtt.conductor import Attendance
+    from thermofleet.mqtt.admission import Attendance
     from thermofleet.mqtt.speed import parse_speed
 
     access, attendance = login.access(broker), Attendance(parse_wait_s(wait), min_agents, hosts)

@@ -12,9 +12,9 @@ from fleet_wire.access import Access
 from fleet_wire.errors import BadInputError
 from fleet_wire.waiting import run_loop
 from thermofleet.inputs.plan import Plan, make_plan
+from thermofleet.mqtt.admission import QUEUE_REMEDY, Attendance
 from thermofleet.mqtt.checkpoint import Checkpointer, RunState
-from thermofleet.mqtt.conductor import Attendance, Conductor
-from thermofleet.mqtt.rig_desk import QUEUE_REMEDY
+from thermofleet.mqtt.conductor import Conductor
 from thermofleet.mqtt.speed import parse_speed
 from thermofleet.runs.experiment import Experiment
 from thermofleet.runs.folder import CHECKPOINT, ROUNDS, SCENARIO, RunFolder
@@ -95,6 +95,8 @@ def resume(
     has_checkpoint = (path / CHECKPOINT).exists()
     if not has_checkpoint and folder.count_rows(ROUNDS) >= plan.scenario.run.rounds:
         _log.info("The run is already complete")
+        for watcher in watchers:
+            watcher.began(path, plan.scenario)
         return Result(folder.read_summary(), folder.read_numbers(ROUNDS), path)
     if not has_checkpoint and folder.count_rows(ROUNDS):
         raise BadInputError(

@@ -1,41 +1,29 @@
-"""Lead a run over MQTT: gather the fleet, then open and close its rounds by one of the two clocks."""
+"""Lead a run over MQTT: open and close its rounds, by one of the two clocks."""
 
 import asyncio
 import logging
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 
+from aggregator.directory import NO_RIG
 from aggregator.office import Office
 from aggregator.service import Service
 from fleet_wire.errors import RunFailedError
 from fleet_wire.inbox import Expected
 from fleet_wire.tables import Reports
 from fleet_wire.waiting import Patience
+from thermofleet.mqtt.admission import QUEUE_REMEDY, Admission, Attendance
 from thermofleet.mqtt.checkpoint import Checkpointer, RunState
-from thermofleet.mqtt.hosts import Hosts
-from thermofleet.mqtt.rig_desk import QUEUE_REMEDY, RigDesk
+from thermofleet.mqtt.pacing import Pace
+from thermofleet.mqtt.rig_desk import RigDesk
 from thermofleet.runs.experiment import Experiment
 from thermofleet.runs.ledger import Page
+
+__all__ = ["Attendance", "Conductor"]
 
 _log = logging.getLogger(__name__)
 
 _LOCKSTEP_PATIENCE_S, _PATIENCE_AFTER_A_LOSS_S = 5.0, 0.5
-# Longer than the back-off of a link, so that every host that is alive can answer a resumed aggregator.
-_ROLL_CALL_S = 3.0
-_MOST_ROUNDS_BEHIND = 2
-_LIVELY_S = 1.0
-_STRAIN_TO_WARN = 8
-
-
-@dataclass(frozen=True)
-class Attendance:
-    """Whom to wait for before the first round, and for how long."""
-
-    wait_s: float
-    loads: int | None = None
-    """None means the whole fleet."""
-    hosts: int | None = None
 
 
 class Conductor:
@@ -48,16 +36,14 @@ class Conductor:
         checkpointer: Checkpointer | None = None,
     ) -> None:
         self._office, self._links, self._experiment = office, office.links, experiment
-        self._state, self._attendance, self._checkpointer = state, attendance, checkpointer
-        scenario = experiment.scenario
-        self._period_s = None if state.speed is None else scenario.run.round_s / state.speed
+        self._state, self._wait_s, self._checkpointer = state, attendance.wait_s, checkpointer
+        self._pace = None if state.speed is None else Pace(experiment.scenario.run.round_s, state.speed)
         self._service = Service(office, experiment.engine.belief, state.admitted)
-        self._hosts = Hosts(scenario.fleet, attendance.hosts)
-        self._desk = RigDesk(office, self._service, experiment, self._hosts, state.run_id, self._period_s)
-        self._due_at = 0.0
-        self._was_short = False
-        self._strain = 0
-        self._warned: set[str] = set()
+        self._admission = Admission(office, self._service, experiment, attendance)
+        self._hosts = self._admission.hosts
+        period_s = None if self._pace is None else self._pace.period_s
+        self._desk = RigDesk(office, self._service, experiment, self._admission, state.run_id, period_s)
+        self._was_short = self._has_warned_of_loss = False
 
     async def conduct(self) -> None:
         self._office.open(self._desk.on_message, self._desk.on_up)
@@ -65,7 +51,6 @@ class Conductor:
         in_touch.add_done_callback(self._raise_in_turn)
         try:
             await self._gather()
-            self._due_at = time.monotonic()
             while self._experiment.next_round <= self._experiment.scenario.run.rounds:
                 await self._play_next_round()
                 self._write_pages()
@@ -79,45 +64,21 @@ class Conductor:
             self._links.fail(error)
 
     async def _gather(self) -> None:
-        experiment, directory = self._experiment, self._service.directory
-        wanted = self._attendance.loads or experiment.scenario.fleet.agents
-        patience, roll_call = Patience(self._attendance.wait_s), Patience(_ROLL_CALL_S)
-        while True:
-            joining = self._desk.hosts_to_enrol()
-            ready = sum(len(host.numbers) for host in joining)
-            if experiment.next_round > 1:
-                emulated = int((experiment.ledger.position_of >= 0).sum())
-                if ready >= emulated or roll_call.is_spent(self._links.down or len(joining)):
-                    break
-            elif len(joining) == sum(bool(host.numbers) for host in self._hosts.present.values()):
-                ready += sum(len(one.ids) for one in directory.waiting_outsiders())
-                if ready >= wanted:
-                    break
-            if patience.is_spent(directory.known_loads):
-                self._desk.stop(failure := self._explain_absence(ready, wanted))
-                raise RunFailedError(failure)
-            for watcher in experiment.watchers:
-                watcher.connecting(min(directory.known_loads, wanted), wanted)
-            await self._links.pause(0.05)
-        self._desk.admit_newcomers()
-
-    def _explain_absence(self, ready: int, wanted: int) -> str:
-        access, askers = self._links.access, sum(host.slice is None for host in self._hosts.present.values())
-        remedy = (
-            f"start `thermofleet agents` for the rest on {access.address} with --fleet-id {access.fleet_id}, "
-            "wait longer with --wait, or start without them with --min-agents"
-        )
-        if askers and self._attendance.hosts:
-            remedy = (
-                f"--hosts is {self._attendance.hosts}, but {askers} asked for a slice: make the two agree"
-            )
-        return f"only {ready:,} of {wanted:,} loads joined: {self._desk.last_mismatch or remedy}"
+        try:
+            await self._admission.gather()
+        except RunFailedError as error:
+            # Later failures leave the hosts running, so that the run can be resumed.
+            if self._experiment.next_round == 1:
+                self._desk.stop(str(error))
+            raise
+        if self._pace is not None:
+            self._pace.restart()
 
     async def _play_next_round(self) -> None:
         experiment, service, desk = self._experiment, self._service, self._desk
         if not self._is_behind_the_hosts():
-            await self._wait_until_due()
-        desk.admit_newcomers()
+            await (self._await_readiness() if self._pace is None else self._await_time(self._pace))
+        self._admission.admit_newcomers()
         self._save_checkpoint()
         opened_at, away = time.perf_counter(), self._is_behind_the_hosts()
         page, commands = experiment.open_round(away)
@@ -125,8 +86,9 @@ class Conductor:
         service.open_round = number
         desk.begin_round(page)
         if away:
-            self._due_at = time.monotonic()
             await asyncio.sleep(0)
+            if self._pace is not None:
+                self._pace.restart()
         else:
             answers = outsiders.expect(page, commands, service.directory.admitted)
             await service.send(commands)
@@ -140,48 +102,31 @@ class Conductor:
     def _is_behind_the_hosts(self) -> bool:
         """Whether the loads have run the next round without us. In lockstep they can repeat their last."""
         furthest = max((host.last_round for host in self._hosts.enrolled()), default=0)
-        return self._experiment.next_round < furthest + (self._period_s is not None)
-
-    async def _wait_until_due(self) -> None:
-        if self._is_paused():
-            while self._is_paused():
-                await self._pause()
-            self._due_at = max(self._due_at, time.monotonic())
-        if self._period_s is None:
-            await self._wait(
-                self._has_loads, "every host of agents has left: start `thermofleet agents` again"
-            )
-            return
-        while (left_s := self._due_at - time.monotonic()) > 0 or self._is_outrunning_a_host():
-            await self._pause(min(left_s, 0.1) if left_s > 0 else 0.1)
-        if -left_s > self._period_s / 2:
-            self._due_at = time.monotonic()
-            self._note_strain(True)
-        self._due_at += self._period_s
+        return self._experiment.next_round < furthest + (self._pace is not None)
 
     def _is_paused(self) -> bool:
         return any(watcher.paused() for watcher in self._experiment.watchers)
 
-    def _has_loads(self) -> bool:
+    async def _await_readiness(self) -> None:
         """Lockstep has no clock to run on with, so it waits for the broker, and for somebody to steer."""
-        self._desk.admit_newcomers()
-        has_outsiders = (self._service.directory.admitted.number < 0).any()
-        return not self._links.down and bool(has_outsiders or self._hosts.enrolled())
 
-    def _is_busy(self) -> bool:
-        """Whether all parts are there and at work, so that only a want of time can explain lateness."""
-        finished = self._experiment.next_round - 1 - _MOST_ROUNDS_BEHIND
-        hosts = self._hosts.enrolled()
-        at_work = all(host.hello.ready and host.last_round >= finished for host in hosts)
-        return bool(hosts) and at_work and not self._links.down
+        def has_loads() -> bool:
+            self._admission.admit_newcomers()
+            anyone = self._hosts.enrolled() or (self._admission.numbers == NO_RIG).any()
+            return bool(anyone) and not self._links.down
 
-    def _is_outrunning_a_host(self) -> bool:
-        """A host that is alive but slow holds the clock. One that has fallen silent does not."""
-        return not self._links.down and any(
-            self._experiment.next_round - max(host.last_round, host.first_round - 1) > _MOST_ROUNDS_BEHIND + 1
-            for host in self._hosts.enrolled()
-            if host.first_round and not host.gone_at_s and self._hosts.now_s - host.heard_at_s < _LIVELY_S
-        )
+        await self._wait(lambda: not self._is_paused())
+        await self._wait(has_loads, "every host of agents has left: start `thermofleet agents` again")
+
+    async def _await_time(self, pace: Pace) -> None:
+        while pace.left_s > 0:
+            await self._idle(pace.left_s)
+        while not self._links.down and self._hosts.are_lagging(self._experiment.next_round):
+            await self._idle()
+        if self._is_paused():
+            await self._wait(lambda: not self._is_paused())
+            pace.restart()
+        pace.open_round()
 
     async def _await_reports(self, page: Page, answers: Expected) -> bool:
         """False if the deadline came first. Injected losses are not expected, so they never cost time."""
@@ -194,34 +139,35 @@ class Conductor:
                 and service.outsiders_inbox.holds(number, answers)
             )
 
-        if self._period_s is not None:
-            while not (whole := is_whole()) and (left_s := self._due_at - time.monotonic()) > 0:
-                await self._pause(min(left_s, 0.1))
-            self._note_strain(not whole and self._is_busy())
+        if self._pace is not None:
+            while not (whole := is_whole()) and self._pace.left_s > 0:
+                await self._idle(self._pace.left_s)
+            self._pace.note(is_late=not whole and not self._links.down and self._hosts.are_at_work(number))
             return whole
         await self._wait(lambda: not desk.awaited(page))
         patience = Patience(_PATIENCE_AFTER_A_LOSS_S if self._was_short else _LOCKSTEP_PATIENCE_S)
         while not (whole := is_whole()) and not patience.is_spent(service.inbox.size):
-            await self._links.pause()
+            await self._idle()
         self._was_short = not whole
-        if not service.inbox.holds(number, desk.expected_reports):
-            self._warn_once(
-                f"reports are really being lost. If no part has failed, the broker drops them: {QUEUE_REMEDY}"
+        if not service.inbox.holds(number, desk.expected_reports) and not self._has_warned_of_loss:
+            self._has_warned_of_loss = True
+            _log.warning(
+                "reports are really lost. If no part failed, the broker drops them: %s", QUEUE_REMEDY
             )
         return whole
 
     async def _wait(self, condition: Callable[[], bool], nobody_left: str | None = None) -> None:
         """Silent hosts are given up, so only a lasting absence of the broker, or of all, can fail."""
-        patience = Patience(self._attendance.wait_s)
+        patience = Patience(self._wait_s)
         while not condition():
             if self._links.down:
-                await self._links.reach_broker(self._attendance.wait_s)
+                await self._links.reach_broker(self._wait_s)
             elif nobody_left is not None and patience.is_spent():
                 raise RunFailedError(nobody_left)
-            await self._pause()
+            await self._idle()
 
-    async def _pause(self, longest_s: float = 0.1) -> None:
-        await self._links.pause(longest_s)
+    async def _idle(self, longest_s: float = 0.1) -> None:
+        await self._links.pause(min(max(longest_s, 0.0), 0.1))
         self._write_pages()
 
     def _write_pages(self) -> None:
@@ -235,17 +181,3 @@ class Conductor:
         self._state.admitted = self._service.directory.admitted
         if self._checkpointer is not None and self._checkpointer.save(self._experiment, self._state):
             self._desk.saved_round = self._experiment.last_written_round
-
-    def _note_strain(self, is_late: bool) -> None:
-        """One late round may be an outage or a hiccup. Many in a row are overload."""
-        self._strain = max(self._strain + (2 if is_late else -1), 0)
-        if self._strain >= _STRAIN_TO_WARN:
-            self._warn_once(
-                f"the emulator cannot keep up with --speed {self._state.speed:g}, which makes messages late "
-                "and slows the clock: lower --speed, or use fewer agents or a larger --hub-size"
-            )
-
-    def _warn_once(self, text: str) -> None:
-        if text not in self._warned:
-            self._warned.add(text)
-            _log.warning("%s", text)

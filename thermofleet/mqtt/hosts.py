@@ -17,6 +17,8 @@ _SILENT_FOR_GOOD_S = 20.0
 _GONE_FOR_GOOD_S = 2.0
 _ARRIVALS_SETTLE_S = 5.0
 _SLICE_KEPT_S = 15.0
+_LIVELY_S = 1.0
+_MOST_ROUNDS_BEHIND = 2
 
 
 @dataclass
@@ -46,6 +48,19 @@ class Hosts:
 
     def enrolled(self) -> list[Host]:
         return [host for host in self.present.values() if host.enrolled]
+
+    def are_lagging(self, next_round: int) -> bool:
+        """Whether a host is alive but slow, which holds the clock. One that has fallen silent does not."""
+        return any(
+            next_round - 1 - max(host.last_round, host.first_round - 1) > _MOST_ROUNDS_BEHIND
+            for host in self.enrolled()
+            if host.first_round and host.gone_at_s is None and self.now_s - host.heard_at_s < _LIVELY_S
+        )
+
+    def are_at_work(self, open_round: int) -> bool:
+        """Whether all are connected and about as far as we are, so that only overload explains lateness."""
+        hosts, recent = self.enrolled(), open_round - _MOST_ROUNDS_BEHIND
+        return bool(hosts) and all(host.hello.ready and host.last_round >= recent for host in hosts)
 
     def on_hello(self, hello: Hello, is_ours: bool) -> None:
         """`is_ours` says that the host follows this run, so that its rounds are this run's."""

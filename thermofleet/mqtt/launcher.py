@@ -18,10 +18,11 @@ from fleet_wire.waiting import run_loop
 from load_agent.population import connection_count
 from load_agent.settings import FleetSettings
 from thermofleet.inputs.plan import Plan
+from thermofleet.mqtt.admission import Attendance
 from thermofleet.mqtt.aggregating import CLAIM_S, controller_for_the_wire, finish
 from thermofleet.mqtt.checkpoint import RunState
 from thermofleet.mqtt.children import AgentProcesses
-from thermofleet.mqtt.conductor import Attendance, Conductor
+from thermofleet.mqtt.conductor import Conductor
 from thermofleet.runs.experiment import Experiment
 from thermofleet.runs.folder import RunFolder
 from thermofleet.runs.recorder import Recorder

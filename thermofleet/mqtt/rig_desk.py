@@ -1,13 +1,11 @@
-"""The aggregator's end of the rig: it briefs hosts, admits their loads, and enters their readings."""
+"""The aggregator's end of the rig: it briefs hosts, ticks their rounds, and enters their readings."""
 
 import asyncio
-import logging
 
 import numpy as np
 
 from aggregator.office import Office
 from aggregator.service import Service
-from fleet_wire.arrays import Ints
 from fleet_wire.channel import Transmission
 from fleet_wire.inbox import Expected
 from fleet_wire.messages import decode
@@ -27,17 +25,14 @@ from fleet_wire.rig import (
 from fleet_wire.tables import Commands
 from fleet_wire.waiting import Stopwatch
 from load_agent.population import fingerprint
-from thermofleet.mqtt.hosts import Host, Hosts
+from thermofleet.mqtt.admission import Admission
+from thermofleet.mqtt.hosts import Host
 from thermofleet.runs.experiment import Experiment
 from thermofleet.runs.ledger import Page
 
-_log = logging.getLogger(__name__)
-
 _AMBIENT_KNOTS = 1000
-_ASKS_BEFORE_WARNING = 5
 # Reports travel on other connections than their host's readings, and can overtake them.
 _ROUNDS_OVERTAKEN = 3
-QUEUE_REMEDY = "raise max_queued_messages in its configuration (Mosquitto's default is 1,000) to 1000000"
 
 
 class RigDesk:
@@ -46,28 +41,26 @@ class RigDesk:
         office: Office,
         service: Service,
         experiment: Experiment,
-        hosts: Hosts,
+        admission: Admission,
         run_id: str,
         period_s: float | None,
     ) -> None:
         self._office, self._topics, self._service = office, office.links.topics, service
-        self._experiment, self.hosts, self._run_id, self._period_s = experiment, hosts, run_id, period_s
+        self._experiment, self._run_id, self._period_s = experiment, run_id, period_s
+        self._admission, self._hosts = admission, admission.hosts
         scenario = experiment.scenario
         self._fingerprint = fingerprint(scenario.fleet, scenario.run.seed, experiment.plan.fleet_table)
         self._early: dict[int, list[tuple[Host, Metered]]] = {}
         self._tick: Tick | None = None
-        self._numbers: Ints = service.directory.admitted.load_numbers()
         self._must_brief = True
-        self._infos_at_last_pulse = 0
         self._open_at_last_pulse: set[int] = set()
-        self.last_mismatch: str | None = None
         self.saved_round = experiment.last_written_round
         """Hosts may forget their readings up to this round."""
         self.expected_reports = Expected()
         """What the hosts that have finished the newest round put on the wire in it."""
 
     def on_up(self) -> None:
-        self.hosts.forgive()
+        self._hosts.forgive()
         self._must_brief = True
 
     def on_message(self, topic: str, payload: bytes, retained: bool) -> None:
@@ -80,39 +73,14 @@ class RigDesk:
         """Runs beside the rounds, until it is cancelled."""
         listening, pulsed_at_s = Stopwatch(), -PULSE_EVERY_S
         while True:
-            self.hosts.age(listening.read(self._office.link.connection is not None))
+            self._hosts.age(listening.read(self._office.link.connection is not None))
             if self._must_brief:
                 self._must_brief = False
                 self._office.link.publish(self._topics.briefing, self._briefing().encode())
-            if self.hosts.share_out() or self.hosts.now_s - pulsed_at_s >= PULSE_EVERY_S:
-                pulsed_at_s = self.hosts.now_s
+            if self._hosts.share_out() or self._hosts.now_s - pulsed_at_s >= PULSE_EVERY_S:
+                pulsed_at_s = self._hosts.now_s
                 self._pulse()
             await asyncio.sleep(0.05)
-
-    def hosts_to_enrol(self) -> list[Host]:
-        """Those that are connected and briefed, and whose loads have all been heard from."""
-        return [
-            host
-            for host in self._unenrolled()
-            if host.hello.following == self._office.session
-            and self._service.directory.waiting_for(host.numbers) is not None
-        ]
-
-    def admit_newcomers(self) -> None:
-        """Between rounds. Emulated loads go in the order of their numbers, as in memory."""
-        directory, experiment = self._service.directory, self._experiment
-        joining = sorted(self.hosts_to_enrol(), key=lambda host: host.numbers.start)
-        newcomers = [one for host in joining for one in directory.waiting_for(host.numbers) or ()]
-        newcomers += directory.waiting_outsiders()
-        for host in joining:
-            host.enrolled = True
-            if self._service.open_round:
-                _log.info("The host of %s loads (%s) has joined", f"{len(host.numbers):,}", host.hello.name)
-        if newcomers:
-            experiment.admit(*directory.admit(newcomers, experiment.engine.belief.roster))
-            self._numbers = directory.admitted.load_numbers()
-        if newcomers or directory.revisions:
-            self._service.index()
 
     def begin_round(self, page: Page) -> None:
         self.expected_reports, self._tick = Expected(), None
@@ -121,12 +89,15 @@ class RigDesk:
 
     def tick(self, page: Page, commands: Transmission[Commands]) -> None:
         """After the commands, so that no host acts on half of them if the aggregator dies in between."""
-        now, hosts = page.conditions, self.hosts.enrolled()
+        now, hosts = page.conditions, self._hosts.enrolled()
         current = commands.intact.round == now.round
         kinds = (commands.intact.load[current], commands.intact.load[~current], commands.corrupted.load)
         edges = [edge for host in hosts for edge in (host.numbers.start, host.numbers.stop)]
         below = np.array(
-            [np.searchsorted(np.sort(self._numbers[loads], kind="stable"), edges) for loads in kinds]
+            [
+                np.searchsorted(np.sort(self._admission.numbers[loads], kind="stable"), edges)
+                for loads in kinds
+            ]
         )
         counts = (below[:, 1::2] - below[:, ::2]).T.tolist()
         expected = {host.hello.session: Expected(*count) for host, count in zip(hosts, counts, strict=True)}
@@ -145,7 +116,7 @@ class RigDesk:
         """The hosts whose reading of this round may still come."""
         return [
             host
-            for host in self.hosts.present.values()
+            for host in self._hosts.present.values()
             if host.first_round is not None
             and host.first_round <= page.conditions.round
             and self._is_unmetered(page, host)
@@ -156,10 +127,6 @@ class RigDesk:
         stop = Stop(session=self._office.session, run_id=self._run_id, failure=failure)
         self._office.link.publish(self._topics.stop, stop.encode(), retain=True)
 
-    def _unenrolled(self) -> list[Host]:
-        hosts = self.hosts.present.values()
-        return [host for host in hosts if not host.enrolled and host.hello.ready and host.gone_at_s is None]
-
     def _is_unmetered(self, page: Page, host: Host) -> bool:
         if not host.enrolled or not host.numbers:
             return False
@@ -169,7 +136,7 @@ class RigDesk:
     def _hear_host(self, topic: str, payload: bytes) -> bool:
         if topic == self._topics.gone:
             if gone := decode(Gone, payload):
-                self.hosts.on_will(gone.session)
+                self._hosts.on_will(gone.session)
             return gone is not None
         if topic == self._topics.hello:
             if hello := decode(Hello, payload):
@@ -184,9 +151,9 @@ class RigDesk:
             self._service.rig_horizon = max(
                 self._service.rig_horizon, metered.reading.round + _ROUNDS_OVERTAKEN
             )
-        if (host := self.hosts.present.get(metered.session)) is None:
+        if (host := self._hosts.present.get(metered.session)) is None:
             return True
-        self.hosts.heard(host, metered.reading.round)
+        self._hosts.heard(host, metered.reading.round)
         if metered.reading.round >= self._experiment.next_round:
             self._early.setdefault(metered.reading.round, []).append((host, metered))
         else:
@@ -197,12 +164,9 @@ class RigDesk:
         is_ours = hello.following == self._office.session
         self._must_brief |= not is_ours
         if problem := mismatch(hello.fleet, self._fingerprint):
-            if problem != self.last_mismatch:
-                _log.warning("turned away the agents of %s: %s", hello.name, problem)
-            self.last_mismatch = problem
-            self._service.directory.withdraw_emulated()
+            self._admission.turn_away(hello.name, problem)
         elif hello.slice is None or hello.slice[0] < hello.slice[1]:
-            self.hosts.on_hello(hello, is_ours)
+            self._hosts.on_hello(hello, is_ours)
             self._office.links.bell.ring()
 
     def _enter(self, host: Host, metered: Metered) -> None:
@@ -251,27 +215,11 @@ class RigDesk:
         pulse = Pulse(
             session=self._office.session,
             saved_round=self.saved_round,
-            slices=self.hosts.answers(),
-            announce=[host.hello.session for host in self._hosts_to_ask()],
+            slices=self._hosts.answers(),
+            announce=[host.hello.session for host in self._admission.hosts_to_ask()],
             resend_from=resend_from,
         )
         self._office.link.publish(self._topics.pulse, pulse.encode())
         if self._tick is not None and self._tick.round in self._open_at_last_pulse & pages.keys():
             self._office.link.publish(self._topics.tick, self._tick.encode())
         self._open_at_last_pulse = set(pages)
-
-    def _hosts_to_ask(self) -> list[Host]:
-        """Those whose loads are connected but unheard of, once announcements have stopped coming."""
-        quiet = self._service.infos_heard == self._infos_at_last_pulse
-        self._infos_at_last_pulse = self._service.infos_heard
-        directory = self._service.directory
-        hosts = [host for host in self._unenrolled() if quiet and directory.waiting_for(host.numbers) is None]
-        for host in hosts:
-            host.asked_to_announce += 1
-            if host.asked_to_announce == _ASKS_BEFORE_WARNING:
-                _log.warning(
-                    "the broker keeps losing info messages from %s: check its ACL, and %s",
-                    host.hello.name,
-                    QUEUE_REMEDY,
-                )
-        return hosts

@@ -8,9 +8,9 @@ import numpy as np
 from fleet_wire.arrays import Floats
 from thermofleet.report.faults import counted, duration_text
 from thermofleet.report.page import Tile, Tone
+from thermofleet.scores.pjm import QUALIFYING_SCORE
 
 Summary = Mapping[str, Any]
-PJM_PASS_MARK = 0.75
 
 # By its path in summary.json: a score's label, and how it is written.
 SCORES = {
@@ -64,7 +64,7 @@ def tiles(summary: Summary) -> list[Tile]:
     second = tile("relative_rmse", "of the mean setpoint")
     if (score := value_at(summary, "pjm.score")) is not None:
         second = tile(
-            "pjm.score", f"{PJM_PASS_MARK} qualifies", "good" if score >= PJM_PASS_MARK else "warning"
+            "pjm.score", f"{QUALIFYING_SCORE} qualifies", "good" if score >= QUALIFYING_SCORE else "warning"
         )
     return [
         tile("rmse_kw", "power against setpoint"),
@@ -92,8 +92,8 @@ def verdict(summary: Summary, rounds: Mapping[str, Floats], planned_rounds: int)
     tone: Tone = "neutral"
     sentences = [f"The fleet {miss}."]
     if (score := value_at(summary, "pjm.score")) is not None:
-        tone, side = ("good", "reaches") if score >= PJM_PASS_MARK else ("warning", "is short of")
-        mark = f"{side} the {PJM_PASS_MARK} that qualifies for regulation"
+        tone, side = ("good", "reaches") if score >= QUALIFYING_SCORE else ("warning", "is short of")
+        mark = f"{side} the {QUALIFYING_SCORE} that qualifies for regulation"
         sentences = [f"The fleet's PJM score of {shown(summary, 'pjm.score')} {mark}.", f"It {miss}."]
     if (flat_kw := np.sqrt(np.mean((rounds["setpoint_kw"] - rounds["baseline_kw"]) ** 2))) > 0:
         sentences.append(f"Drawing a steady baseline would have missed by {flat_kw:,.2f} kW.")

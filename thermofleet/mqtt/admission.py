@@ -1,0 +1,130 @@
+"""Who is in the fleet: gathering it before the first round, and admitting newcomers between rounds."""
+
+import logging
+from dataclasses import dataclass
+
+from aggregator.office import Office
+from aggregator.service import Service
+from fleet_wire.arrays import Ints
+from fleet_wire.errors import RunFailedError
+from fleet_wire.waiting import Patience
+from thermofleet.mqtt.hosts import Host, Hosts
+from thermofleet.runs.experiment import Experiment
+
+_log = logging.getLogger(__name__)
+
+QUEUE_REMEDY = "raise max_queued_messages in its configuration (Mosquitto's default is 1,000) to 1000000"
+_ASKS_BEFORE_WARNING = 5
+# Longer than the back-off of a link, so that every host that is alive can answer a resumed aggregator.
+_ROLL_CALL_S = 3.0
+
+
+@dataclass(frozen=True)
+class Attendance:
+    """Whom to wait for before the first round, and for how long."""
+
+    wait_s: float
+    loads: int | None = None
+    """None means the whole fleet."""
+    hosts: int | None = None
+
+
+class Admission:
+    def __init__(
+        self, office: Office, service: Service, experiment: Experiment, attendance: Attendance
+    ) -> None:
+        self._office, self._service, self._directory = office, service, service.directory
+        self._experiment, self._attendance = experiment, attendance
+        self._infos_when_last_asked = 0
+        self._last_mismatch: str | None = None
+        self.hosts = Hosts(experiment.scenario.fleet, attendance.hosts)
+        self.numbers: Ints = self._directory.admitted.load_numbers()
+        """Of the loads in the roster."""
+
+    async def gather(self) -> None:
+        """A resumed run goes on with those who are still there. A new one waits for all."""
+        experiment, directory, links = self._experiment, self._directory, self._office.links
+        wanted = self._attendance.loads or experiment.scenario.fleet.agents
+        patience, roll_call = Patience(self._attendance.wait_s), Patience(_ROLL_CALL_S)
+        while True:
+            joining = self._hosts_to_enrol()
+            ready = sum(len(host.numbers) for host in joining)
+            if experiment.next_round > 1:
+                if ready >= (self.numbers >= 0).sum() or roll_call.is_spent(links.down or len(joining)):
+                    break
+            elif len(joining) == sum(bool(host.numbers) for host in self.hosts.present.values()):
+                ready += sum(len(one.ids) for one in directory.waiting_outsiders())
+                if ready >= wanted:
+                    break
+            if patience.is_spent(directory.known_loads):
+                raise RunFailedError(f"only {ready:,} of {wanted:,} loads joined: {self._remedy()}")
+            for watcher in experiment.watchers:
+                watcher.connecting(min(directory.known_loads, wanted), wanted)
+            await links.pause(0.05)
+        self.admit_newcomers()
+
+    def admit_newcomers(self) -> None:
+        """Between rounds. Emulated loads go in the order of their numbers, as in memory."""
+        directory, experiment = self._directory, self._experiment
+        joining = sorted(self._hosts_to_enrol(), key=lambda host: host.numbers.start)
+        newcomers = [one for host in joining for one in directory.waiting_for(host.numbers) or ()]
+        newcomers += directory.waiting_outsiders()
+        for host in joining:
+            host.enrolled = True
+            if self._service.open_round:
+                _log.info("The host of %s loads (%s) has joined", f"{len(host.numbers):,}", host.hello.name)
+        if newcomers:
+            experiment.admit(*directory.admit(newcomers, experiment.engine.belief.roster))
+            self.numbers = directory.admitted.load_numbers()
+        if newcomers or directory.revisions:
+            self._service.index()
+
+    def turn_away(self, name: str, mismatch: str) -> None:
+        """Announcements from that host may be waiting. The right hosts will be asked for theirs again."""
+        if mismatch != self._last_mismatch:
+            _log.warning("turned away the agents of %s: %s", name, mismatch)
+        self._last_mismatch = mismatch
+        self._directory.withdraw_emulated()
+
+    def hosts_to_ask(self) -> list[Host]:
+        """Those whose loads are connected but unheard of, once announcements have stopped coming."""
+        quiet = self._service.infos_heard == self._infos_when_last_asked
+        self._infos_when_last_asked = self._service.infos_heard
+        hosts = [host for host in self._unenrolled() if quiet and not self._is_heard_of(host)]
+        for host in hosts:
+            host.asked_to_announce += 1
+            if host.asked_to_announce == _ASKS_BEFORE_WARNING:
+                _log.warning(
+                    "the broker keeps losing info messages from %s: check its ACL, and %s",
+                    host.hello.name,
+                    QUEUE_REMEDY,
+                )
+        return hosts
+
+    def _unenrolled(self) -> list[Host]:
+        hosts = self.hosts.present.values()
+        return [host for host in hosts if not host.enrolled and host.hello.ready and host.gone_at_s is None]
+
+    def _is_heard_of(self, host: Host) -> bool:
+        return self._directory.waiting_for(host.numbers) is not None
+
+    def _hosts_to_enrol(self) -> list[Host]:
+        briefed = (host for host in self._unenrolled() if host.hello.following == self._office.session)
+        return [host for host in briefed if self._is_heard_of(host)]
+
+    def _remedy(self) -> str:
+        access, hosts = self._office.links.access, self.hosts.present.values()
+        askers = sum(host.slice is None for host in hosts)
+        if self._last_mismatch is not None:
+            return self._last_mismatch
+        if askers and self._attendance.hosts:
+            return f"--hosts is {self._attendance.hosts}, but {askers} asked for a slice: make the two agree"
+        if any(host.slice is not None and not host.hello.ready for host in hosts):
+            return (
+                f"the broker took only {self._directory.known_loads:,}. Raise its limits on open files and "
+                "max_connections, or share connections with --hub-size 100"
+            )
+        return (
+            f"start `thermofleet agents` for the rest on {access.address} with --fleet-id {access.fleet_id}, "
+            "wait longer with --wait, or start without them with --min-agents"
+        )
