@@ -17,7 +17,7 @@ x-thermofleet: &thermofleet
   dns_search: ["."]
   healthcheck:
     test: [CMD, python, -P, -m, thermofleet.compose.health]
-    interval: 5s
+    interval: 10s
     timeout: 10s
     start_period: 2m
 

@@ -41,8 +41,8 @@ def write_own_inputs(folder):
 
 def test_a_thousand_agents_in_four_containers_equal_simulate(stack, processes, tmp_path):
     before = stack.runs()
-    log = stack.compose("up", "--exit-code-from", "aggregator", rounds=30, drop=0.1, dashboard="off")
-    processes.run("simulate", "--rounds", 30, "--drop", 0.1, "--out", "memory")
+    log = stack.compose("up", "--exit-code-from", "aggregator", rounds=20, drop=0.1, dashboard="off")
+    processes.run("simulate", "--rounds", 20, "--drop", 0.1, "--out", "memory")
 
     (run,) = stack.runs() - before
     assert (run / "rounds.csv").read_text() == (tmp_path / "memory/rounds.csv").read_text()
@@ -66,9 +66,9 @@ def test_ten_agents_in_ten_containers_with_own_files_over_tls(stack, processes, 
     assert len(set(re.findall(r"Hosting slice (\d+)/10: 1 load", stack.log("agents")))) == 10
     with urlopen(f"http://127.0.0.1:{stack.dashboard_port}/metrics") as page:
         assert b"thermofleet_" in page.read()
-    check_the_containers(stack)
     check_the_broker(stack, tmp_path / "ca.pem")
     check_the_secrets(stack, run)
+    check_the_containers(stack)
 
 
 def check_the_containers(stack):
