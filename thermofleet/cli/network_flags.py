@@ -24,7 +24,7 @@ def _flag(metavar: str, text: str) -> Any:
 DEFAULT_URL = "mqtt://127.0.0.1:1883"
 BrokerUrl = Annotated[str, _flag("URL", "mqtt://host:port, or mqtts://host:port for TLS.")]
 BrokerChoice = Annotated[
-    str, _flag("NAME|URL", "auto, mosquitto or embedded to start one, or mqtt[s]://host:port for yours.")
+    str, _flag("NAME|URL", "auto, mosquitto or embedded to start one, or mqtt(s)://host:port for yours.")
 ]
 Wait = Annotated[str, typer.Option(metavar="TIME", help="How long to wait for a part that is missing.")]
 Speed = Annotated[

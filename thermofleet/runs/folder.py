@@ -73,7 +73,15 @@ class RunFolder:
                 raise
 
     def save_summary(self, summary: Mapping[str, Any]) -> None:
-        self.replace(SUMMARY, json.dumps(summary, indent=2, allow_nan=False) + "\n")
+        content = (json.dumps(summary, indent=2, allow_nan=False) + "\n").encode()
+        try:
+            self.replace(SUMMARY, content)
+        except RunFailedError:
+            # A full disk has no room for a second copy, but the first one's block has room for this.
+            with suppress(OSError), (self.path / SUMMARY).open("r+b") as file:
+                file.write(content)
+                file.truncate()
+            raise
 
     def read_summary(self) -> dict[str, Any]:
         with self._reading(SUMMARY):

@@ -9,11 +9,11 @@ from thermofleet.report.figures import Figure, Trace, figure, style
 from thermofleet.report.page import Page
 from thermofleet.scenario.files import scenario_toml
 from thermofleet.scenario.overrides import DROP_KEY
+from thermofleet.scores.pjm import QUALIFYING_SCORE
 from thermofleet.studies.comparison import DIFFERENCE, Column, Comparison, Outcome
 from thermofleet.studies.intervals import estimate
 
 _MARKERS = ("circle", "square", "diamond", "triangle-up", "x", "star")
-_QUALIFYING_PJM_SCORE = 0.75
 
 
 def comparison_page(comparison: Comparison, command: str) -> bytes:
@@ -107,7 +107,7 @@ def _chart(comparison: Comparison, column: Column) -> Figure:
     if key is not None and not joined:
         layout |= {"scattermode": "group", "scattergap": 0.6}
     if column.key == "pjm_score":
-        level = {"y0": _QUALIFYING_PJM_SCORE, "y1": _QUALIFYING_PJM_SCORE, "xref": "paper", "x0": 0, "x1": 1}
+        level = {"y0": QUALIFYING_SCORE, "y1": QUALIFYING_SCORE, "xref": "paper", "x0": 0, "x1": 1}
         label = {"text": "qualifies", "textposition": "end", "yanchor": "top", "font": {"size": 11}}
         layout["shapes"] = [{"type": "line", "line": {"dash": "dot", "width": 1}, "label": label} | level]
         layout["yaxis"] = {"range": [0, 1.02]}
