@@ -56,7 +56,7 @@ def serve(
     from thermofleet.compose.handout import hand_out
     from thermofleet.compose.ownership import give_up_root, new_run_folder
     from thermofleet.mqtt import aggregating
-    from thermofleet.mqtt.conductor import Attendance
+    from thermofleet.mqtt.admission import Attendance
     from thermofleet.mqtt.speed import parse_speed
 
     attendance, tls = Attendance(parse_wait_s(wait), min_agents, hosts), _is_on("THERMOFLEET_TLS")

@@ -19,8 +19,6 @@ from thermofleet.mqtt.rig_desk import RigDesk
 from thermofleet.runs.experiment import Experiment
 from thermofleet.runs.ledger import Page
 
-__all__ = ["Attendance", "Conductor"]
-
 _log = logging.getLogger(__name__)
 
 _LOCKSTEP_PATIENCE_S, _PATIENCE_AFTER_A_LOSS_S = 5.0, 0.5
