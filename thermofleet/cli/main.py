@@ -1,5 +1,6 @@
 """The `thermofleet` command: its subcommands, its log and its exit status."""
 
+import gc
 import io
 import logging
 import os
@@ -69,6 +70,8 @@ def _say(text: str) -> None:
 def main() -> None:
     # Nothing here gains from BLAS threads, and each costs memory in every process.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and little garbage: collecting less often shortens every start.
+    gc.set_threshold(20_000)
     # Looking for plugins reads every installed package's metadata.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     # A shell leaves SIGINT ignored in a background job.
