@@ -8,8 +8,8 @@ from fleet_wire.claims import Claimant
 from fleet_wire.errors import RunFailedError
 from fleet_wire.frames import OnMessage
 from fleet_wire.link import Link, Links
-from fleet_wire.messages import OFFLINE, ONLINE
-from fleet_wire.rig import new_session
+from fleet_wire.messages import OFFLINE, ONLINE, decode
+from fleet_wire.rig import Claim, new_session
 from fleet_wire.topics import AGENTS, HUBS
 
 # A controller thinks on the link's own thread, and the broker hangs up after 1.5 silent keep-alives.
@@ -51,13 +51,9 @@ class Office:
             self._handlers[1]()
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
-        if (
-            topic == self.links.topics.aggregator_claim
-            and not retained
-            and self.claimant.hear(self.link, payload)
-        ):
-            return
-        if self._handlers is not None:
+        if topic == self.links.topics.aggregator_claim and not retained and (claim := decode(Claim, payload)):
+            self.claimant.hear(self.link, claim)
+        elif self._handlers is not None:
             self._handlers[0](topic, payload, retained)
 
 

@@ -3,7 +3,6 @@
 import time
 
 from fleet_wire.link import Link, Links
-from fleet_wire.messages import decode
 from fleet_wire.rig import Claim
 from fleet_wire.waiting import Patience
 
@@ -17,10 +16,6 @@ class Claimant:
             session=session, since=time.time(), settled=False, first=numbers.start, stop=numbers.stop
         )
 
-    @property
-    def settled(self) -> bool:
-        return self._claim.settled
-
     async def settle(self, link: Link, listen_s: float) -> None:
         """Raises the defeat if a rival holds the claim. One found later fails the links instead."""
         self.state(link)
@@ -32,12 +27,11 @@ class Claimant:
     def state(self, link: Link) -> None:
         link.publish(self._topic, self._claim.encode())
 
-    def hear(self, link: Link, payload: bytes) -> bool:
-        """False for garbage."""
-        rival, own = decode(Claim, payload), self._claim
-        if rival and rival.session != own.session and rival.first < own.stop and own.first < rival.stop:
-            if (not rival.settled, rival.since, rival.session) < (not own.settled, own.since, own.session):
-                self._links.fail(self._defeat)
-            else:
-                self.state(link)
-        return rival is not None
+    def hear(self, link: Link, rival: Claim) -> None:
+        own = self._claim
+        if rival.session == own.session or rival.first >= own.stop or own.first >= rival.stop:
+            return
+        if (not rival.settled, rival.since, rival.session) < (not own.settled, own.since, own.session):
+            self._links.fail(self._defeat)
+        else:
+            self.state(link)

@@ -13,9 +13,11 @@ from fleet_wire.messages import decode
 from fleet_wire.rig import (
     MAX_RIG_PAYLOAD_BYTES,
     Briefing,
+    Claim,
     Gone,
     Hello,
     Pulse,
+    RigMessage,
     Slice,
     Stop,
     Tick,
@@ -68,7 +70,14 @@ class _Host:
         self._stopped = False
         topics = links.topics
         self._will = (topics.gone, Gone(session=self._session).encode())
-        heard = [topics.briefing, topics.pulse, topics.tick, topics.stop, topics.host_claim]
+        self._models: dict[str, type[RigMessage]] = {
+            topics.briefing: Briefing,
+            topics.pulse: Pulse,
+            topics.tick: Tick,
+            topics.stop: Stop,
+            topics.host_claim: Claim,
+        }
+        heard = list(self._models)
         self._rig = links.open(HOST_USER, heard, self._will, self._on_message, self._on_up, self._session)
 
     async def serve(self) -> None:
@@ -138,25 +147,27 @@ class _Host:
         )
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
-        topics, session = self._links.topics, self._briefing and self._briefing.session
-        if topic == topics.stop:
-            self._on_stop(decode(Stop, payload))
-        elif retained:
-            return
-        elif topic == topics.tick:
-            tick = decode(Tick, payload, MAX_RIG_PAYLOAD_BYTES)
-            if tick is not None and tick.session == session and self._following is not None:
-                self._following.on_tick(tick)
-        elif topic == topics.pulse:
-            if (pulse := decode(Pulse, payload, MAX_RIG_PAYLOAD_BYTES)) and pulse.session == session:
-                self._on_pulse(pulse)
-            if pulse is not None:
+        model = self._models.get(topic)
+        is_stale = retained and model is not Stop
+        message = None if model is None or is_stale else decode(model, payload, MAX_RIG_PAYLOAD_BYTES)
+        match message:
+            case Tick() if self._following is not None and self._is_ours(message):
+                self._following.on_tick(message)
+            case Pulse():
+                if self._is_ours(message):
+                    self._on_pulse(message)
                 self._say_hello()
-        elif topic == topics.briefing:
-            if briefing := decode(Briefing, payload, MAX_RIG_PAYLOAD_BYTES):
-                self._on_briefing(briefing)
-        elif self._claimant is not None:
-            self._claimant.hear(self._rig, payload)
+            case Briefing():
+                self._on_briefing(message)
+            case Stop():
+                self._on_stop(message)
+            case Claim() if self._claimant is not None:
+                self._claimant.hear(self._rig, message)
+            case None if self._hosted is not None:
+                self._hosted[1].inbox.discard(topic)
+
+    def _is_ours(self, message: RigMessage) -> bool:
+        return self._briefing is not None and message.session == self._briefing.session
 
     def _on_briefing(self, briefing: Briefing) -> None:
         run, orders = self._following, self._orders
@@ -195,10 +206,9 @@ class _Host:
         if self._following is not None:
             self._following.on_pulse(pulse)
 
-    def _on_stop(self, stop: Stop | None) -> None:
-        if stop is None or self._briefing is None or stop.run_id != self._briefing.run_id:
-            return
-        if stop.failure is not None:
+    def _on_stop(self, stop: Stop) -> None:
+        if stop.failure is not None and self._is_ours(stop):
             self._links.fail(RunFailedError(f"the aggregator gave up: {stop.failure}"))
-        self._stopped = True
-        self._links.bell.ring()
+        elif stop.failure is None and self._briefing is not None and stop.run_id == self._briefing.run_id:
+            self._stopped = True
+            self._links.bell.ring()

@@ -103,6 +103,13 @@ def test_mosquitto_sub_shows_readable_messages(processes, broker, out):
     assert report.keys() >= {"controllable_kw", "override_kw", "override", "temp_c", "on", "lockout_s"}
 
 
+def test_without_mosquitto_the_embedded_broker_is_used(monkeypatch):
+    monkeypatch.setattr(shutil, "which", lambda *_, **__: None)
+    assert thermofleet.run("paper", {"fleet.agents": 3, "run.rounds": 2}).summary["broker"] == "embedded"
+    with pytest.raises(thermofleet.RunFailedError, match="not installed"):
+        thermofleet.run(broker="mosquitto")
+
+
 def test_a_taken_port(processes):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
@@ -170,6 +177,7 @@ def test_missing_agents_give_a_message_and_no_hang(processes, broker, out):
     error = processes.refusal("aggregator", broker.flag, *SMALL, "--wait=4s", "--out", out, status=1)
     assert "of 12 loads joined" in error
     assert "the aggregator gave up" in half.finish(1)
+    assert not out.exists()
 
 
 def test_a_late_aggregator_finds_thousands_of_agents_on_a_default_broker(processes, tmp_path, out):

@@ -75,6 +75,7 @@ def garbage():
 
 
 def garbage_for_loads():
+    yield from ((f"{ROOT}/rig/aggregator/{leaf}", b"{") for leaf in ("tick", "pulse", "briefing", "stop"))
     yield f"{ROOT}/agents/load-2/command", json.dumps({"round": 10**6, "on": True})
     for topic in ("agents/load-2/command", "hubs/hub-0/command"):
         yield from ((f"{ROOT}/{topic}", payload) for payload in (b"on", b'{"round":1}', b" " * 2**20))
@@ -87,10 +88,7 @@ def test_garbage_is_counted_and_changes_nothing(processes, broker, out):
         stranger.publish(f"{ROOT}/agents/load-3/command", '{"round":1,"on":true}', 1, True).wait_for_publish()
         run = processes.start("run", broker.flag, *fleet, "--out", out)
         wait_for_round(out)
-        for_hosts = [
-            (f"{ROOT}/rig/aggregator/{leaf}", b"{") for leaf in ("tick", "pulse", "briefing", "stop")
-        ]
-        for topic, payload in [*garbage(), *garbage_for_loads(), *for_hosts]:
+        for topic, payload in [*garbage(), *garbage_for_loads()]:
             stranger.publish(topic, payload)
         output = run.finish()
     expected = thermofleet.simulate(out, out=out.with_name("memory")).folder

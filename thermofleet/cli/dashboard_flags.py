@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 _VARIABLE = "THERMOFLEET_DASHBOARD_"
 # A paced round that overruns loses messages, so a large fleet gets longer than the eye needs.
-_WATCHABLE_ROUND_S, _CONNECTIONS_A_SECOND, _LOADS_A_SECOND = 0.5, 2500, 25_000
+_WATCHABLE_ROUND_S, _CONNECTIONS_A_SECOND, _LOADS_A_SECOND = 0.5, 4000, 200_000
 
 
 def _flag(name: str, metavar: str, text: str, default: str | bool = False) -> Any:

@@ -23,8 +23,8 @@ DEFAULT_PARENT = Path("runs")
 
 
 class RunFolder:
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, made_here: bool = False) -> None:
+        self.path, self._made_here = path, made_here
 
     @classmethod
     def create(cls, out: Path | None, name: str) -> Self:
@@ -32,10 +32,11 @@ class RunFolder:
         cls.check_free(out)
         for path in [out] if out is not None else fresh_names(DEFAULT_PARENT, name):
             try:
+                made_here = not path.exists()
                 path.mkdir(parents=True, exist_ok=True)
                 with suppress(FileExistsError):
                     (path / ROUNDS).touch(exist_ok=False)
-                    return cls(path)
+                    return cls(path, made_here)
             except OSError as error:
                 raise BadInputError(
                     f"cannot write to {path}: {error.strerror}. Choose another --out"
@@ -50,6 +51,14 @@ class RunFolder:
             raise BadInputError(
                 f"{out} already holds a run's files, which are never overwritten: choose a new --out"
             )
+
+    def release(self) -> None:
+        """Remove the files of a run that never had a round, so that the same --out can be tried again."""
+        with suppress(OSError):
+            for name in (SCENARIO, SUMMARY, CHECKPOINT, *TABLES):
+                (self.path / name).unlink(missing_ok=True)
+            if self._made_here:
+                self.path.rmdir()
 
     def replace(self, name: str, content: str | bytes) -> None:
         partial = self.path / f".{name}.partial"

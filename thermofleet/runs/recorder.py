@@ -25,6 +25,7 @@ class Recorder:
     ) -> None:
         self.folder, self._stored = folder, scenario
         self._transport, self._broker, self._kept = transport, broker, kept
+        self._is_new = False
 
     @classmethod
     def begin(
@@ -33,6 +34,7 @@ class Recorder:
         folder = RunFolder.create(out, plan.scenario.name)
         with folder.writing("the run's inputs"):
             recorder = cls(folder, plan.keep_inputs(folder.path), transport, broker, kept)
+        recorder._is_new = True
         recorder.save_scenario(plan.scenario)
         recorder.clear_tables()
         recorder.save_summary()
@@ -74,8 +76,11 @@ class Recorder:
         """Leave the rounds so far summarised, whatever ends the run."""
         try:
             yield
-        except BaseException:
+        except BaseException as error:
             # The first failure is the one to report: a full disk would only fail again here.
             with suppress(BadInputError, RunFailedError):
-                self.finish()
+                if self._is_new and isinstance(error, RunFailedError) and not self.folder.count_rows(ROUNDS):
+                    self.folder.release()
+                else:
+                    self.finish()
             raise
