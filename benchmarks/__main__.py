@@ -11,7 +11,6 @@ from pathlib import Path
 
 from benchmarks.fleet import Measured
 from benchmarks.suite import PARTS, Check, Suite
-from fleet_wire.errors import RunFailedError
 from thermofleet.runs.folder import DEFAULT_PARENT, fresh_names
 
 _RUN_HEADS = (
@@ -55,12 +54,13 @@ def main() -> None:
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"no part {unknown.pop()!r}: choose among {', '.join(PARTS)}")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    suite, checks = Suite(), []
+    suite, checks, unmeasured = Suite(), [], {}
     for part in arguments.parts or PARTS:
         print(f"Measuring {part}", file=sys.stderr)
         try:
             checks += getattr(suite, part)()
-        except RunFailedError as error:
+        except Exception as error:  # A baseline that fails must not cost the other parts' figures.
+            unmeasured[part] = str(error)
             print(f"Could not measure {part}: {error}", file=sys.stderr)
     _print_table(_RUN_HEADS, map(_run_row, suite.runs))
     _print_table(
@@ -78,9 +78,12 @@ def main() -> None:
         "runs": [asdict(run) for run in suite.runs],
         "baselines_ms": suite.baselines_ms,
         "checks": [asdict(check) | {"met": check.met} for check in checks],
+        "unmeasured": unmeasured,
     }
     path.write_text(json.dumps(results, indent=2) + "\n")
     print(f"\nAs JSON: {path}")
+    if unmeasured:
+        sys.exit(f"Not measured: {', '.join(unmeasured)}")
 
 
 if __name__ == "__main__":

@@ -5,26 +5,28 @@ core. A round is two time steps: commands out, then reports back. The federates 
 """
 
 import multiprocessing
-import socket
 import threading
 import time
 
 from benchmarks.payloads import COMMAND, REPORT
 
+# HELICS binds the ports after this one too, so it must lie below those that earlier clients have used.
+_PORT = 23404
 
-def _federate(name: str, core: str, federates: int, port: int) -> object:
+
+def _federate(name: str, core: str, federates: int) -> object:
     import helics
 
     info = helics.helicsCreateFederateInfo()
     helics.helicsFederateInfoSetCoreTypeFromString(info, "zmq")
     helics.helicsFederateInfoSetCoreName(info, core)
-    options = f"--federates={federates} --broker_address=tcp://127.0.0.1 --brokerport={port} --timeout=300s"
+    options = f"--federates={federates} --broker_address=tcp://127.0.0.1 --brokerport={_PORT} --timeout=300s"
     helics.helicsFederateInfoSetCoreInitString(info, options)
     helics.helicsFederateInfoSetFlagOption(info, helics.HELICS_FLAG_UNINTERRUPTIBLE, True)
     return helics.helicsCreateValueFederate(name, info)
 
 
-def _host(port: int, index: int, numbers: range, rounds: int) -> None:
+def _host(index: int, numbers: range, rounds: int) -> None:
     import helics
 
     def live(federate: object, command: object, report: object) -> None:
@@ -37,7 +39,7 @@ def _host(port: int, index: int, numbers: range, rounds: int) -> None:
 
     threads = []
     for number in numbers:
-        federate = _federate(f"load-{number}", f"core-{index}", len(numbers), port)
+        federate = _federate(f"load-{number}", f"core-{index}", len(numbers))
         command = helics.helicsFederateRegisterSubscription(federate, f"command/{number}")
         report = helics.helicsFederateRegisterGlobalTypePublication(federate, f"report/{number}", "bytes")
         threads.append(threading.Thread(target=live, args=(federate, command, report)))
@@ -50,19 +52,17 @@ def _host(port: int, index: int, numbers: range, rounds: int) -> None:
 def helics_rounds_ms(agents: int, rounds: int, processes: int) -> list[float]:
     import helics
 
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    options = f"--federates={agents + 1} --local_interface=tcp://127.0.0.1 --port={port} --timeout=300s"
+    options = f"--federates={agents + 1} --local_interface=tcp://127.0.0.1 --port={_PORT} --timeout=300s"
     broker = helics.helicsCreateBroker("zmq", "", options)
     spawn = multiprocessing.get_context("spawn")
     hosts = [
-        spawn.Process(target=_host, args=(port, index, range(index, agents, processes), rounds), daemon=True)
+        spawn.Process(target=_host, args=(index, range(index, agents, processes), rounds), daemon=True)
         for index in range(processes)
     ]
     try:
         for host in hosts:
             host.start()
-        federate, times_ms = _federate("aggregator", "lead", 1, port), []
+        federate, times_ms = _federate("aggregator", "lead", 1), []
         publish, subscribe = (
             helics.helicsFederateRegisterGlobalTypePublication,
             helics.helicsFederateRegisterSubscription,
