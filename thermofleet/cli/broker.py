@@ -78,6 +78,7 @@ def broker(
         bool,
         typer.Option(
             "--issue-only",
+            metavar="",
             help="Start nothing: write a password file and an ACL there, for a Mosquitto of your own.",
             rich_help_panel="Security",
         ),

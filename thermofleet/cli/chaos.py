@@ -29,7 +29,7 @@ def chaos(
         str | None, _flag("NAME", "The Compose project.", show_default="COMPOSE_PROJECT_NAME, or thermofleet")
     ] = None,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Print the schedule, and touch nothing.")
+        bool, typer.Option("--dry-run", metavar="", help="Print the schedule, and touch nothing.")
     ] = False,
 ) -> None:
     """Break the containers of a fleet that runs in Compose, and heal them afterwards, also on Ctrl-C.

@@ -39,7 +39,10 @@ class DashboardFlags:
     dashboard: Annotated[
         bool,
         typer.Option(
-            "--dashboard", help="Serve a live page to watch and steer the run.", rich_help_panel="Dashboard"
+            "--dashboard",
+            metavar="",
+            help="Serve a live page to watch and steer the run.",
+            rich_help_panel="Dashboard",
         ),
     ] = False
     dashboard_host: Annotated[str | None, _flag("HOST", "ADDRESS", "Where it listens.", "127.0.0.1")] = None
