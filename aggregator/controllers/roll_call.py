@@ -32,12 +32,11 @@ class RollCall:
         self._silent_rounds = np.zeros(0, dtype=np.int32)
         self._commanded_round = np.zeros(0, dtype=np.int32)
         self._unasked_reports = np.zeros(0, dtype=np.int8)
-        self._rested: Bools = np.zeros(0, dtype=bool)
+        self._rests = np.zeros(0, dtype=np.int32)
 
     def overdue(self) -> Bools:
         """The loads that have been silent for longer than the loss of reports explains."""
-        loss = min(max(self.report_loss.value, _PLAUSIBLE), 1.0 - _PLAUSIBLE)
-        return self._silent_rounds > math.log(_PLAUSIBLE) / math.log(loss)
+        return self._silent_rounds > self._plausible_silence_rounds()
 
     def polled(self, view: View) -> Bools:
         """The loads that get a command in this round in any case."""
@@ -48,8 +47,9 @@ class RollCall:
         if view.round_s < _LONG_ROUND_S:
             awaited = np.flatnonzero((reports.round == 0) & ~overdue)
             polled[awaited[np.argsort(view.keys[awaited])[_SCOUTS:]]] = False
-        # One round of rest shows whether a load that has answered every command would report anyway.
-        polled &= self._rested | (reports.command_round == 0) | (silent_rounds > 0)
+        # A rest shows whether a load would report anyway. Where reports get lost, it takes several.
+        rested = self._rests >= self._plausible_silence_rounds()
+        polled &= rested | (reports.command_round == 0) | (silent_rounds > 0)
         # Try silent loads again at doubling intervals, and at once if they may have sent only a greeting.
         doubtful = overdue & (view.written_off | (self._unasked_reports < _PROOF_REPORTS))
         polled |= doubtful & (silent_rounds & (silent_rounds - 1) == 0)
@@ -66,7 +66,7 @@ class RollCall:
         return guess
 
     def note_commands(self, view: View, sent: Bools) -> None:
-        self._rested |= ~sent & (self._commanded_round > 0)
+        self._rests += ~sent & (self._commanded_round > 0)
         self._commanded_round[sent] = view.round
 
     def hear(self, view: View) -> None:
@@ -74,6 +74,8 @@ class RollCall:
         reports, heard = view.reports, np.zeros(len(view.ids), dtype=bool)
         heard[view.arrivals.load] = True
         answered_a_retry = self.overdue() & (reports.round == self._commanded_round)
+        # Its link may just have healed in that round, so it gets to prove itself again.
+        self._rests *= ~(answered_a_retry & (self._unasked_reports > 0))
         self._unasked_reports *= ~answered_a_retry
         names_older_command = (reports.command_round > 0) & (reports.command_round < reports.round)
         unasked = heard & ((reports.round > self._commanded_round) | names_older_command)
@@ -86,8 +88,12 @@ class RollCall:
         self._silent_rounds += self._anyone_heard
         self._silent_rounds *= ~heard
 
+    def _plausible_silence_rounds(self) -> int:
+        loss = min(max(self.report_loss.value, _PLAUSIBLE), 1.0 - _PLAUSIBLE)
+        return int(math.log(_PLAUSIBLE) / math.log(loss))
+
     def _admit(self, loads: int) -> None:
         self._silent_rounds = padded(self._silent_rounds, loads)
         self._commanded_round = padded(self._commanded_round, loads)
         self._unasked_reports = padded(self._unasked_reports, loads)
-        self._rested = padded(self._rested, loads)
+        self._rests = padded(self._rests, loads)

@@ -60,6 +60,24 @@ def test_loads_that_report_unasked_are_commanded_only_to_switch(controller):
         assert (loop.emulator.loads.on != was_on)[loop.commanded].sum() >= loop.commanded.sum() - 1
 
 
+@pytest.mark.parametrize(
+    "fault",
+    [
+        {"kind": "drop", "direction": "reports", "rate": 0.3},
+        # The link heals just as the silent loads are tried again.
+        {"kind": "partition", "loads": 0.3, "start_s": "10min", "end_s": "26min"},
+    ],
+)
+def test_lost_reports_leave_few_loads_polled_for_good(controller, fault):
+    loop = Loop(controller, {"faults": [fault]})
+    loop.play(loop.waves_kw(40))
+    always = True
+    for setpoint_kw in loop.waves_kw(10):
+        loop.step(setpoint_kw)
+        always &= loop.commanded
+    assert always.mean() < 0.05
+
+
 def test_loads_may_join_late(controller):
     loop = Loop(controller, {"fleet.start": "steady"})
     for admitted in (0, 0, 400, 400, 400):
