@@ -22,6 +22,7 @@ from load_agent.population import Population, populate
 from thermofleet.inputs.plan import make_plan
 from thermofleet.scenario.files import load_scenario
 from thermofleet.scores.pjm import pjm_score
+from thermofleet.scores.tracking import root_mean_square
 
 Overrides = Mapping[str, object]
 Scores = dict[str, float]
@@ -71,7 +72,7 @@ def cases(signal: str | None) -> list[Case]:
 
 
 def tracking(setpoint_kw: Floats, power_kw: Floats, baseline_kw: Floats, round_s: float) -> Scores:
-    rmse_kw = float(np.sqrt(np.mean((power_kw - setpoint_kw) ** 2)))
+    rmse_kw = root_mean_square(power_kw - setpoint_kw)
     pjm = pjm_score(setpoint_kw - baseline_kw, power_kw - baseline_kw, round_s)
     scores = {"rmse_kw": rmse_kw, "relative_rmse": rmse_kw / float(setpoint_kw.mean())}
     return scores if pjm is None else scores | {"pjm": pjm["score"]}

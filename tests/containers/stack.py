@@ -1,7 +1,5 @@
 """Drive compose/compose.yaml in a copy of the checkout, as its user would."""
 
-import csv
-import io
 import os
 import shutil
 import subprocess
@@ -67,10 +65,3 @@ class Stack:
 
     def runs(self):
         return set((self.checkout / "runs").glob("*"))
-
-
-def rows_of(run):
-    """The whole rows of a rounds.csv that may still be growing."""
-    text = (run / "rounds.csv").read_text() if (run / "rounds.csv").exists() else ""
-    rows = csv.DictReader(io.StringIO(text[: text.rfind("\n") + 1]))
-    return [{name: float(value or "nan") for name, value in row.items()} for row in rows]

@@ -1,11 +1,11 @@
 """A paced run in real containers, under `thermofleet chaos`."""
 
-import json
 import re
 
 import pytest
 
-from tests.containers.stack import PROJECT, rows_of
+from tests.containers.stack import PROJECT
+from tests.support.fleet import rows_of, summary_of
 from tests.support.processes import wait_until
 
 pytestmark = pytest.mark.timeout(900)
@@ -86,7 +86,7 @@ def test_the_fleet_heals_after_each_blow(stack, processes, request):
     assert stack.runs() - before == {run}
     rounds = [row["round"] for row in rows_of(run)]
     assert rounds == list(range(1, len(rounds) + 1))
-    assert json.loads((run / "summary.json").read_text())["lockout_violations"] == 0
+    assert summary_of(run)["lockout_violations"] == 0
     assert "no running agents" in processes.refusal(*CHAOS, "kill", status=1)
 
 

@@ -1,10 +1,8 @@
 """`thermofleet run --dashboard`, over a real broker and in a real browser."""
 
-import csv
-import json
-
 from tests.dashboard.served import Served
 from tests.support.browser import PHONE, chromium
+from tests.support.fleet import rows_of, summary_of
 from tests.support.processes import wait_until
 from thermofleet.cli.dashboard_flags import DashboardFlags
 from thermofleet.scenario.files import load_scenario
@@ -68,8 +66,7 @@ def test_the_page_breaks_and_heals_the_fleet(processes, tmp_path):
         late = browser.open(served.address, PHONE)
 
         def on_disk():
-            with (tmp_path / "live" / "rounds.csv").open() as file:
-                return [float(row["power_kw"]) for row in csv.DictReader(file)]
+            return [row["power_kw"] for row in rows_of(tmp_path / "live")]
 
         wait_until(lambda: drawn(late, "Power against the setpoint", "True power") == on_disk(), "all rounds")
         assert late.page.get_by_label("Cut off").input_value() == "1"
@@ -103,7 +100,7 @@ def test_the_page_stays_up_at_the_end_and_then_exits_cleanly(processes, tmp_path
         run.wait_for("stays up")
         tab = browser.open(served.address)
         tab.page.get_by_role("link", name="Open the report").wait_for()
-        summary = json.loads((tmp_path / "live" / "summary.json").read_text())
+        summary = summary_of(tmp_path / "live")
         assert tab.tiles()["RMSE"] == f"{summary['rmse_kw']:.2f} kW"
         assert tab.page.get_by_label("Drop rate").is_disabled()
     run.terminate()

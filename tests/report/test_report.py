@@ -1,7 +1,6 @@
 """The report, made by the real command line and read in a real browser."""
 
 import csv
-import json
 import shutil
 import sys
 
@@ -10,6 +9,7 @@ import pytest
 
 import thermofleet
 from tests.support.browser import PHONE, chromium
+from tests.support.fleet import rows_of, summary_of
 from tests.support.processes import wait_until
 from thermofleet.inputs.plan import make_plan
 from thermofleet.runs.recorder import Recorder
@@ -17,15 +17,6 @@ from thermofleet.scenario.files import load_scenario
 
 NAME = '<img src=x onerror="alert(1)"> R&D </script>'
 SMALL = {"fleet.agents": 50}
-
-
-def column(path, name):
-    with path.open() as file:
-        return [float(row[name]) for row in csv.DictReader(file)]
-
-
-def summary_of(folder):
-    return json.loads((folder / "summary.json").read_text())
 
 
 def series(chart):
@@ -81,8 +72,8 @@ def test_its_figures_equal_the_summary(tab, outage):
 def test_its_charts_equal_the_tables(tab, outage):
     charts = tab.charts()
     power, states = series(charts["Power against the setpoint"]), series(charts["The fleet by state"])
-    assert power["Believed"] == column(outage / "rounds.csv", "believed_kw")
-    assert power["Uncontrolled"] == column(outage / "rounds.csv", "uncontrolled_kw")
+    assert power["Believed"] == [row["believed_kw"] for row in rows_of(outage)]
+    assert power["Uncontrolled"] == [row["uncontrolled_kw"] for row in rows_of(outage)]
     assert states.pop("Silent")[180:210] == [50] * 30
     assert set(np.sum(list(states.values()), axis=0)) == {50}
     tab.page.select_option("select", "load-8")

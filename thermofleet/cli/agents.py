@@ -54,6 +54,7 @@ def agents(
     access, scenario = login.access(broker), flags.load()
     fleet, table = scenario.fleet, None
     if fleet.file is not None:
+        # Importing the readers of files would slow the start of every other host.
         from thermofleet.inputs.plan import resolve_fleet
 
         fleet, table = resolve_fleet(scenario)

@@ -124,10 +124,8 @@ def resume(
 
 def _with_relative_files(scenario: Scenario, folder: Path) -> Scenario:
     """Loading made the paths absolute. Stored again, they must be relative, or the folder could not move."""
-    sections, root = (
-        {name: getattr(scenario, name) for name in ("fleet", "signal", "weather")},
-        folder.absolute(),
-    )
+    sections = {name: getattr(scenario, name) for name in ("fleet", "signal", "weather")}
+    root = folder.absolute()
     moved = {
         name: section.model_copy(update={"file": Path(section.file).relative_to(root).as_posix()})
         for name, section in sections.items()

@@ -3,12 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from fleet_wire.arrays import Floats
 from thermofleet.report.faults import counted, duration_text
 from thermofleet.report.page import Tile, Tone
 from thermofleet.scores.pjm import QUALIFYING_SCORE
+from thermofleet.scores.tracking import root_mean_square
 
 Summary = Mapping[str, Any]
 
@@ -95,7 +94,7 @@ def verdict(summary: Summary, rounds: Mapping[str, Floats], planned_rounds: int)
         tone, side = ("good", "reaches") if score >= QUALIFYING_SCORE else ("warning", "is short of")
         mark = f"{side} the {QUALIFYING_SCORE} that qualifies for regulation"
         sentences = [f"The fleet's PJM score of {shown(summary, 'pjm.score')} {mark}.", f"It {miss}."]
-    if (flat_kw := np.sqrt(np.mean((rounds["setpoint_kw"] - rounds["baseline_kw"]) ** 2))) > 0:
+    if (flat_kw := root_mean_square(rounds["setpoint_kw"] - rounds["baseline_kw"])) > 0:
         sentences.append(f"Drawing a steady baseline would have missed by {flat_kw:,.2f} kW.")
     if caveats := _caveats(summary, planned_rounds):
         sentences, tone = sentences + caveats, "warning"

@@ -30,18 +30,26 @@ class RunFolder:
     def create(cls, out: Path | None, name: str) -> Self:
         """Claim `out`, or a new folder under runs/. One that holds a run's files is refused."""
         cls.check_free(out)
+        if (folder := cls.claim(out, name, ROUNDS)) is None:
+            raise BadInputError(f"another run has just taken {out}: choose a new --out")
+        return folder
+
+    @classmethod
+    def claim(cls, out: Path | None, name: str, marker: str, blockers: Sequence[str] = ()) -> Self | None:
+        """Take a folder by being first to create `marker` in it. None if `out` has that or a blocker."""
         for path in [out] if out is not None else fresh_names(DEFAULT_PARENT, name):
             try:
                 made_here = not path.exists()
                 path.mkdir(parents=True, exist_ok=True)
-                with suppress(FileExistsError):
-                    (path / ROUNDS).touch(exist_ok=False)
-                    return cls(path, made_here)
+                if not any((path / file).exists() for file in blockers):
+                    with suppress(FileExistsError):
+                        (path / marker).touch(exist_ok=False)
+                        return cls(path, made_here)
             except OSError as error:
                 raise BadInputError(
                     f"cannot write to {path}: {error.strerror}. Choose another --out"
                 ) from error
-        raise BadInputError(f"another run has just taken {out}: choose a new --out")
+        return None
 
     @staticmethod
     def check_free(out: Path | None) -> None:

@@ -11,7 +11,7 @@ def tracking_scores(rounds: Mapping[str, Floats], round_s: float) -> dict[str, f
     """From the columns of rounds.csv. A score is None where there is nothing to divide by."""
     setpoint_kw, power_kw, relaxed_kw = rounds["setpoint_kw"], rounds["power_kw"], rounds["relaxed_kw"]
     error_kw = power_kw - setpoint_kw
-    rmse_kw = float(np.sqrt(np.mean(error_kw**2))) if len(error_kw) else None
+    rmse_kw = root_mean_square(error_kw) if len(error_kw) else None
     metered = rounds["loads"] - rounds["unmetered"]
     return {
         "rmse_kw": rmse_kw,
@@ -22,6 +22,10 @@ def tracking_scores(rounds: Mapping[str, Floats], round_s: float) -> dict[str, f
         "outside_deadband": _ratio((rounds["above_band"] + rounds["below_band"]).sum(), metered.sum()),
         "mean_abs_offset_c": _ratio((rounds["mean_abs_offset_c"] * metered).sum(), metered.sum()),
     }
+
+
+def root_mean_square(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))
 
 
 def _ratio(numerator: float, denominator: float) -> float | None:

@@ -3,11 +3,10 @@
 import csv
 import io
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 
 from fleet_wire.errors import BadInputError
-from thermofleet.runs.folder import DEFAULT_PARENT, REPORT, ROUNDS, RunFolder, fresh_names
+from thermofleet.runs.folder import REPORT, ROUNDS, RunFolder
 
 RUNS, MEANS, REGRET = "runs.csv", "compare.csv", "regret.csv"
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -17,16 +16,9 @@ Row = Mapping[str, object]
 
 def claim_folder(out: Path | None, name: str) -> RunFolder:
     """`out`, or a new folder under runs/. One that holds a run's or a study's files is refused."""
-    for path in [out] if out is not None else fresh_names(DEFAULT_PARENT, name):
-        try:
-            path.mkdir(parents=True, exist_ok=True)
-            if not any((path / file).exists() for file in (MEANS, REGRET, REPORT, ROUNDS)):
-                with suppress(FileExistsError):
-                    (path / RUNS).touch(exist_ok=False)
-                    return RunFolder(path)
-        except OSError as error:
-            raise BadInputError(f"cannot write to {path}: {error.strerror}. Choose another --out") from error
-    raise BadInputError(f"{out} already holds results, which are never overwritten: choose a new --out")
+    if (folder := RunFolder.claim(out, name, RUNS, blockers=(MEANS, REGRET, REPORT, ROUNDS))) is None:
+        raise BadInputError(f"{out} already holds results, which are never overwritten: choose a new --out")
+    return folder
 
 
 def save_table(folder: RunFolder, name: str, rows: Sequence[Row]) -> None:

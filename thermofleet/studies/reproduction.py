@@ -11,7 +11,7 @@ from fleet_wire.arrays import Floats
 from thermofleet.runs.folder import RunFolder
 from thermofleet.runs.memory import simulate_without_files
 from thermofleet.scenario.files import load_scenario
-from thermofleet.scores.tracking import tracking_scores
+from thermofleet.scores.tracking import root_mean_square, tracking_scores
 from thermofleet.studies.files import REGRET, RUNS, Row, append_row, save_table
 from thermofleet.studies.hindsight import Hindsight, follow
 from thermofleet.studies.intervals import estimate
@@ -95,7 +95,7 @@ def _scored_run(reading: str, controller: str, seed: int) -> Scores:
         "seed": seed,
         **scores_of(result),
         **{f"relaxed_{key}": relaxed[key] for key in ("rmse_kw", "relative_rmse", "mean_relative_error")},
-        "late_follower_rmse_kw": float(np.sqrt(np.mean(np.diff(rounds["setpoint_kw"]) ** 2))),
+        "late_follower_rmse_kw": root_mean_square(np.diff(rounds["setpoint_kw"])),
     }
 
 
