@@ -3,13 +3,16 @@ BIN := .venv/bin
 LOCK := uv pip compile pyproject.toml --quiet --universal --python-version 3.11 \
 	--generate-hashes --no-header --no-annotate --group build
 
-.PHONY: run test check bench lock
+.PHONY: run test test-slow check bench lock
 
 run: .venv/run.installed
 	@$(BIN)/thermofleet run $(ARGS)
 
 test: .venv/dev.installed
-	$(BIN)/pytest --numprocesses 2 $(ARGS)
+	$(BIN)/pytest --numprocesses 2 -m "not slow" $(ARGS)
+
+test-slow: .venv/dev.installed
+	$(BIN)/pytest --numprocesses 2 -m slow $(ARGS)
 
 check: .venv/dev.installed
 	$(BIN)/ruff check .

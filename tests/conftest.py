@@ -7,6 +7,10 @@ settings.register_profile("seeded", derandomize=True, max_examples=50, deadline=
 settings.load_profile("seeded")
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: takes over about 3 s, so it runs in `make test-slow`")
+
+
 @pytest.fixture
 def processes(tmp_path):
     """Starts real processes in `tmp_path`, and ends those that are left when the test is over."""

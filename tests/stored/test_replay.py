@@ -1,0 +1,45 @@
+"""Runs that release 0.1.0 made replay to the same text. Columns and fields may be added, and none changed."""
+
+import csv
+import json
+from pathlib import Path
+
+import pytest
+
+import thermofleet
+
+RUNS = sorted((Path(__file__).parent / "release-0.1.0" / "runs").iterdir())
+TABLES = ("rounds.csv", "network.csv", "loads.csv", "traces.csv")
+TIMINGS = ("round_ms", "decision_ms")
+# Release 0.1.0 left PJM's allowance of 10 s out of the precision, and so out of the composite.
+CORRECTED = ("pjm.precision", "pjm.score")
+
+
+def columns_of(table):
+    with table.open(newline="") as file:
+        return {heading: cells for heading, *cells in zip(*csv.reader(file), strict=True)}
+
+
+def fields_of(value, prefix=""):
+    """Nested fields by their dotted names."""
+    if not isinstance(value, dict):
+        return {prefix.rstrip("."): value}
+    return {path: leaf for key in value for path, leaf in fields_of(value[key], f"{prefix}{key}.").items()}
+
+
+@pytest.mark.parametrize("stored", RUNS, ids=lambda folder: folder.name)
+def test_a_stored_run_replays(stored, tmp_path):
+    replay = thermofleet.simulate(stored, out=tmp_path / "replay").folder
+
+    for table in TABLES:
+        then, now = columns_of(stored / table), columns_of(replay / table)
+        assert [heading for heading in now if heading in then] == list(then), table
+        for heading in then:
+            assert heading in TIMINGS or now[heading] == then[heading], f"{heading} in {table}"
+
+    then, now = (fields_of(json.loads((run / "summary.json").read_text())) for run in (stored, replay))
+    assert then.keys() - now.keys() == set()
+    for path, value in then.items():
+        if not path.startswith(TIMINGS + CORRECTED):
+            # A sum's last bits depend on the processor and on numpy's version.
+            assert now[path] == (pytest.approx(value, rel=1e-12) if isinstance(value, float) else value), path

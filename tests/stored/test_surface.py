@@ -1,0 +1,143 @@
+"""Every name, flag and key of release 0.1.0 is still there. Additions pass, and removals fail."""
+
+import functools
+import importlib
+import inspect
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+import thermofleet
+
+HERE = Path(__file__).parent
+RELEASED = json.loads((HERE / "release-0.1.0" / "surface.json").read_text())
+VARIABLE = r"THERMOFLEET_[A-Z_]*[A-Z]"
+
+
+class Onlooker(thermofleet.Controller):
+    """Keeps the last view that it was given."""
+
+    view = None
+
+    def decide(self, view):
+        return thermofleet.Decision(view.uniform("on") < 0.5)
+
+    def learn(self, view):
+        Onlooker.view = view
+
+
+@functools.cache
+def handed_out():
+    """One of each object that a user's program is given or makes."""
+    result = thermofleet.simulate(
+        "paper", {"fleet.agents": 3, "run.rounds": 2, "controller.name": f"{__name__}:Onlooker"}
+    )
+    view = Onlooker.view
+    return {
+        "view": view,
+        **{f"view.{part}": getattr(view, part) for part in ("settings", "loads", "reports", "arrivals")},
+        "decision": thermofleet.Decision(view.written_off),
+        "controller": Onlooker(),
+        "result": result,
+        "optimiser": importlib.import_module("aggregator").BinaryOGD(2, step_scale=1.0, horizon=9),
+    }
+
+
+def parameters_of(function):
+    """Each parameter as `name` or `name=default`, after a `*` if it is keyword-only."""
+    return [
+        "*" * (one.kind is one.KEYWORD_ONLY) + one.name + f"={one.default!r}" * (one.default is not one.empty)
+        for one in inspect.signature(function).parameters.values()
+    ]
+
+
+def assert_takes(function, released):
+    """Every call that fitted the released parameters still fits, and means the same."""
+    now = parameters_of(function)
+    names = [re.sub(r"^\*|=.*", "", one) for one in now]
+    for position, one in enumerate(released):
+        name, _, default = one.lstrip("*").partition("=")
+        assert name in names, f"{function} lost {name}"
+        found = now[names.index(name)]
+        assert not default or found.endswith(f"={default}"), f"{function} changed the default of {name}"
+        assert one[0] == "*" or (names.index(name), found[0]) == (position, name[0]), f"{name} has moved"
+    required = {one.lstrip("*") for one in now if "=" not in one}
+    assert required <= {one.lstrip("*") for one in released}, f"{function} needs more arguments"
+
+
+@functools.cache
+def help_of(command):
+    return subprocess.run(
+        [sys.executable, "-P", "-m", "thermofleet", *command.split()[1:], "--help"],
+        env=os.environ | {"TYPER_USE_RICH": "0"},
+        capture_output=True,
+        text=True,
+        check=True,
+    ).stdout
+
+
+def flags_in(help_text):
+    """Those that head a line of the help, so that a mention in an example does not count."""
+    heads = re.findall(r"^  (-[\w-]+(?:(?:, | / )-[\w-]+)*)", help_text, re.MULTILINE)
+    return [flag for head in heads for flag in re.split(", | / ", head)]
+
+
+@pytest.mark.parametrize("path", RELEASED["exports"])
+def test_an_export_takes_the_same_arguments(path):
+    package, name = path.split(".")
+    module = importlib.import_module(package)
+    assert name in module.__all__
+    exported, parameters = getattr(module, name), RELEASED["exports"][path]
+    if parameters is None:
+        assert inspect.isclass(exported)
+    else:
+        assert_takes(exported, parameters)
+
+
+@pytest.mark.parametrize("name", RELEASED["errors"])
+def test_an_error_is_caught_by_the_same_clauses(name):
+    assert {base.__name__ for base in getattr(thermofleet, name).__mro__} >= set(RELEASED["errors"][name])
+
+
+@pytest.mark.parametrize("name", RELEASED["objects"])
+def test_an_object_keeps_its_attributes_and_methods(name):
+    for attribute, parameters in RELEASED["objects"][name].items():
+        value = getattr(handed_out()[name], attribute)
+        if parameters is not None:
+            assert_takes(value, parameters)
+
+
+@pytest.mark.parametrize("command", RELEASED["commands"])
+def test_a_command_keeps_its_flags_and_variables(command):
+    offered = flags_in(help_of(command)) + re.findall(VARIABLE, help_of(command))
+    assert set(RELEASED["commands"][command]) - set(offered) == set()
+
+
+def test_compose_keeps_its_variables():
+    offered = re.findall(VARIABLE, (HERE.parents[1] / "compose" / "compose.yaml").read_text())
+    assert set(RELEASED["compose"]) - set(offered) == set()
+
+
+@pytest.mark.parametrize("overrides", RELEASED["scenarios"].values(), ids=RELEASED["scenarios"])
+def test_every_scenario_key_is_taken(overrides, tmp_path, monkeypatch):
+    """Between them, these set every key but a fault's, which the stored runs set."""
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(HERE / "format-1" / "inputs" / "fleet.csv", tmp_path)
+    book = openpyxl.Workbook()
+    for title, rows in {
+        "signal": [["regd"], [0.0], [0.5], [-0.5], [1.0]],
+        "weather": [["time", "temp"], ["01/07/2024 13:00", 33.0], ["01/07/2024 14:00", 35.0]],
+    }.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save("inputs.xlsx")
+    summary = thermofleet.simulate("paper", overrides).summary
+    assert (summary["complete"], summary["agents"], summary["rounds"]) == (True, 4, 3)
