@@ -38,5 +38,5 @@ $(BIN)/python:
 	@echo "Installing $< into .venv"
 	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --require-hashes -r $<
 	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation -e .
-	@$(BIN)/python -m compileall -q aggregator broker fleet_wire load_agent thermofleet
+	@$(BIN)/python -m compileall -q aggregator broker fleet_core fleet_wire load_agent thermofleet
 	@touch $@

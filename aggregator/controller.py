@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aggregator.settings import ControllerSettings
-from fleet_wire import draws
-from fleet_wire.arrays import Bools, Floats, Keys
-from fleet_wire.tables import Parameters, Reports
+from fleet_core import draws
+from fleet_core.arrays import Bools, Floats, Keys
+from fleet_core.loads.parameters import Parameters
+from fleet_wire.protocol.tables import Reports
 
 
 @dataclass(frozen=True)

@@ -9,15 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from aggregator.belief import Belief
 from aggregator.controller import Controller, Decision, View
 from aggregator.settings import ControllerSettings
-from fleet_wire.arrays import Floats
-from fleet_wire.channel import Channel, Transmission
-from fleet_wire.errors import RunFailedError
-from fleet_wire.faults import Fault, in_outage
-from fleet_wire.tables import Commands, Reports
-from fleet_wire.tally import Tally
+from aggregator.state_estimate import StateEstimate
+from fleet_core.arrays import Floats
+from fleet_core.errors import RunFailedError
+from fleet_wire.faults.channel import Channel, Transmission
+from fleet_wire.faults.model import Fault, in_outage
+from fleet_wire.protocol.tables import Commands, Reports
+from fleet_wire.protocol.tally import Tally
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class RoundEngine:
         lockout_s: float,
     ) -> None:
         self.controller = controller
-        self.belief = Belief(round_s, settings.write_off_s)
+        self.estimate = StateEstimate(round_s, settings.write_off_s)
         self._settings, self._seed, self._round_s, self._lockout_s = settings, seed, round_s, lockout_s
         self._channel = Channel("commands", Commands.from_rows([]), seed, round_s)
         self._arrivals = Reports.from_rows([])
@@ -71,12 +71,12 @@ class RoundEngine:
             commands = Commands(np.arange(count), np.full(count, now.round), decision.on)
             if decision.send is not None:
                 commands = commands.take(decision.send)
-        sent = self._channel.send(now.round, commands, self.belief.roster, now.faults)
+        sent = self._channel.send(now.round, commands, self.estimate.roster, now.faults)
         relaxed = None if decision is None or decision.relaxed is None else decision.relaxed.copy()
         return Opening(sent, relaxed)
 
     def close_round(self, now: Conditions, arrivals: Reports) -> Closing:
-        self._arrivals, tally = self.belief.hear(now.round, arrivals)
+        self._arrivals, tally = self.estimate.hear(now.round, arrivals)
         view = self._view(now, now.setpoint_kw, closed_round=now.round)
         if not self._is_away(now):
             with self._blaming_the_controller(now):
@@ -110,12 +110,12 @@ class RoundEngine:
             ambient_c=now.ambient_c,
             setpoint_kw=setpoint_kw,
             last_setpoint_kw=self._last_setpoint_kw,
-            ids=self.belief.roster.ids,
-            keys=self.belief.roster.keys,
-            loads=self.belief.parameters,
-            reports=self.belief.newest,
+            ids=self.estimate.roster.ids,
+            keys=self.estimate.roster.keys,
+            loads=self.estimate.parameters,
+            reports=self.estimate.newest,
             arrivals=self._arrivals,
-            written_off=self.belief.written_off(closed_round),
+            written_off=self.estimate.written_off(closed_round),
         )
 
     @contextmanager

@@ -5,12 +5,14 @@ import re
 
 import numpy as np
 
-from aggregator.belief import Belief
-from aggregator.directory import NO_RIG, Admitted, Announcement, Directory
-from aggregator.office import Office
-from fleet_wire.channel import Transmission
-from fleet_wire.inbox import Inbox
-from fleet_wire.messages import (
+from aggregator.registry import NO_RIG, Admitted, Announcement, Registry
+from aggregator.session import Session
+from aggregator.state_estimate import StateEstimate
+from fleet_core.loads.parameters import Parameters
+from fleet_core.settings import ID_PATTERN
+from fleet_wire.faults.channel import Transmission
+from fleet_wire.protocol.inbox import Inbox
+from fleet_wire.protocol.messages import (
     MAX_HUB_PAYLOAD_BYTES,
     OFFLINE,
     ONLINE,
@@ -20,10 +22,9 @@ from fleet_wire.messages import (
     Report,
     decode,
 )
-from fleet_wire.packing import Layout, hub_reports
-from fleet_wire.settings import ID_PATTERN
-from fleet_wire.tables import Commands, Parameters, Reports
-from fleet_wire.topics import AGENTS, HUBS
+from fleet_wire.protocol.packing import Layout, hub_reports
+from fleet_wire.protocol.tables import Commands, Reports
+from fleet_wire.protocol.topics import AGENTS, HUBS
 
 _DEVICE_TOPIC = re.compile(f"((?:{AGENTS}|{HUBS})/{ID_PATTERN})/(info|status|report)")
 # Hand the loop back this often, so that the broker works on one part while we make the next.
@@ -34,9 +35,9 @@ _MOST_WAITING_PER_LOAD = 16
 
 
 class Service:
-    def __init__(self, office: Office, belief: Belief, admitted: Admitted) -> None:
-        self._link, self._topics, self._belief = office.link, office.links.topics, belief
-        self.directory = Directory(admitted)
+    def __init__(self, office: Session, estimate: StateEstimate, admitted: Admitted) -> None:
+        self._link, self._topics, self._estimate = office.link, office.links.topics, estimate
+        self.registry = Registry(admitted)
         self.inbox = Inbox(Reports.from_rows, office.links.bell.ring)
         self.outsiders_inbox = Inbox(Reports.from_rows, office.links.bell.ring)
         """For devices without a rig, whose reports no host vouches for."""
@@ -49,17 +50,17 @@ class Service:
 
     def index(self) -> None:
         """Call after admitting loads, and between rounds to take up revised parameters."""
-        admitted, loads = self.directory.admitted, self._belief.parameters
-        for first, values in self.directory.revisions.items():
+        admitted, loads = self.registry.admitted, self._estimate.parameters
+        for first, values in self.registry.revisions.items():
             loads.put(slice(first, first + values.shape[1]), Parameters(*values))
-        self.directory.revisions.clear()
+        self.registry.revisions.clear()
         self._layout = Layout(admitted.device.tolist(), admitted.size.tolist())
         self._command_topics = [self._topics.of(device, "command") for device in admitted.device]
         self._most_kw = loads.rated_kw * _MOST_OF_RATED
         self._most_waiting = _MOST_WAITING_PER_LOAD * len(loads) + 100_000
         self._agents = {
             self._topics.of(device, "report"): (place.first, self._most_kw.item(place.first), place.number)
-            for device, place in self.directory.places.items()
+            for device, place in self.registry.places.items()
             if device.startswith(AGENTS)
         }
 
@@ -100,7 +101,7 @@ class Service:
         return inbox is not None or not self.open_round
 
     def _hear_hub_report(self, device: str, payload: bytes) -> bool:
-        place = self.directory.places.get(device)
+        place = self.registry.places.get(device)
         message = None if place is None else decode(HubReport, payload, MAX_HUB_PAYLOAD_BYTES)
         if place is None or message is None:
             return False
@@ -124,4 +125,4 @@ class Service:
         if info is None or (retained and info.rig_number is not None):
             return False
         self.infos_heard += info.rig_number is not None
-        return self.directory.hear(Announcement.of(device, info))
+        return self.registry.hear(Announcement.of(device, info))

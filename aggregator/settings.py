@@ -2,7 +2,7 @@
 
 from pydantic import Field, JsonValue
 
-from fleet_wire.settings import Count, Number, Seconds, Settings
+from fleet_core.settings import Count, Number, Seconds, Settings
 
 
 class ControllerSettings(Settings):

@@ -16,7 +16,7 @@ import numpy as np
 import thermofleet
 from aggregator.controllers import BUILT_IN, make_controller
 from aggregator.engine import Conditions, RoundEngine
-from fleet_wire.arrays import Floats
+from fleet_core.arrays import Floats
 from load_agent.emulator import Emulator
 from load_agent.population import Population, populate
 from thermofleet.inputs.plan import make_plan
@@ -128,7 +128,7 @@ def decision_cpu_s(name: str, loads: int, overrides: Overrides) -> float:
     for method in ("decide", "learn", "believed_kw"):
         setattr(controller, method, timed(getattr(controller, method)))
     engine = RoundEngine(controller, scenario.controller, run.seed, run.round_s, fleet.lockout_s)
-    engine.belief.admit(population.roster, population.parameters, 1)
+    engine.estimate.admit(population.roster, population.parameters, 1)
     emulator = Emulator(fleet, population, run.seed, run.round_s, traced=[])
     for number in range(1, TIMED_ROUNDS + 1):
         setpoint_kw, _ = plan.signal.at(number, lambda: 0.0)

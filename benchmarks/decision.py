@@ -7,7 +7,7 @@ from statistics import median
 import numpy as np
 
 from aggregator import BinaryOGD
-from aggregator.loss import RoundLoss
+from aggregator.theory.loss import RoundLoss
 
 _REPEATS = 30
 

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 import psutil
 
-from aggregator.belief import Belief
+from aggregator.state_estimate import StateEstimate
 from thermofleet.inputs.plan import make_plan
 from thermofleet.mqtt.launcher import Launch, run_plan
 from thermofleet.runs.records import RoundRecord
@@ -76,7 +76,7 @@ class _Probe(Watcher):
             self.opened_at, self.parts = time.perf_counter(), _parts()
         return scenario
 
-    def recorded(self, record: RoundRecord, belief: Belief) -> None:
+    def recorded(self, record: RoundRecord, estimate: StateEstimate) -> None:
         number = record.row.round
         if number in (_WARM_UP_ROUNDS, self._rounds):
             self.closed_at = time.perf_counter()

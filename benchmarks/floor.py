@@ -10,9 +10,9 @@ from multiprocessing.synchronize import Event
 from benchmarks.payloads import COMMAND, REPORT
 from broker.programs import find_program
 from broker.running import running_broker
-from fleet_wire.limits import require_files
-from fleet_wire.topics import DEFAULT_FLEET_ID, Topics
-from fleet_wire.waiting import run_loop
+from fleet_wire.mqtt.limits import require_files
+from fleet_wire.mqtt.waiting import run_loop
+from fleet_wire.protocol.topics import DEFAULT_FLEET_ID, Topics
 
 _TOPICS = Topics(DEFAULT_FLEET_ID)
 _CONNACK_AND_SUBACK_BYTES = 9

@@ -8,9 +8,9 @@ from statistics import median
 
 from broker.programs import find_program
 from broker.running import running_broker
-from fleet_wire.access import Access
-from fleet_wire.link import Links
-from fleet_wire.waiting import run_loop
+from fleet_wire.mqtt.access import Access
+from fleet_wire.mqtt.link import Links
+from fleet_wire.mqtt.waiting import run_loop
 
 _REPEATS = 5
 

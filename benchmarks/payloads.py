@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fleet_wire.channel import Transmission
-from fleet_wire.packing import Layout
-from fleet_wire.tables import Commands, Reports
-from fleet_wire.tally import Tally
+from fleet_wire.faults.channel import Transmission
+from fleet_wire.protocol.packing import Layout
+from fleet_wire.protocol.tables import Commands, Reports
+from fleet_wire.protocol.tally import Tally
 
 
 def _payload(batch: Commands | Reports) -> bytes:

@@ -14,10 +14,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from fleet_wire.access import AGGREGATOR_USER, HOST_USER, derived_password, device_user
-from fleet_wire.errors import BadInputError
-from fleet_wire.settings import ID_PATTERN
-from fleet_wire.topics import AGENTS, HUBS, Topics
+from fleet_core.errors import BadInputError
+from fleet_core.settings import ID_PATTERN
+from fleet_wire.mqtt.access import AGGREGATOR_USER, HOST_USER, derived_password, device_user
+from fleet_wire.protocol.topics import AGENTS, HUBS, Topics
 
 AGGREGATOR_PASSWORD, DEVICE_KEY = "aggregator.password", "device.key"
 _SECRET = re.compile(r"[!-~]{16,256}")

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from broker.credentials import Logins
-from fleet_wire.access import Address
-from fleet_wire.errors import BadInputError
+from fleet_core.errors import BadInputError
+from fleet_wire.mqtt.access import Address
 
 
 @dataclass(frozen=True)

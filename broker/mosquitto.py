@@ -5,11 +5,11 @@ import hmac
 from base64 import b64encode
 from pathlib import Path
 
+from broker.acl import Acl, aggregator_acl, device_acl, host_acl
 from broker.credentials import Logins
 from broker.listener import Listener
-from broker.rights import Rights, aggregator_rights, device_rights, host_rights
-from fleet_wire.access import AGGREGATOR_USER, HOST_USER, device_user
-from fleet_wire.topics import AGENTS, HUBS
+from fleet_wire.mqtt.access import AGGREGATOR_USER, HOST_USER, device_user
+from fleet_wire.protocol.topics import AGENTS, HUBS
 
 CONFIGURATION, PASSWORDS, ACL = "mosquitto.conf", "mosquitto.passwords", "mosquitto.acl"
 CERTIFICATE, PRIVATE_KEY = "certificate.pem", "key.pem"
@@ -69,15 +69,15 @@ def _acl_lines(logins: Logins) -> list[str]:
     topics = logins.topics
     # One pattern serves all single agents. It holds for the other users too, but their names have a dot,
     # so what it lets them write is no device's topic.
-    lines = _rules("pattern", device_rights(topics, f"{AGENTS}/%u"))
-    users = {AGGREGATOR_USER: aggregator_rights(topics), HOST_USER: host_rights(topics)}
-    users |= {device_user(hub): device_rights(topics, hub) for hub in logins.devices if hub.startswith(HUBS)}
+    lines = _rules("pattern", device_acl(topics, f"{AGENTS}/%u"))
+    users = {AGGREGATOR_USER: aggregator_acl(topics), HOST_USER: host_acl(topics)}
+    users |= {device_user(hub): device_acl(topics, hub) for hub in logins.devices if hub.startswith(HUBS)}
     for user, rights in users.items():
         lines += ["", f"user {user}", *_rules("topic", rights)]
     return lines
 
 
-def _rules(kind: str, rights: Rights) -> list[str]:
+def _rules(kind: str, rights: Acl) -> list[str]:
     return [f"{kind} {access} {topic}" for access, topics in rights._asdict().items() for topic in topics]
 
 

@@ -4,11 +4,11 @@ import json
 from pathlib import Path
 from typing import Any
 
+from broker.acl import aggregator_acl, device_acl, host_acl
 from broker.credentials import Logins
 from broker.listener import Listener
 from broker.mosquitto import MAX_PACKET_BYTES
-from broker.rights import aggregator_rights, device_rights, host_rights
-from fleet_wire.access import AGGREGATOR_USER, HOST_USER, device_user
+from fleet_wire.mqtt.access import AGGREGATOR_USER, HOST_USER, device_user
 
 CONFIGURATION = "nats.conf"
 # Its default of 2 s is too short for a host that connects thousands of agents at once.
@@ -44,8 +44,8 @@ def files(listener: Listener, folder: Path) -> dict[str, bytes]:
 
 def _users(logins: Logins) -> list[dict[str, Any]]:
     topics = logins.topics
-    rights = {AGGREGATOR_USER: aggregator_rights(topics), HOST_USER: host_rights(topics)}
-    rights |= {device_user(device): device_rights(topics, device) for device in logins.devices}
+    rights = {AGGREGATOR_USER: aggregator_acl(topics), HOST_USER: host_acl(topics)}
+    rights |= {device_user(device): device_acl(topics, device) for device in logins.devices}
     return [
         {
             "user": user,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from importlib.metadata import PackageNotFoundError, files
 from typing import Literal
 
-from fleet_wire.errors import BadInputError, RunFailedError
+from fleet_core.errors import BadInputError, RunFailedError
 
 KINDS = ("auto", "mosquitto", "embedded")
 # Packages put Mosquitto where an ordinary user's PATH does not reach.

@@ -13,12 +13,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO
 
-from broker import guardian
+from broker import supervisor
 from broker.configuration import write_configuration
 from broker.listener import Listener
 from broker.programs import Program
-from fleet_wire.access import Address
-from fleet_wire.errors import RunFailedError
+from fleet_core.errors import RunFailedError
+from fleet_wire.mqtt.access import Address
 
 LOOPBACK = "127.0.0.1"
 _ANY_LOCAL_PORT = Listener(LOOPBACK, 0)
@@ -47,7 +47,7 @@ def running_broker(program: Program, listener: Listener = _ANY_LOCAL_PORT) -> It
     """Port 0 takes a free one."""
     listener = replace(listener, port=_claim_port(listener.host, listener.port))
     folder, command = _configure(program, listener)
-    guarded = [sys.executable, "-I", "-S", guardian.__file__, str(folder), *command]
+    guarded = [sys.executable, "-I", "-S", supervisor.__file__, str(folder), *command]
     # In a session of its own, so that Ctrl-C reaches the run first and the broker outlasts its clients.
     with (
         tempfile.TemporaryFile("a+b") as log,

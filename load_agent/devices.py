@@ -5,14 +5,14 @@ from functools import partial
 
 from pydantic_core import to_json
 
-from fleet_wire.access import device_user
-from fleet_wire.channel import Transmission
-from fleet_wire.inbox import Inbox
-from fleet_wire.link import Link, Links
-from fleet_wire.messages import MAX_HUB_PAYLOAD_BYTES, OFFLINE, ONLINE, Command, HubCommand, decode
-from fleet_wire.packing import Layout, hub_commands
-from fleet_wire.tables import Commands, Reports
-from fleet_wire.topics import AGENTS, HUBS
+from fleet_wire.faults.channel import Transmission
+from fleet_wire.mqtt.access import device_user
+from fleet_wire.mqtt.link import Link, Links
+from fleet_wire.protocol.inbox import Inbox
+from fleet_wire.protocol.messages import MAX_HUB_PAYLOAD_BYTES, OFFLINE, ONLINE, Command, HubCommand, decode
+from fleet_wire.protocol.packing import Layout, hub_commands
+from fleet_wire.protocol.tables import Commands, Reports
+from fleet_wire.protocol.topics import AGENTS, HUBS
 from load_agent.population import Population
 
 # Hand the loop back this often, so that the broker works on one part while we make the next.

@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fleet_wire.arrays import Bools, Codes
-from fleet_wire.channel import Channel, Transmission
-from fleet_wire.faults import Fault, rebooting
-from fleet_wire.messages import MAX_TEMP_C, MIN_TEMP_C
-from fleet_wire.metering import Reading, State, pack_states
-from fleet_wire.tables import Commands, Reports
-from fleet_wire.tally import Tally, news, sift
-from load_agent import backup
+from fleet_core.arrays import Bools, Codes
+from fleet_core.loads import rules
+from fleet_core.loads.states import State
+from fleet_wire.faults.channel import Channel, Transmission
+from fleet_wire.faults.model import Fault, rebooting
+from fleet_wire.protocol.messages import MAX_TEMP_C, MIN_TEMP_C
+from fleet_wire.protocol.tables import Commands, Reports
+from fleet_wire.protocol.tally import Tally, news, sift
+from fleet_wire.rig.metering import Reading, pack_states
 from load_agent.loads import Loads
 from load_agent.population import DECIMALS, Population
 from load_agent.settings import FleetSettings
@@ -75,7 +76,7 @@ class Emulator:
         return wish, heard
 
     def _reports(self, state: Codes, down: Bools) -> Reports:
-        rated_kw, override = self._population.parameters.rated_kw, backup.overrides(state)
+        rated_kw, override = self._population.parameters.rated_kw, rules.overrides(state)
         reports = Reports(
             load=np.arange(len(state)),
             round=np.full(len(state), self.last_round),

@@ -4,20 +4,20 @@ import asyncio
 import logging
 from dataclasses import dataclass
 
-from fleet_wire.access import HOST_USER, Access
-from fleet_wire.claims import Claimant
-from fleet_wire.errors import BadInputError, RunFailedError
-from fleet_wire.limits import require_files, require_ports
-from fleet_wire.link import Link, Links
-from fleet_wire.messages import decode
-from fleet_wire.rig import (
+from fleet_core.errors import BadInputError, RunFailedError
+from fleet_wire.mqtt.access import HOST_USER, Access
+from fleet_wire.mqtt.limits import require_files, require_ports
+from fleet_wire.mqtt.link import Link, Links
+from fleet_wire.protocol.messages import decode
+from fleet_wire.rig.claims import Claimant
+from fleet_wire.rig.messages import (
     MAX_RIG_PAYLOAD_BYTES,
-    Briefing,
     Claim,
     Gone,
+    Heartbeat,
     Hello,
-    Pulse,
     RigMessage,
+    RunConfig,
     Slice,
     Stop,
     Tick,
@@ -26,8 +26,8 @@ from fleet_wire.rig import (
 )
 from load_agent.devices import Devices
 from load_agent.emulator import Emulator
-from load_agent.following import Following
 from load_agent.population import FleetTable, Population, connection_count, fingerprint, populate, slice_of
+from load_agent.round_loop import HostRoundLoop
 from load_agent.settings import FleetSettings
 
 _log = logging.getLogger(__name__)
@@ -64,15 +64,15 @@ class _Host:
         self._slice, self._is_spare = orders.slice, False
         self._claimant: Claimant | None = None
         self._hosted: tuple[Population, Devices] | None = None
-        self._briefing: Briefing | None = None
-        self._following: Following | None = None
+        self._briefing: RunConfig | None = None
+        self._following: HostRoundLoop | None = None
         self._announcing: asyncio.Task[None] | None = None
         self._stopped = False
         topics = links.topics
         self._will = (topics.gone, Gone(session=self._session).encode())
         self._models: dict[str, type[RigMessage]] = {
-            topics.briefing: Briefing,
-            topics.pulse: Pulse,
+            topics.briefing: RunConfig,
+            topics.pulse: Heartbeat,
             topics.tick: Tick,
             topics.stop: Stop,
             topics.host_claim: Claim,
@@ -153,11 +153,11 @@ class _Host:
         match message:
             case Tick() if self._following is not None and self._is_ours(message):
                 self._following.on_tick(message)
-            case Pulse():
+            case Heartbeat():
                 if self._is_ours(message):
                     self._on_pulse(message)
                 self._say_hello()
-            case Briefing():
+            case RunConfig():
                 self._on_briefing(message)
             case Stop():
                 self._on_stop(message)
@@ -169,7 +169,7 @@ class _Host:
     def _is_ours(self, message: RigMessage) -> bool:
         return self._briefing is not None and message.session == self._briefing.session
 
-    def _on_briefing(self, briefing: Briefing) -> None:
+    def _on_briefing(self, briefing: RunConfig) -> None:
         run, orders = self._following, self._orders
         is_new = run is None or run.briefing.run_id != briefing.run_id
         if is_new and run is not None and run.silence.read() < _ABANDONED_AFTER_S:
@@ -186,12 +186,14 @@ class _Host:
             population, devices = self._hosted
             devices.horizon = 0
             emulator = Emulator(orders.fleet, population, orders.seed, briefing.round_s, briefing.traced)
-            self._following = Following(self._links, self._rig, self._session, devices, emulator, briefing)
+            self._following = HostRoundLoop(
+                self._links, self._rig, self._session, devices, emulator, briefing
+            )
         if news:
             _log.info("Found the aggregator, at round %d of %d", briefing.next_round, briefing.rounds)
             self._say_hello()
 
-    def _on_pulse(self, pulse: Pulse) -> None:
+    def _on_pulse(self, pulse: Heartbeat) -> None:
         if self._slice is None and self._session in pulse.slices:
             self._slice = pulse.slices[self._session]
             self._links.bell.ring()

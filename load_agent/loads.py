@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fleet_wire.arrays import Bools, Codes, Floats, Ints, Keys
-from fleet_wire.draws import normal, uniform
-from fleet_wire.metering import State
-from fleet_wire.tables import Parameters
-from load_agent import backup, thermal
+from fleet_core.arrays import Bools, Codes, Floats, Ints, Keys
+from fleet_core.draws import normal, uniform
+from fleet_core.loads import rules, thermal
+from fleet_core.loads.parameters import Parameters
+from fleet_core.loads.states import State
 from load_agent.settings import FleetSettings
 
 _WARM_UP_ROUNDS = 60
@@ -27,7 +27,7 @@ class Loads:
         self._seed, self._round_s = seed, round_s
         self._retention = parameters.retention(round_s)
         self._cooling_c = parameters.cooling_c()
-        self._lockout_rounds = backup.rounds_in(fleet.lockout_s, round_s)
+        self._lockout_rounds = rules.rounds_in(fleet.lockout_s, round_s)
         self.temp_c: Floats = parameters.desired_c.copy()
         self.on: NDArray[Any] = np.zeros(len(keys), dtype=bool)
         self.lockout_rounds_left: Ints = np.zeros(len(keys), dtype=np.int64)
@@ -37,10 +37,10 @@ class Loads:
         """Run a round, and return the rule that governed each load. `down` loads have no power."""
         parameters = self._parameters
         locked, manual = self.lockout_rounds_left > 0, self._advance_manual_overrides(round_number)
-        state = backup.governing_rule(self.temp_c, parameters.min_c, parameters.max_c, locked, manual)
+        state = rules.governing_rule(self.temp_c, parameters.min_c, parameters.max_c, locked, manual)
         state[down] = State.REBOOTING
-        on = backup.compressor(state, wish)
-        self.lockout_rounds_left = backup.next_lockout(
+        on = rules.compressor(state, wish)
+        self.lockout_rounds_left = rules.next_lockout(
             self.lockout_rounds_left, self.on > 0, on > 0, self._lockout_rounds
         )
         self.on = on
@@ -79,7 +79,7 @@ class Loads:
         if self._fleet.overrides_per_load_hour:
             chance = -math.expm1(-self._fleet.overrides_per_load_hour * self._round_s / 3600.0)
             begins = uniform(self._seed, self._keys, round_number, "manual") < chance
-            self.manual_rounds_left[begins] = backup.rounds_in(self._fleet.override_s, self._round_s)
+            self.manual_rounds_left[begins] = rules.rounds_in(self._fleet.override_s, self._round_s)
         manual = self.manual_rounds_left > 0
         self.manual_rounds_left -= manual
         return manual

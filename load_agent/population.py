@@ -7,9 +7,10 @@ from hashlib import sha256
 import numpy as np
 from pydantic import JsonValue
 
-from fleet_wire.arrays import Floats, Keys
-from fleet_wire.draws import uniform
-from fleet_wire.tables import Parameters, Roster
+from fleet_core.arrays import Floats, Keys
+from fleet_core.draws import uniform
+from fleet_core.loads.parameters import Parameters
+from fleet_wire.protocol.tables import Roster
 from load_agent.settings import FleetSettings
 
 # Parameters and readings are rounded where they arise, so JSON carries them short and exact.

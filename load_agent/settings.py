@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from fleet_wire.messages import MAX_HUB_SIZE
-from fleet_wire.settings import MAX_LOADS, Count, Number, Seconds, Settings
+from fleet_core.settings import MAX_LOADS, Count, Number, Seconds, Settings
+from fleet_wire.protocol.messages import MAX_HUB_SIZE
 
 
 def _as_range(value: object) -> object:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from aggregator import Controller, Decision, View
-    from fleet_wire.errors import BadInputError, RunFailedError
+    from fleet_core.errors import BadInputError, RunFailedError
     from thermofleet.api import run, simulate
     from thermofleet.runs.result import Result
 
@@ -13,11 +13,11 @@ __all__ = ["BadInputError", "Controller", "Decision", "Result", "RunFailedError"
 
 # Imported on first use, so that a process which only hosts agents stays small and starts fast.
 _HOMES = {
-    "BadInputError": "fleet_wire.errors",
+    "BadInputError": "fleet_core.errors",
     "Controller": "aggregator",
     "Decision": "aggregator",
     "Result": "thermofleet.runs.result",
-    "RunFailedError": "fleet_wire.errors",
+    "RunFailedError": "fleet_core.errors",
     "View": "aggregator",
     "run": "thermofleet.api",
     "simulate": "thermofleet.api",

@@ -12,7 +12,7 @@ from aggregator.controllers.bogd_plus import BogdPlus
 from aggregator.controllers.priority_stack import PriorityStack
 from aggregator.controllers.thermostat import Thermostat
 from aggregator.settings import ControllerSettings
-from fleet_wire.errors import BadInputError
+from fleet_core.errors import BadInputError
 
 BUILT_IN: dict[str, type[Controller]] = {
     "bogd": Bogd,

@@ -3,9 +3,9 @@
 import numpy as np
 
 from aggregator.controller import Controller, Decision, View
-from aggregator.loss import RoundLoss
-from aggregator.optimiser import BinaryOGD
-from fleet_wire.arrays import Floats
+from aggregator.theory.loss import RoundLoss
+from aggregator.theory.optimiser import BinaryOGD
+from fleet_core.arrays import Floats
 
 # The paper's a and λ, which it tuned for a fleet of this size.
 PAPER_LOADS = 1000

@@ -8,10 +8,10 @@ import numpy as np
 
 from aggregator.controller import Controller, Decision, View
 from aggregator.controllers.forecast import Forecast, running_kw, target_kw
-from aggregator.controllers.roll_call import RollCall
+from aggregator.controllers.polling import Polling
 from aggregator.controllers.rounding import round_dependently
-from fleet_wire import draws
-from fleet_wire.arrays import Floats, Ints
+from fleet_core import draws
+from fleet_core.arrays import Floats, Ints
 
 # Switching costs run from 0 to 1 in this many levels, so that the step is found without a sort.
 _COST_LEVELS = 200
@@ -27,7 +27,7 @@ _MOST_OVERASK = 2.0
 
 class BogdPlus(Controller):
     def __init__(self) -> None:
-        self.roll_call = RollCall()
+        self.roll_call = Polling()
         self.forecast = Forecast()
 
     @property
@@ -75,7 +75,7 @@ class BogdPlus(Controller):
     def _switching_cost(self, view: View, rows: Ints, up: bool) -> Floats:
         """The share of its band that each room has still to cross before its thermostat would switch."""
         loads = view.loads
-        temp_c = loads.desired_c[rows] + self.forecast.outlook.offset_c[rows]
+        temp_c = loads.desired_c[rows] + self.forecast.prediction.offset_c[rows]
         min_c, max_c = loads.min_c[rows], loads.max_c[rows]
         return np.clip((max_c - temp_c if up else temp_c - min_c) / np.maximum(max_c - min_c, 1e-6), 0.0, 1.0)
 

@@ -10,11 +10,11 @@ import math
 import numpy as np
 
 from aggregator.controller import View
-from aggregator.controllers.outlook import Odds, Outlook, Physics
+from aggregator.controllers.prediction import Odds, Physics, Prediction
 from aggregator.controllers.requests import Requests
 from aggregator.controllers.running_mean import RunningMean
-from fleet_wire.arrays import Bools, Floats, Ints, padded
-from fleet_wire.tables import Parameters
+from fleet_core.arrays import Bools, Floats, Ints, padded
+from fleet_core.loads.parameters import Parameters
 
 # A gap is crossed in strides of this length, or in this many if that would take more.
 _STRIDE_S = 60.0
@@ -25,7 +25,7 @@ _NOISE_SAMPLES = 2000
 class Forecast:
     def __init__(self) -> None:
         self.requests = Requests()
-        self.outlook = Outlook.unheard(Parameters.from_rows([]), 0.0)
+        self.prediction = Prediction.unheard(Parameters.from_rows([]), 0.0)
         self._noise_variance = RunningMean(0.0)
         self._next_round = 0
         self._expected_kw: list[float] = []
@@ -40,10 +40,10 @@ class Forecast:
             self._carry(view, everyone, np.full(len(everyone), view.round - self._next_round))
             self._next_round = view.round
             self.hear(view, out_of_touch)
-        return self.outlook.odds(view.loads, self._physics(view))
+        return self.prediction.odds(view.loads, self._physics(view))
 
     def advance(self, view: View, odds: Odds, told: Floats) -> None:
-        self.outlook.advance(view.loads, self._physics(view), odds, told, 1.0)
+        self.prediction.advance(view.loads, self._physics(view), odds, told, 1.0)
         self._next_round = view.round + 1
 
     def hear(self, view: View, out_of_touch: Bools) -> None:
@@ -53,11 +53,11 @@ class Forecast:
         consecutive = (reports.round == self._heard_round + 1) & (self._heard_round > 0)
         self.requests.hear(view, news, consecutive, out_of_touch)
         self._measure_noise(view, np.flatnonzero(consecutive))
-        self.outlook.reset(news, reports, view.loads, self._manual(view, consecutive), view.round_s)
-        self.outlook.manual &= ~view.written_off
+        self.prediction.reset(news, reports, view.loads, self._manual(view, consecutive), view.round_s)
+        self.prediction.manual &= ~view.written_off
         self._heard_round[:], self._heard_temp_c[:] = reports.round, reports.temp_c
         self._bring_up_to_date(view, news)
-        self._expected_kw.append(float((self.outlook.on * running_kw(view)).sum()))
+        self._expected_kw.append(float((self.prediction.on * running_kw(view)).sum()))
         del self._expected_kw[: -self.requests.delay_rounds(0.99) - 1]
 
     def drawn_kw(self, view: View) -> float:
@@ -86,11 +86,11 @@ class Forecast:
         stride = max(math.ceil(_STRIDE_S / view.round_s), math.ceil(rounds.max() / _MOST_STRIDES))
         for done in range(0, rounds.max(), stride):
             going = rounds > done
-            outlook, loads = self.outlook.take(rows[going]), view.loads.take(rows[going])
+            prediction, loads = self.prediction.take(rows[going]), view.loads.take(rows[going])
             first_told = np.zeros(len(loads)) if told is None or done else told[going]
             step = np.minimum(rounds[going] - done, stride).astype(np.float32)
-            outlook.advance(loads, physics, outlook.odds(loads, physics), first_told, step)
-            self.outlook.put(rows[going], outlook)
+            prediction.advance(loads, physics, prediction.odds(loads, physics), first_told, step)
+            self.prediction.put(rows[going], prediction)
 
     def _measure_noise(self, view: View, rows: Ints) -> None:
         rows = rows[view.keys[rows] % np.uint64(len(rows) // _NOISE_SAMPLES + 1) == 0]
@@ -115,10 +115,10 @@ class Forecast:
         return Physics(view.round_s, view.lockout_s, view.ambient_c, noise_c)
 
     def _admit(self, view: View) -> None:
-        known, count = len(self.outlook), len(view.ids)
+        known, count = len(self.prediction), len(view.ids)
         if count > known:
-            joined = Outlook.unheard(view.loads.take(slice(known, None)), view.ambient_c)
-            self.outlook = Outlook.join([self.outlook, joined])
+            joined = Prediction.unheard(view.loads.take(slice(known, None)), view.ambient_c)
+            self.prediction = Prediction.join([self.prediction, joined])
             self.requests.admit(count)
             self._heard_round = padded(self._heard_round, count)
             self._heard_temp_c = padded(self._heard_temp_c, count)

@@ -7,13 +7,13 @@ import numpy as np
 
 from aggregator.controller import Controller, Decision, View
 from aggregator.controllers.forecast import running_kw, target_kw
-from aggregator.controllers.roll_call import RollCall
-from fleet_wire.arrays import Bools
+from aggregator.controllers.polling import Polling
+from fleet_core.arrays import Bools
 
 
 class PriorityStack(Controller):
     def __init__(self) -> None:
-        self.roll_call = RollCall()
+        self.roll_call = Polling()
 
     def decide(self, view: View) -> Decision:
         loads, reports, power_kw = view.loads, view.reports, running_kw(view)

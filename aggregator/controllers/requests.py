@@ -8,7 +8,7 @@ import numpy as np
 
 from aggregator.controller import View
 from aggregator.controllers.running_mean import MEMORY_SAMPLES, RunningMean, RunningShare
-from fleet_wire.arrays import Bools, Floats, Ints, padded
+from fleet_core.arrays import Bools, Floats, Ints, padded
 
 _MOST_DELAY_ROUNDS = 1000
 # A request counts as lost once this share of the commands that arrive would have arrived.

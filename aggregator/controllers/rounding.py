@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fleet_wire.arrays import Bools, Floats, Keys
+from fleet_core.arrays import Bools, Floats, Keys
 
 
 def round_dependently(chances: Floats, weights: Floats, keys: Keys, draw: float) -> Bools:

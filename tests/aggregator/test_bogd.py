@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from aggregator.controllers.bogd import Bogd, RelaxedBogd
 from aggregator.engine import Conditions, RoundEngine
 from aggregator.settings import ControllerSettings
-from fleet_wire.tables import Reports
+from fleet_wire.protocol.tables import Reports
 from load_agent.population import populate
 from load_agent.settings import FleetSettings
 from tests.support.losses import random_loss
@@ -23,7 +23,7 @@ def central_differences(function, x, step):
 def engine_with(controller, loads, **settings):
     engine = RoundEngine(controller, ControllerSettings(**settings), seed=3, round_s=60.0, lockout_s=300.0)
     population = populate(FleetSettings(agents=loads), 3, range(loads))
-    engine.belief.admit(population.roster, population.parameters, 1)
+    engine.estimate.admit(population.roster, population.parameters, 1)
     return engine
 
 
@@ -69,7 +69,7 @@ def test_the_gradient_equals_finite_differences_but_for_the_l1_term(seed):
 def test_each_round_is_the_papers_update_on_the_papers_loss():
     controller = Bogd()
     engine = engine_with(controller, 12, step_scale=0.01, sparsity=5.0, horizon_rounds=25)
-    loads = engine.belief.parameters
+    loads = engine.estimate.parameters
     temps_c, fractional = [loads.desired_c], 0
     for t in range(1, 21):
         now, reports = Conditions(t, 34.0 + t / 10, 30.0 + t % 7, False, ()), random_reports(loads, t)
@@ -87,7 +87,7 @@ def test_a_restart_begins_again_from_a_corner():
     for t in range(1, 8):
         now = Conditions(t, 34.0, 120.0, False, ())
         corners.append(not (engine.open_round(now).relaxed % 1).any())
-        engine.close_round(now, random_reports(engine.belief.parameters, t))
+        engine.close_round(now, random_reports(engine.estimate.parameters, t))
     assert corners == [True, False, False, True, False, False, True]
 
 
@@ -104,7 +104,7 @@ def test_a_written_off_load_no_longer_counts():
     engine = engine_with(controller, 40, write_off_s=60, sparsity=0.0, step_scale=1e-4)
     moved = []
     for t in range(1, 5):
-        now, reports = Conditions(t, 34.0, 1000.0, False, ()), random_reports(engine.belief.parameters, 1)
+        now, reports = Conditions(t, 34.0, 1000.0, False, ()), random_reports(engine.estimate.parameters, 1)
         reports.round[:] = t
         before = engine.open_round(now).relaxed
         engine.close_round(now, reports if t == 1 else reports.take(slice(20)))
@@ -118,7 +118,7 @@ def test_the_relaxed_controller_commands_x_itself():
     engine = engine_with(RelaxedBogd(), 50)
     first = Conditions(1, 34.0, 120.0, False, ())
     engine.open_round(first)
-    engine.close_round(first, random_reports(engine.belief.parameters, 1))
+    engine.close_round(first, random_reports(engine.estimate.parameters, 1))
     opening = engine.open_round(Conditions(2, 34.0, 120.0, False, ()))
     assert (opening.relaxed % 1).any()
     assert opening.commands.intact.on.tolist() == opening.relaxed.tolist()

@@ -7,8 +7,9 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from aggregator import BinaryOGD, bounds
-from aggregator.optimum import relaxed_optimum
+from aggregator import BinaryOGD
+from aggregator.theory import bounds
+from aggregator.theory.optimum import relaxed_optimum
 from tests.support.losses import corners, random_loss
 
 LOADS = 5

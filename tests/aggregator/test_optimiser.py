@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import aggregator.optimiser
+import aggregator.theory.optimiser
 from aggregator import BinaryOGD
-from aggregator.optimiser import descend
+from aggregator.theory.optimiser import descend
 
 
 @given(seed=st.integers(0, 10**6), step=st.floats(1e-3, 3), sparsity=st.floats(0, 2))
@@ -113,6 +113,6 @@ def test_a_bad_gradient_is_refused_and_changes_nothing(gradient):
 
 
 def test_the_docstrings_example_runs():
-    outcome = doctest.testmod(aggregator.optimiser)
+    outcome = doctest.testmod(aggregator.theory.optimiser)
     assert outcome.attempted > 0
     assert outcome.failed == 0

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from aggregator.optimum import relaxed_optimum, rounded
+from aggregator.theory.optimum import relaxed_optimum, rounded
 from tests.support.losses import corners, random_loss
 
 seeds = st.integers(0, 10**6)

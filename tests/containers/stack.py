@@ -9,7 +9,16 @@ from tests.support.processes import free_port, wait_until
 
 PROJECT = "thermofleet-test"
 SOURCE = Path(__file__).parents[2]
-_FOLDERS = ("aggregator", "broker", "compose", "fleet_wire", "load_agent", "requirements", "thermofleet")
+_FOLDERS = (
+    "aggregator",
+    "broker",
+    "compose",
+    "fleet_core",
+    "fleet_wire",
+    "load_agent",
+    "requirements",
+    "thermofleet",
+)
 _FILES = (".dockerignore", "LICENSE", "README.md", "pyproject.toml")
 
 

@@ -6,7 +6,7 @@ from urllib.request import urlopen
 
 import pytest
 
-from fleet_wire.access import derived_password
+from fleet_wire.mqtt.access import derived_password
 from tests.containers.stack import PROJECT
 from tests.security.clients import check_that_it_keeps_to_itself, check_that_logins_are_needed
 from tests.support.processes import wait_until

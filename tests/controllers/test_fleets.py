@@ -46,9 +46,9 @@ def test_a_device_that_was_written_off_is_found_again(controller):
     edit = answering(loop, np.arange(50) == 0, names_command=False)
     loop.play(loop.waves_kw(5), edit_reports=edit)
     loop.play(loop.waves_kw(70), edit_reports=lambda reports: reports.take(reports.load > 0))
-    assert loop.engine.belief.written_off(loop.round)[0]
+    assert loop.engine.estimate.written_off(loop.round)[0]
     loop.play(loop.waves_kw(6), edit_reports=edit)
-    assert loop.engine.belief.newest.round[0] == loop.round
+    assert loop.engine.estimate.newest.round[0] == loop.round
 
 
 def test_loads_that_report_unasked_are_commanded_only_to_switch(controller):

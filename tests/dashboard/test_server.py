@@ -5,7 +5,7 @@ import socket
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from fleet_wire.errors import BadInputError
+from fleet_core.errors import BadInputError
 from tests.dashboard.served import Served
 from thermofleet.dashboard.access import Access
 from thermofleet.dashboard.server import Dashboard

@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fleet_wire.channel import Channel, garble
-from fleet_wire.faults import Fault
-from fleet_wire.messages import Command, decode
-from fleet_wire.tables import Commands, Roster
+from fleet_wire.faults.channel import Channel, garble
+from fleet_wire.faults.model import Fault
+from fleet_wire.protocol.messages import Command, decode
+from fleet_wire.protocol.tables import Commands, Roster
 
 IDS = [f"load-{number}" for number in range(1000)]
 FLEET = Roster.of(IDS)

@@ -4,7 +4,7 @@ from typing import get_args
 import pytest
 
 import thermofleet
-from fleet_wire.faults import Kind
+from fleet_wire.faults.model import Kind
 from thermofleet.scenario.files import load_scenario
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

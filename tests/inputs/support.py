@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from fleet_wire.errors import BadInputError
+from fleet_core.errors import BadInputError
 from thermofleet.inputs.plan import make_plan
 from thermofleet.scenario.files import load_scenario
 

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fleet_wire.messages import Info
+from fleet_wire.protocol.messages import Info
 from load_agent.population import populate
 from tests.inputs.support import plan_of, refusal_of, write
 

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fleet_wire.errors import BadInputError
-from fleet_wire.settings import parse_duration_s
+from fleet_core.errors import BadInputError
+from fleet_core.settings import parse_duration_s
 from tests.inputs.support import plan_of, write
 from thermofleet.inputs.numerals import parse_numbers
 from thermofleet.inputs.stamps import parse_stamps, spell_duration

@@ -7,10 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fleet_wire.faults import Fault
-from fleet_wire.metering import State, unpack_states
-from fleet_wire.tables import Commands
-from load_agent import backup
+from fleet_core.loads import rules
+from fleet_core.loads.states import State
+from fleet_wire.faults.model import Fault
+from fleet_wire.protocol.tables import Commands
+from fleet_wire.rig.metering import unpack_states
 from load_agent.emulator import Emulator
 from load_agent.population import populate
 from load_agent.settings import FleetSettings
@@ -52,9 +53,9 @@ def prompt(wishes, first_round=1):
     ],
 )
 def test_the_five_rules_and_their_order(temp_c, locked, manual, state, runs_if_told_off, runs_if_told_on):
-    rule = backup.governing_rule(*(np.array([value] * 2) for value in (temp_c, 21.0, 23.0, locked, manual)))
+    rule = rules.governing_rule(*(np.array([value] * 2) for value in (temp_c, 21.0, 23.0, locked, manual)))
     assert rule.tolist() == [state, state]
-    assert backup.compressor(rule, np.array([False, True])).tolist() == [runs_if_told_off, runs_if_told_on]
+    assert rules.compressor(rule, np.array([False, True])).tolist() == [runs_if_told_off, runs_if_told_on]
 
 
 @pytest.mark.parametrize(("round_s", "k"), [(60.0, 5), (2.0, 150), (70.0, 5), (0.3, 1000), (600.0, 1)])

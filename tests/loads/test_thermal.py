@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from fleet_wire.draws import keys_of
-from fleet_wire.tables import Parameters
+from fleet_core.draws import keys_of
+from fleet_core.loads.parameters import Parameters
 from load_agent.loads import Loads
 from load_agent.population import populate
 from load_agent.settings import FleetSettings

@@ -1,4 +1,4 @@
-from fleet_wire.rig import Hello
+from fleet_wire.rig.messages import Hello
 from load_agent.settings import FleetSettings
 from thermofleet.mqtt.hosts import Hosts
 

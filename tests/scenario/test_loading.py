@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fleet_wire.errors import BadInputError
-from fleet_wire.settings import parse_duration_s
+from fleet_core.errors import BadInputError
+from fleet_core.settings import parse_duration_s
 from thermofleet.scenario.explain import all_keys
 from thermofleet.scenario.files import built_in_names, load_scenario, scenario_toml
 from thermofleet.scenario.model import Scenario

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import thermofleet
-from load_agent import backup
+from fleet_core.loads import rules
 from thermofleet.scores.audit import Audit
 
 
@@ -47,6 +47,6 @@ def test_a_unit_first_seen_running_has_not_started():
 def test_a_run_shows_a_lockout_that_is_one_round_short(monkeypatch):
     small = {"fleet.agents": 100, "run.rounds": 60}
     assert thermofleet.simulate("paper", small).summary["lockout_violations"] == 0
-    sound = backup.next_lockout
-    monkeypatch.setattr(backup, "next_lockout", lambda *rest: sound(*rest[:-1], rest[-1] - 1))
+    sound = rules.next_lockout
+    monkeypatch.setattr(rules, "next_lockout", lambda *rest: sound(*rest[:-1], rest[-1] - 1))
     assert thermofleet.simulate("paper", small).summary["lockout_violations"] > 0

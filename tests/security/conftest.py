@@ -4,7 +4,7 @@ import pytest
 import trustme
 
 from broker.programs import find_program
-from fleet_wire.errors import RunFailedError
+from fleet_core.errors import RunFailedError
 
 
 @pytest.fixture(params=["mosquitto", "embedded"])

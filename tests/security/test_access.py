@@ -2,7 +2,7 @@
 
 import pytest
 
-from fleet_wire.access import derived_password
+from fleet_wire.mqtt.access import derived_password
 from tests.security.clients import (
     Peer,
     check_that_it_keeps_to_itself,

@@ -8,9 +8,9 @@ import pytest
 from broker.credentials import issue
 from broker.listener import Certificate, Listener, ip_address_of
 from broker.programs import find_program
-from fleet_wire.access import derived_password
-from fleet_wire.errors import BadInputError, RunFailedError
-from fleet_wire.topics import Topics
+from fleet_core.errors import BadInputError, RunFailedError
+from fleet_wire.mqtt.access import derived_password
+from fleet_wire.protocol.topics import Topics
 from tests.security.clients import check_that_it_keeps_to_itself, is_admitted
 from tests.support.processes import free_port, wait_until
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import thermofleet
-from fleet_wire.metering import State
+from fleet_core.loads.states import State
 from tests.support.browser import PHONE, chromium
 from thermofleet.inputs.plan import make_plan
 from thermofleet.scenario.files import load_scenario

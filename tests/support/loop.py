@@ -31,9 +31,9 @@ class Loop:
     def step(self, setpoint_kw=None, edit_reports=lambda reports: reports, away=False):
         """Play a round, and return the true power."""
         self.round += 1
-        joining = slice(len(self.engine.belief.roster), self.admitted)
+        joining = slice(len(self.engine.estimate.roster), self.admitted)
         roster, parameters = self.population.roster.take(joining), self.population.parameters.take(joining)
-        self.engine.belief.admit(roster, parameters, self.round)
+        self.engine.estimate.admit(roster, parameters, self.round)
         faults = self.scenario.faults
         now = Conditions(self.round, AMBIENT_C, setpoint_kw or self.natural_kw, False, faults, away)
         commands = self.engine.open_round(now).commands.intact

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from aggregator.loss import RoundLoss
+from aggregator.theory.loss import RoundLoss
 
 
 def random_loss(seed, loads, sparsity=None, comfort_weight=None):

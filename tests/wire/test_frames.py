@@ -1,7 +1,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fleet_wire.frames import MAX_PACKET_BYTES, FrameReader, publish_frame
+from fleet_wire.mqtt.frames import MAX_PACKET_BYTES, FrameReader, publish_frame
 
 PINGRESP = b"\xd0\x00"
 # On both sides of the sizes at which the length takes another byte.

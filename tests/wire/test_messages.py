@@ -6,14 +6,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fleet_wire import messages, rig
-from fleet_wire.access import Address
-from fleet_wire.channel import Transmission
-from fleet_wire.errors import BadInputError
-from fleet_wire.messages import HubReport, Report, decode
-from fleet_wire.packing import Layout, hub_reports
-from fleet_wire.tables import Reports
-from fleet_wire.tally import Tally
+from fleet_core.errors import BadInputError
+from fleet_wire.faults.channel import Transmission
+from fleet_wire.mqtt.access import Address
+from fleet_wire.protocol import messages
+from fleet_wire.protocol.messages import HubReport, Report, decode
+from fleet_wire.protocol.packing import Layout, hub_reports
+from fleet_wire.protocol.tables import Reports
+from fleet_wire.protocol.tally import Tally
+from fleet_wire.rig import messages as rig
 
 REPORT = {"round": 1, "controllable_kw": 5.0, "override_kw": 0.0, "override": False, "temp_c": 22.0}
 REPORT |= {"on": True, "lockout_s": 0.0}

@@ -8,7 +8,7 @@ from docker.errors import APIError, DockerException
 from docker.models.containers import Container
 from docker.models.networks import Network
 
-from fleet_wire.errors import RunFailedError
+from fleet_core.errors import RunFailedError
 
 _COMPOSE = "com.docker.compose."
 # Only compose/compose.yaml sets this label, so a stranger's project of the same name is left alone.

@@ -4,7 +4,7 @@ import random
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from fleet_wire.errors import BadInputError
+from fleet_core.errors import BadInputError
 
 ACTIONS = ("kill", "pause", "restart", "cut")
 TARGETS = ("agents", "broker", "aggregator")
@@ -12,7 +12,7 @@ RANDOM = "random"
 
 
 @dataclass(frozen=True)
-class Blow:
+class ChaosAction:
     action: str
     target: str
     calm_s: float
@@ -25,12 +25,12 @@ class Blow:
         return sorted(random.Random(self.victims_seed).sample(range(containers), count))
 
 
-def schedule(action: str, target: str, times: int, calm_s: float, seed: int) -> Iterator[Blow]:
+def schedule(action: str, target: str, times: int, calm_s: float, seed: int) -> Iterator[ChaosAction]:
     """The first blow falls at once. The waits between the others are from half to 1.5 times `calm_s`."""
     actions, targets = _choices("action", action, ACTIONS), _choices("target", target, TARGETS)
     draws = random.Random(seed)
     return (
-        Blow(
+        ChaosAction(
             draws.choice(actions),
             draws.choice(targets),
             calm_s * draws.uniform(0.5, 1.5) if number else 0.0,

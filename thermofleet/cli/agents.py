@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from fleet_wire.errors import BadInputError
+from fleet_core.errors import BadInputError
 from thermofleet.cli.network_flags import DEFAULT_URL, BrokerUrl, LoginFlags, Wait, parse_wait_s
 from thermofleet.cli.scenario_flags import ScenarioFlags
 
@@ -47,7 +47,7 @@ def agents(
     """
     if child:
         threading.Thread(target=_exit_with_parent, daemon=True).start()
-    from fleet_wire.waiting import run_loop
+    from fleet_wire.mqtt.waiting import run_loop
     from load_agent.host import HostOrders, host_agents
     from load_agent.population import connection_count
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from fleet_wire.errors import BadInputError
+from fleet_core.errors import BadInputError
 from thermofleet.cli.dashboard_flags import DashboardFlags
 from thermofleet.cli.network_flags import DEFAULT_URL, BrokerUrl, LoginFlags, Speed, Wait, parse_wait_s
 from thermofleet.cli.scenario_flags import Out, ScenarioFlags

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fleet_wire.errors import BadInputError
-from fleet_wire.topics import AGENTS, DEFAULT_FLEET_ID, HUBS, Topics
+from fleet_core.errors import BadInputError
+from fleet_wire.protocol.topics import AGENTS, DEFAULT_FLEET_ID, HUBS, Topics
 from thermofleet.cli.scenario_flags import ScenarioFlags
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ class DeviceFlags:
 
     def issue(self, folder: Path, fleet: "FleetSettings", table: "FleetTable | None") -> "Logins":
         from broker.credentials import issue
-        from fleet_wire.settings import ID_PATTERN
+        from fleet_core.settings import ID_PATTERN
         from load_agent.population import connection_count, populate
 
         named = _devices(self.device or [], self.hub or [])
@@ -101,7 +101,7 @@ def broker(
     from broker.listener import Listener, ip_address_of
     from broker.programs import find_program
     from broker.running import running_broker
-    from fleet_wire.limits import raise_file_limit
+    from fleet_wire.mqtt.limits import raise_file_limit
 
     if credentials is None and (issue_only or devices.device or devices.hub):
         raise BadInputError(

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from fleet_wire.errors import BadInputError
+from fleet_core.errors import BadInputError
 
 
 def _flag(metavar: str, text: str, *names: str, **options: Any) -> Any:
@@ -41,9 +41,9 @@ def chaos(
       thermofleet chaos random --times 5 --every 15s --seed 7
       thermofleet chaos heal
     """
+    from thermofleet.chaos.actions import deal, heal_all
     from thermofleet.chaos.project import Project
     from thermofleet.chaos.schedule import RANDOM, schedule
-    from thermofleet.chaos.striking import deal, heal_all
 
     name = project or os.environ.get("COMPOSE_PROJECT_NAME") or "thermofleet"
     if action == "heal":
@@ -65,7 +65,7 @@ def chaos(
 
 
 def _seconds(flag: str, text: str) -> float:
-    from fleet_wire.settings import parse_duration_s
+    from fleet_core.settings import parse_duration_s
 
     try:
         return parse_duration_s(text)

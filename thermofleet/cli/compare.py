@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fleet_wire.errors import BadInputError
+from fleet_core.errors import BadInputError
 from thermofleet.cli.network_flags import LoginFlags
 from thermofleet.cli.scenario_flags import Out, ScenarioFlags
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from fleet_wire.errors import BadInputError
+from fleet_core.errors import BadInputError
 
 _log = logging.getLogger(__name__)
 

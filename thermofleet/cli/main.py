@@ -11,10 +11,10 @@ from typing import Annotated
 
 import typer
 
-from fleet_wire.errors import BadInputError, RunFailedError
+from fleet_core.errors import BadInputError, RunFailedError
 from thermofleet.cli.flag_groups import with_flag_groups
 
-_PACKAGES = ("aggregator", "broker", "fleet_wire", "load_agent", "thermofleet")
+_PACKAGES = ("aggregator", "broker", "fleet_core", "fleet_wire", "load_agent", "thermofleet")
 _COMMANDS = {
     "Run a fleet": ("run", "simulate", "init"),
     "Study runs": ("report", "compare", "reproduce"),

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fleet_wire.errors import BadInputError
-from fleet_wire.topics import DEFAULT_FLEET_ID
+from fleet_core.errors import BadInputError
+from fleet_wire.protocol.topics import DEFAULT_FLEET_ID
 
 if TYPE_CHECKING:
-    from fleet_wire.access import Access, Address
+    from fleet_wire.mqtt.access import Access, Address
 
 _MAX_SECRET_BYTES = 10_000
 
@@ -50,8 +50,8 @@ class LoginFlags:
     )
 
     def access_at(self, address: "Address") -> "Access":
-        from fleet_wire.access import Access
-        from fleet_wire.settings import ID_PATTERN
+        from fleet_core.settings import ID_PATTERN
+        from fleet_wire.mqtt.access import Access
 
         if not re.fullmatch(ID_PATTERN, self.fleet_id):
             raise BadInputError(f"--fleet-id {self.fleet_id!r} should be up to 64 letters, digits, - and _")
@@ -67,13 +67,13 @@ class LoginFlags:
         return access
 
     def access(self, url: str) -> "Access":
-        from fleet_wire.access import Address
+        from fleet_wire.mqtt.access import Address
 
         return self.access_at(Address.parse(url))
 
 
 def parse_wait_s(text: str) -> float:
-    from fleet_wire.settings import parse_duration_s
+    from fleet_core.settings import parse_duration_s
 
     try:
         return max(parse_duration_s(text), 1.0)

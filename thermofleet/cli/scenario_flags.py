@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fleet_wire.errors import BadInputError
+from fleet_core.errors import BadInputError
 
 if TYPE_CHECKING:
     from thermofleet.scenario.model import Scenario

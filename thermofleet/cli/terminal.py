@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
-from aggregator.belief import Belief
+from aggregator.state_estimate import StateEstimate
 from thermofleet.runs.folder import ROUNDS
 from thermofleet.runs.records import RoundRecord
 from thermofleet.runs.result import Result
@@ -46,7 +46,7 @@ class ProgressBar(Watcher):
     def connecting(self, known_loads: int, wanted_loads: int) -> None:
         self.show("Connecting loads", known_loads, wanted_loads)
 
-    def recorded(self, record: RoundRecord, belief: Belief) -> None:
+    def recorded(self, record: RoundRecord, estimate: StateEstimate) -> None:
         self.show("Rounds", record.row.round, self._rounds)
 
     def show(self, label: str, done: int, total: int) -> None:

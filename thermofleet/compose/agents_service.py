@@ -7,7 +7,7 @@ import threading
 import time
 from typing import NoReturn
 
-from fleet_wire.errors import BadInputError, RunFailedError
+from fleet_core.errors import BadInputError, RunFailedError
 from thermofleet.cli.agents import agents
 from thermofleet.cli.network_flags import LoginFlags
 from thermofleet.cli.scenario_flags import ScenarioFlags

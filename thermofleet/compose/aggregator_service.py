@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fleet_wire.errors import BadInputError
+from fleet_core.errors import BadInputError
 from thermofleet.cli.broker import DeviceFlags
 from thermofleet.cli.dashboard_flags import DashboardFlags
 from thermofleet.cli.network_flags import LoginFlags, Speed, Wait, parse_wait_s
@@ -53,8 +53,8 @@ def serve(
 ) -> None:
     from broker.credentials import AGGREGATOR_PASSWORD
     from thermofleet.cli.terminal import print_scores, progress_bar
-    from thermofleet.compose.handout import hand_out
     from thermofleet.compose.ownership import give_up_root, new_run_folder
+    from thermofleet.compose.provisioning import provision
     from thermofleet.mqtt import aggregating
     from thermofleet.mqtt.admission import Attendance
     from thermofleet.mqtt.speed import parse_speed
@@ -71,7 +71,7 @@ def serve(
         pace = dashboard.default_speed(plan.scenario) if speed is None else parse_speed(speed)
         logins = devices.issue(layout.CREDENTIALS, plan.scenario.fleet, plan.fleet_table)
         folder = new_run_folder(plan.scenario.name)
-        hand_out(folder.name, plan, logins, tls)
+        provision(folder.name, plan, logins, tls)
         _OWN_RUN.write_text(str(folder))
     else:
         _log.info("Going on with %s. For a new run instead, take the project `down` first", folder.name)

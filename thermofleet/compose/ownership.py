@@ -4,7 +4,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from fleet_wire.errors import BadInputError
+from fleet_core.errors import BadInputError
 from thermofleet.compose import layout
 from thermofleet.runs.folder import fresh_names
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from aggregator.belief import Belief
-from fleet_wire.arrays import Ints
-from fleet_wire.metering import State
+from aggregator.state_estimate import StateEstimate
+from fleet_core.arrays import Ints
+from fleet_core.loads.states import State
 from thermofleet.report.history import Deadband, LoadHistory
 from thermofleet.runs.records import RoundRecord
 
@@ -30,13 +30,13 @@ class LoadGrid:
         self._first_round, self._stretch_rounds, self._used = 0, 1, 0
         self._latest = np.zeros(0, _SAMPLE)
 
-    def add(self, record: RoundRecord, belief: Belief) -> None:
+    def add(self, record: RoundRecord, estimate: StateEstimate) -> None:
         if len(record.state) > self._fleet_size:
-            self._admit(len(record.state), belief)
+            self._admit(len(record.state), estimate)
         at, number = self._positions, record.row.round
         sample = np.zeros(len(at), _SAMPLE)
         sample["round"], sample["state"], sample["on"] = number, record.state[at], record.on[at] > 0
-        sample["temp_c"] = np.where(belief.newest.round[at] >= number, belief.newest.temp_c[at], np.nan)
+        sample["temp_c"] = np.where(estimate.newest.round[at] >= number, estimate.newest.temp_c[at], np.nan)
         self._latest, self._first_round = sample, self._first_round or number
         while (stretch := (number - self._first_round) // self._stretch_rounds) >= _STRETCHES:
             self._double_stretches()
@@ -67,13 +67,13 @@ class LoadGrid:
             self._deadbands[load_id], samples["round"], temp_c, samples["on"], samples["state"]
         )
 
-    def _admit(self, fleet_size: int, belief: Belief) -> None:
+    def _admit(self, fleet_size: int, estimate: StateEstimate) -> None:
         joined = fleet_size - self._fleet_size
         count = min(joined, MOST_CELLS - len(self._positions))
         more = self._fleet_size + np.arange(count) * joined // max(count, 1)
-        loads = belief.parameters.take(more)
+        loads = estimate.parameters.take(more)
         bands = map(Deadband, loads.min_c.tolist(), loads.desired_c.tolist(), loads.max_c.tolist())
-        self._deadbands |= zip(belief.roster.ids[more], bands, strict=True)
+        self._deadbands |= zip(estimate.roster.ids[more], bands, strict=True)
         self._positions, self._fleet_size = np.concatenate([self._positions, more]), fleet_size
 
     def _double_stretches(self) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from aggregator.belief import Belief
+from aggregator.state_estimate import StateEstimate
 from thermofleet.dashboard.grid import LoadGrid
 from thermofleet.dashboard.steering import Change, RefusedError, steered
 from thermofleet.report.history import LoadHistory
@@ -60,9 +60,9 @@ class LiveRun(Watcher):
             self._stage, self._waiting, self._next_round = "running", Change(), next_round + 1
         return scenario
 
-    def recorded(self, record: RoundRecord, belief: Belief) -> None:
+    def recorded(self, record: RoundRecord, estimate: StateEstimate) -> None:
         with self._lock:
-            self._grid.add(record, belief)
+            self._grid.add(record, estimate)
             self._connected_loads = record.row.loads
 
     def finished(self) -> None:

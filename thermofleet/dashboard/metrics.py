@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from fleet_wire.metering import State
+from fleet_core.loads.states import State
 
 _POWERS = {
     "setpoint_kw": "The setpoint of the latest round.",

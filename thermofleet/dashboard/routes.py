@@ -9,7 +9,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from pydantic import ValidationError
 
-from fleet_wire.errors import BadInputError
+from fleet_core.errors import BadInputError
 from thermofleet.dashboard.access import Access
 from thermofleet.dashboard.live import LiveRun
 from thermofleet.dashboard.metrics import exposition

@@ -13,7 +13,7 @@ from typing import Self
 
 from aiohttp import web
 
-from fleet_wire.errors import BadInputError
+from fleet_core.errors import BadInputError
 from thermofleet.dashboard.access import Access, read_token
 from thermofleet.dashboard.live import LiveRun
 from thermofleet.dashboard.routes import make_app

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Generic, TypeVar
 
-from fleet_wire.errors import BadInputError
+from fleet_core.errors import BadInputError
 from thermofleet.dashboard.live import LiveRun, Moment
 from thermofleet.dashboard.steering import settings_at
 from thermofleet.report import scores

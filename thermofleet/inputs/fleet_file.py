@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from fleet_wire.arrays import Floats
-from fleet_wire.errors import BadInputError
-from fleet_wire.messages import MAX_POWER_KW, MIN_TEMP_C
-from fleet_wire.settings import ID_PATTERN
-from fleet_wire.tables import Parameters
+from fleet_core.arrays import Floats
+from fleet_core.errors import BadInputError
+from fleet_core.loads.parameters import Parameters
+from fleet_core.settings import ID_PATTERN
+from fleet_wire.protocol.messages import MAX_POWER_KW, MIN_TEMP_C
 from load_agent.population import FleetTable, populate
 from thermofleet.inputs.cells import kind_of, words
 from thermofleet.inputs.sheets import Row, Sheet, read_sheets

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
-from fleet_wire.errors import BadInputError
+from fleet_core.errors import BadInputError
 from thermofleet.inputs.cells import Kind, kind_of, words
 from thermofleet.inputs.sheets import Row, Sheet, read_sheets
 from thermofleet.inputs.table import Column, Table, cell_at

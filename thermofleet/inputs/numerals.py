@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from fleet_wire.arrays import Floats
+from fleet_core.arrays import Floats
 from thermofleet.inputs.cells import LONGEST_VALUE, NUMBER, is_missing
 
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")

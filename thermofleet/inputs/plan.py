@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fleet_wire.arrays import Floats
-from fleet_wire.errors import BadInputError
+from fleet_core.arrays import Floats
+from fleet_core.errors import BadInputError
 from load_agent.population import FleetTable
 from load_agent.settings import FleetSettings
 from thermofleet.inputs import kept

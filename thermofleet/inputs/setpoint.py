@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from fleet_wire.arrays import Floats
-from fleet_wire.draws import keys_of, normal, uniform
+from fleet_core.arrays import Floats
+from fleet_core.draws import keys_of, normal, uniform
 from thermofleet.scenario.model import Scenario
 from thermofleet.scenario.signal import SetpointChange, SignalSettings
 

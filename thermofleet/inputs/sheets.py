@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from fleet_wire.errors import BadInputError
+from fleet_core.errors import BadInputError
 from thermofleet.inputs.cells import kind_of, tidy
 from thermofleet.inputs.text import decode, read_bytes
 

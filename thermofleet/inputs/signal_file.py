@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fleet_wire.arrays import Floats
+from fleet_core.arrays import Floats
 from thermofleet.inputs.cells import split_stamp, words
 from thermofleet.inputs.layout import read_table
 from thermofleet.inputs.setpoint import Meaning

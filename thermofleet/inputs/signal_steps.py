@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleet_wire.arrays import Floats, Ints
+from fleet_core.arrays import Floats, Ints
 from thermofleet.inputs.sheets import MAX_ROWS, too_long
 from thermofleet.inputs.stamps import spell_duration
 from thermofleet.inputs.table import Table, first_where

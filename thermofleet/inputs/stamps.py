@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from fleet_wire.arrays import Floats
+from fleet_core.arrays import Floats
 from thermofleet.inputs.cells import split_stamp
 
 DateOrder = Literal["mdy", "dmy"]

@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from fleet_wire.arrays import Bools, Floats
-from fleet_wire.errors import BadInputError
+from fleet_core.arrays import Bools, Floats
+from fleet_core.errors import BadInputError
 from thermofleet.inputs.cells import NUMBER, Kind, words
 from thermofleet.inputs.numerals import UnreadableNumberError, parse_numbers
 from thermofleet.inputs.sheets import Row, Sheet

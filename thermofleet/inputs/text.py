@@ -5,7 +5,7 @@ import logging
 import re
 from pathlib import Path
 
-from fleet_wire.errors import BadInputError
+from fleet_core.errors import BadInputError
 
 _log = logging.getLogger(__name__)
 

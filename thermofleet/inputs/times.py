@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleet_wire.arrays import Floats
+from fleet_core.arrays import Floats
 from thermofleet.inputs.cells import PACKED_STAMP, split_stamp, words
 from thermofleet.inputs.stamps import DAY_S, NO_YEAR, DateOrder, Stamps, UnreadableTimeError, parse_stamps
 from thermofleet.inputs.table import Column, Table, cell_at, first_where

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fleet_wire.arrays import Floats, Ints
-from fleet_wire.errors import BadInputError
-from fleet_wire.settings import parse_duration_s
+from fleet_core.arrays import Floats, Ints
+from fleet_core.errors import BadInputError
+from fleet_core.settings import parse_duration_s
 from thermofleet.inputs.cells import tidy
 from thermofleet.inputs.stamps import (
     DAY_S,

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fleet_wire.arrays import Floats, Ints
+from fleet_core.arrays import Floats, Ints
 from thermofleet.inputs.cells import words
 from thermofleet.inputs.layout import read_table
 from thermofleet.inputs.stamps import Stamps, spell_duration

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import openpyxl
 
-from fleet_wire.errors import BadInputError
+from fleet_core.errors import BadInputError
 from thermofleet.inputs.cells import words
 from thermofleet.inputs.sheets import Sheet
 

@@ -3,11 +3,11 @@
 import logging
 from dataclasses import dataclass
 
-from aggregator.office import Office
 from aggregator.service import Service
-from fleet_wire.arrays import Ints
-from fleet_wire.errors import RunFailedError
-from fleet_wire.waiting import Patience
+from aggregator.session import Session
+from fleet_core.arrays import Ints
+from fleet_core.errors import RunFailedError
+from fleet_wire.mqtt.waiting import IdleTimeout
 from thermofleet.mqtt.hosts import Host, Hosts
 from thermofleet.runs.experiment import Experiment
 
@@ -31,21 +31,21 @@ class Attendance:
 
 class Admission:
     def __init__(
-        self, office: Office, service: Service, experiment: Experiment, attendance: Attendance
+        self, office: Session, service: Service, experiment: Experiment, attendance: Attendance
     ) -> None:
-        self._office, self._service, self._directory = office, service, service.directory
+        self._office, self._service, self._registry = office, service, service.registry
         self._experiment, self._attendance = experiment, attendance
         self._infos_when_last_asked = 0
         self._last_mismatch: str | None = None
         self.hosts = Hosts(experiment.scenario.fleet, attendance.hosts)
-        self.numbers: Ints = self._directory.admitted.load_numbers()
+        self.numbers: Ints = self._registry.admitted.load_numbers()
         """Of the loads in the roster."""
 
     async def gather(self) -> None:
         """A resumed run goes on with those who are still there. A new one waits for all."""
-        experiment, directory, links = self._experiment, self._directory, self._office.links
+        experiment, registry, links = self._experiment, self._registry, self._office.links
         wanted = self._attendance.loads or experiment.scenario.fleet.agents
-        patience, roll_call = Patience(self._attendance.wait_s), Patience(_ROLL_CALL_S)
+        patience, roll_call = IdleTimeout(self._attendance.wait_s), IdleTimeout(_ROLL_CALL_S)
         while True:
             joining = self._hosts_to_enrol()
             ready = sum(len(host.numbers) for host in joining)
@@ -53,30 +53,30 @@ class Admission:
                 if ready >= (self.numbers >= 0).sum() or roll_call.is_spent(links.down or len(joining)):
                     break
             elif len(joining) == sum(bool(host.numbers) for host in self.hosts.present.values()):
-                ready += sum(len(one.ids) for one in directory.waiting_outsiders())
+                ready += sum(len(one.ids) for one in registry.waiting_outsiders())
                 if ready >= wanted:
                     break
-            if patience.is_spent(directory.known_loads):
+            if patience.is_spent(registry.known_loads):
                 raise RunFailedError(f"only {ready:,} of {wanted:,} loads joined: {self._remedy()}")
             for watcher in experiment.watchers:
-                watcher.connecting(min(directory.known_loads, wanted), wanted)
+                watcher.connecting(min(registry.known_loads, wanted), wanted)
             await links.pause(0.05)
         self.admit_newcomers()
 
     def admit_newcomers(self) -> None:
         """Between rounds. Emulated loads go in the order of their numbers, as in memory."""
-        directory, experiment = self._directory, self._experiment
+        registry, experiment = self._registry, self._experiment
         joining = sorted(self._hosts_to_enrol(), key=lambda host: host.numbers.start)
-        newcomers = [one for host in joining for one in directory.waiting_for(host.numbers) or ()]
-        newcomers += directory.waiting_outsiders()
+        newcomers = [one for host in joining for one in registry.waiting_for(host.numbers) or ()]
+        newcomers += registry.waiting_outsiders()
         for host in joining:
             host.enrolled = True
             if self._service.open_round:
                 _log.info("The host of %s loads (%s) has joined", f"{len(host.numbers):,}", host.hello.name)
         if newcomers:
-            experiment.admit(*directory.admit(newcomers, experiment.engine.belief.roster))
-            self.numbers = directory.admitted.load_numbers()
-        if newcomers or directory.revisions:
+            experiment.admit(*registry.admit(newcomers, experiment.engine.estimate.roster))
+            self.numbers = registry.admitted.load_numbers()
+        if newcomers or registry.revisions:
             self._service.index()
 
     def turn_away(self, name: str, mismatch: str) -> None:
@@ -84,7 +84,7 @@ class Admission:
         if mismatch != self._last_mismatch:
             _log.warning("turned away the agents of %s: %s", name, mismatch)
         self._last_mismatch = mismatch
-        self._directory.withdraw_emulated()
+        self._registry.withdraw_emulated()
 
     def hosts_to_ask(self) -> list[Host]:
         """Those whose loads are connected but unheard of, once announcements have stopped coming."""
@@ -106,7 +106,7 @@ class Admission:
         return [host for host in hosts if not host.enrolled and host.hello.ready and host.gone_at_s is None]
 
     def _is_heard_of(self, host: Host) -> bool:
-        return self._directory.waiting_for(host.numbers) is not None
+        return self._registry.waiting_for(host.numbers) is not None
 
     def _hosts_to_enrol(self) -> list[Host]:
         briefed = (host for host in self._unenrolled() if host.hello.following == self._office.session)
@@ -121,7 +121,7 @@ class Admission:
             return f"--hosts is {self._attendance.hosts}, but {askers} asked for a slice: make the two agree"
         if any(host.slice is not None and not host.hello.ready for host in hosts):
             return (
-                f"the broker took only {self._directory.known_loads:,}. Raise its limits on open files and "
+                f"the broker took only {self._registry.known_loads:,}. Raise its limits on open files and "
                 "max_connections, or share connections with --hub-size 100"
             )
         return (

@@ -7,14 +7,14 @@ from pathlib import Path
 
 from aggregator.controller import Controller
 from aggregator.controllers import make_controller
-from aggregator.office import take_office
-from fleet_wire.access import Access
-from fleet_wire.errors import BadInputError
-from fleet_wire.waiting import run_loop
+from aggregator.session import open_session
+from fleet_core.errors import BadInputError
+from fleet_wire.mqtt.access import Access
+from fleet_wire.mqtt.waiting import run_loop
 from thermofleet.inputs.plan import Plan, make_plan
 from thermofleet.mqtt.admission import QUEUE_REMEDY, Attendance
 from thermofleet.mqtt.checkpoint import Checkpointer, RunState
-from thermofleet.mqtt.conductor import Conductor
+from thermofleet.mqtt.round_loop import RoundLoop
 from thermofleet.mqtt.speed import parse_speed
 from thermofleet.runs.experiment import Experiment
 from thermofleet.runs.folder import CHECKPOINT, ROUNDS, SCENARIO, RunFolder
@@ -64,13 +64,13 @@ def aggregate(
     RunFolder.check_free(out)
 
     async def main() -> Recorder:
-        async with take_office(access, attendance.wait_s, CLAIM_S) as office:
+        async with open_session(access, attendance.wait_s, CLAIM_S) as office:
             recorder = Recorder.begin(plan, out, "mqtt", str(access.address))
             with recorder.finishing_on_failure():
                 experiment = Experiment(plan, controller, recorder, watchers)
                 state, checkpointer = RunState.new(plan.scenario, speed), Checkpointer(experiment)
                 checkpointer.save(experiment, state)
-                await Conductor(office, experiment, state, attendance, checkpointer).conduct()
+                await RoundLoop(office, experiment, state, attendance, checkpointer).conduct()
             return recorder
 
     return finish(run_loop(main))
@@ -105,7 +105,7 @@ def resume(
         )
 
     async def main() -> None:
-        async with take_office(access, attendance.wait_s, CLAIM_S) as office:
+        async with open_session(access, attendance.wait_s, CLAIM_S) as office:
             experiment = Experiment(plan, controller, recorder)
             state, checkpointer = RunState.new(plan.scenario, None), Checkpointer(experiment)
             if has_checkpoint:
@@ -116,7 +116,7 @@ def resume(
             _log.info("Resuming at round %d", experiment.next_round)
             with recorder.finishing_on_failure():
                 experiment.watch(watchers)
-                await Conductor(office, experiment, state, attendance, checkpointer).conduct()
+                await RoundLoop(office, experiment, state, attendance, checkpointer).conduct()
 
     run_loop(main)
     return finish(recorder)

@@ -6,10 +6,10 @@ import time
 from dataclasses import dataclass
 from typing import Any, Self
 
-from aggregator.directory import Admitted
-from fleet_wire.errors import BadInputError
-from fleet_wire.rig import new_session
-from thermofleet.mqtt.outsiders import Outsiders
+from aggregator.registry import Admitted
+from fleet_core.errors import BadInputError
+from fleet_wire.rig.messages import new_session
+from thermofleet.mqtt.external_devices import ExternalDevices
 from thermofleet.mqtt.snapshot import Freezer, Thawer
 from thermofleet.runs.experiment import Experiment
 from thermofleet.runs.folder import CHECKPOINT, TABLES
@@ -32,11 +32,13 @@ class RunState:
     speed: float | None
     """None is lockstep."""
     admitted: Admitted
-    outsiders: Outsiders
+    outsiders: ExternalDevices
 
     @classmethod
     def new(cls, scenario: Scenario, speed: float | None) -> Self:
-        return cls(new_session(), speed, Admitted.of([]), Outsiders(scenario.run.seed, scenario.run.round_s))
+        return cls(
+            new_session(), speed, Admitted.of([]), ExternalDevices(scenario.run.seed, scenario.run.round_s)
+        )
 
 
 class Checkpointer:
@@ -60,7 +62,7 @@ class Checkpointer:
                 "--resume could not restore %s: keep state in arrays, numbers, lists and dicts",
                 ", ".join(sorted(self._freezer.left_out)),
             )
-        if len(experiment.engine.belief.roster) > _EVERY_ROUND_UP_TO_LOADS:
+        if len(experiment.engine.estimate.roster) > _EVERY_ROUND_UP_TO_LOADS:
             self._next_at = began_at + (time.monotonic() - began_at) / _SHARE_OF_TIME
         return True
 

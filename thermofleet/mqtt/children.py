@@ -9,9 +9,9 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from fleet_wire.access import Access
-from fleet_wire.errors import RunFailedError
-from fleet_wire.link import Links
+from fleet_core.errors import RunFailedError
+from fleet_wire.mqtt.access import Access
+from fleet_wire.mqtt.link import Links
 from thermofleet.runs.experiment import Experiment
 
 _log = logging.getLogger(__name__)

@@ -6,7 +6,7 @@ Times are seconds for which the aggregator has been listening, so its own outage
 import logging
 from dataclasses import dataclass
 
-from fleet_wire.rig import Hello, Slice
+from fleet_wire.rig.messages import Hello, Slice
 from load_agent.population import connection_count, slice_of
 from load_agent.settings import FleetSettings
 

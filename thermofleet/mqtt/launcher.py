@@ -8,13 +8,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from aggregator.office import take_office
+from aggregator.session import open_session
 from broker.programs import KINDS, find_program
 from broker.running import running_broker
-from fleet_wire.access import Access, Address
-from fleet_wire.errors import BadInputError
-from fleet_wire.limits import require_files, require_ports
-from fleet_wire.waiting import run_loop
+from fleet_core.errors import BadInputError
+from fleet_wire.mqtt.access import Access, Address
+from fleet_wire.mqtt.limits import require_files, require_ports
+from fleet_wire.mqtt.waiting import run_loop
 from load_agent.population import connection_count
 from load_agent.settings import FleetSettings
 from thermofleet.inputs.plan import Plan
@@ -22,7 +22,7 @@ from thermofleet.mqtt.admission import Attendance
 from thermofleet.mqtt.aggregating import CLAIM_S, controller_for_the_wire, finish
 from thermofleet.mqtt.checkpoint import RunState
 from thermofleet.mqtt.children import AgentProcesses
-from thermofleet.mqtt.conductor import Conductor
+from thermofleet.mqtt.round_loop import RoundLoop
 from thermofleet.runs.experiment import Experiment
 from thermofleet.runs.folder import RunFolder
 from thermofleet.runs.recorder import Recorder
@@ -57,7 +57,7 @@ def run_plan(
     agents = AgentProcesses()
 
     async def main(access: Access, broker_name: str) -> Recorder:
-        async with take_office(access, _REACH_BROKER_S, 0.0 if is_own_broker else CLAIM_S) as office:
+        async with open_session(access, _REACH_BROKER_S, 0.0 if is_own_broker else CLAIM_S) as office:
             recorder = Recorder.begin(plan, out, "mqtt", broker_name, kept)
             with recorder.finishing_on_failure():
                 experiment = Experiment(plan, controller, recorder, watchers)
@@ -65,7 +65,7 @@ def run_plan(
                 watching = asyncio.create_task(agents.watch(office.links, experiment))
                 state = RunState.new(plan.scenario, launch.speed)
                 try:
-                    await Conductor(office, experiment, state, Attendance(_WAIT_S)).conduct()
+                    await RoundLoop(office, experiment, state, Attendance(_WAIT_S)).conduct()
                 finally:
                     watching.cancel()
             return recorder

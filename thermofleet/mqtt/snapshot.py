@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-_OWN_PACKAGES = ("aggregator", "fleet_wire", "thermofleet")
+_OWN_PACKAGES = ("aggregator", "fleet_core", "fleet_wire", "thermofleet")
 _CONTAINERS: dict[str, Any] = {"list": list, "tuple": tuple, "set": set, "frozenset": frozenset}
 
 

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from fleet_wire.errors import BadInputError
+from fleet_core.errors import BadInputError
 
 
 def parse_speed(speed: str | float) -> float | None:

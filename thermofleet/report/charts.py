@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fleet_wire.arrays import Floats
-from fleet_wire.metering import State
+from fleet_core.arrays import Floats
+from fleet_core.loads.states import State
 from thermofleet.report import figures as kit
 from thermofleet.report.faults import Shading
 from thermofleet.report.figures import Figure, Trace

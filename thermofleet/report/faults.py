@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from fleet_wire.faults import Fault
+from fleet_wire.faults.model import Fault
 from thermofleet.report.figures import VERMILION, translucent
 from thermofleet.scenario.model import Scenario
 

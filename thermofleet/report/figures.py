@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fleet_wire.arrays import Floats
+from fleet_core.arrays import Floats
 from thermofleet.report.thinning import MOST_POINTS, peak_rows
 
 Figure = dict[str, Any]

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fleet_wire.arrays import Bools, Codes, Floats
-from fleet_wire.errors import BadInputError
-from fleet_wire.metering import State
+from fleet_core.arrays import Bools, Codes, Floats
+from fleet_core.errors import BadInputError
+from fleet_core.loads.states import State
 from thermofleet.runs.folder import LOADS, NETWORK, ROUNDS, TRACES
 from thermofleet.runs.records import NETWORK_COLUMNS, RoundRow
 

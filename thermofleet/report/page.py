@@ -21,7 +21,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from fleet_wire.errors import RunFailedError
+from fleet_core.errors import RunFailedError
 from thermofleet.report.figures import Figure, plotly_ready, script_json
 
 ASSETS = Path(__file__).with_name("assets")

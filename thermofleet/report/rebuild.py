@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from fleet_wire.errors import BadInputError
+from fleet_core.errors import BadInputError
 from thermofleet.report.page import MARK
 from thermofleet.report.run_page import StoredRun, run_page
 from thermofleet.report.side_by_side import MOST_RUNS, side_by_side_page

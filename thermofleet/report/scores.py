@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from fleet_wire.arrays import Floats
+from fleet_core.arrays import Floats
 from thermofleet.report.faults import counted, duration_text
 from thermofleet.report.page import Tile, Tone
 from thermofleet.scores.pjm import QUALIFYING_SCORE

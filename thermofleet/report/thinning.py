@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fleet_wire.arrays import Floats, Ints
+from fleet_core.arrays import Floats, Ints
 
 MOST_POINTS = 2000
 

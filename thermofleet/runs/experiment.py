@@ -7,15 +7,16 @@ import numpy as np
 
 from aggregator.controller import Controller
 from aggregator.engine import Conditions, RoundEngine
-from fleet_wire.arrays import Ints
-from fleet_wire.channel import Transmission
-from fleet_wire.metering import State
-from fleet_wire.tables import Commands, Parameters, Reports, Roster
-from fleet_wire.tally import Tally
+from fleet_core.arrays import Ints
+from fleet_core.loads.parameters import Parameters
+from fleet_core.loads.states import State
+from fleet_wire.faults.channel import Transmission
+from fleet_wire.protocol.tables import Commands, Reports, Roster
+from fleet_wire.protocol.tally import Tally
 from thermofleet.inputs.plan import Plan
 from thermofleet.inputs.setpoint import offset_kw
 from thermofleet.runs.folder import LOADS
-from thermofleet.runs.ledger import Ledger, Page
+from thermofleet.runs.ledger import Ledger, PendingRound
 from thermofleet.runs.recorder import Recorder
 from thermofleet.runs.records import Traffic
 from thermofleet.runs.watcher import Watcher
@@ -42,7 +43,7 @@ class Experiment:
         self.engine = RoundEngine(controller, plan.scenario.controller, run.seed, run.round_s, lockout_s)
         self.ledger = Ledger(lockout_s, run.round_s)
         self.traced = traced_numbers(plan.scenario)
-        self.pages: dict[int, Page] = {}
+        self.pages: dict[int, PendingRound] = {}
         """The rounds that have opened and are not yet written, oldest first."""
         self.next_round = 1
         self.watch(watchers)
@@ -59,15 +60,15 @@ class Experiment:
     def admit(self, roster: Roster, parameters: Parameters, numbers: Ints) -> None:
         """Add loads between rounds. `numbers` is as for `Ledger.admit`."""
         known_off = self.next_round == 1 and self.scenario.fleet.start == "off"
-        self.ledger.admit(len(self.engine.belief.roster), numbers, known_off)
-        self.engine.belief.admit(roster, parameters, self.next_round)
+        self.ledger.admit(len(self.engine.estimate.roster), numbers, known_off)
+        self.engine.estimate.admit(roster, parameters, self.next_round)
         traced = np.isin(numbers, self.traced)
         rows = zip(roster.ids[traced], parameters.take(traced).rows(), strict=True)
         self.recorder.folder.append(LOADS, [(load, *values) for load, values in rows])
 
-    def open_round(self, aggregator_away: bool = False) -> tuple[Page, Transmission[Commands]]:
+    def open_round(self, aggregator_away: bool = False) -> tuple[PendingRound, Transmission[Commands]]:
         self._take_amendments()
-        number, signal, loads = self.next_round, self.scenario.signal, self.engine.belief.parameters
+        number, signal, loads = self.next_round, self.scenario.signal, self.engine.estimate.parameters
         ambient_c = self.plan.ambient_c.item(number - 1)
         setpoint_kw, baseline_kw = self.plan.signal.at(
             number, lambda: float((loads.rated_kw * loads.natural_duty(ambient_c)).sum())
@@ -81,12 +82,14 @@ class Experiment:
         opening = self.engine.open_round(now)
         unmetered = np.full(len(loads), State.UNMETERED, dtype=np.uint8)
         traffic = Traffic(opening.commands.tally, Tally(), decision_ms=_ms_since(deciding_since))
-        page = Page(now, baseline_kw, opening.relaxed, traffic, unmetered, np.zeros(len(loads), dtype=bool))
+        page = PendingRound(
+            now, baseline_kw, opening.relaxed, traffic, unmetered, np.zeros(len(loads), dtype=bool)
+        )
         self.pages[number] = page
         self.next_round += 1
         return page, opening.commands
 
-    def close_round(self, page: Page, arrivals: Reports, opened_at: float) -> None:
+    def close_round(self, page: PendingRound, arrivals: Reports, opened_at: float) -> None:
         """`opened_at` is what `time.perf_counter` read before `open_round`."""
         learning_since = time.perf_counter()
         page.closing = self.engine.close_round(page.conditions, arrivals)
@@ -97,11 +100,11 @@ class Experiment:
             page.traffic.decision_ms = page.traffic.round_ms = 0.0
 
     def write_oldest_page(self) -> None:
-        page, belief = self.pages.pop(next(iter(self.pages))), self.engine.belief
-        record = self.ledger.settle(page, belief.parameters.rated_kw)
-        self.recorder.save_round(record, self.ledger.trace_rows(page, belief.roster.ids))
+        page, estimate = self.pages.pop(next(iter(self.pages))), self.engine.estimate
+        record = self.ledger.settle(page, estimate.parameters.rated_kw)
+        self.recorder.save_round(record, self.ledger.trace_rows(page, estimate.roster.ids))
         for watcher in self.watchers:
-            watcher.recorded(record, belief)
+            watcher.recorded(record, estimate)
 
     def _take_amendments(self) -> None:
         before = self.scenario

@@ -13,8 +13,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from fleet_wire.arrays import Floats
-from fleet_wire.errors import BadInputError, RunFailedError
+from fleet_core.arrays import Floats
+from fleet_core.errors import BadInputError, RunFailedError
 
 SCENARIO, SUMMARY, REPORT, CHECKPOINT = "scenario.toml", "summary.json", "report.html", "checkpoint.bin"
 ROUNDS, NETWORK, TRACES, LOADS = "rounds.csv", "network.csv", "traces.csv", "loads.csv"

@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aggregator.engine import Closing, Conditions
-from fleet_wire.arrays import Codes, Floats, Ints, padded
-from fleet_wire.metering import Reading, State
-from fleet_wire.tables import Parameters, Reports
+from fleet_core.arrays import Codes, Floats, Ints, padded
+from fleet_core.loads.parameters import Parameters
+from fleet_core.loads.states import State
+from fleet_wire.protocol.tables import Reports
+from fleet_wire.rig.metering import Reading
 from thermofleet.runs.records import RoundRecord, RoundRow, Traffic
 from thermofleet.scores.audit import Audit
 
@@ -21,7 +23,7 @@ _STATE_NAMES = [state.name.lower() for state in State]
 
 
 @dataclass
-class Page:
+class PendingRound:
     """One round. Arrays are in the order of the aggregator's roster."""
 
     conditions: Conditions
@@ -85,7 +87,7 @@ class Ledger:
         self.position_of[numbers[emulated]] = first_position + np.flatnonzero(emulated)
         self.audit.admit(first_position + len(numbers), known_off)
 
-    def settle(self, page: Page, rated_kw: Floats) -> RoundRecord:
+    def settle(self, page: PendingRound, rated_kw: Floats) -> RoundRecord:
         """Work out a round's row. Call it once for each round, in order."""
         assert page.closing is not None
         now, state, loads = page.conditions, page.state, len(page.state)
@@ -125,7 +127,7 @@ class Ledger:
         )
         return RoundRecord(row, page.traffic, state, page.on)
 
-    def trace_rows(self, page: Page, ids: NDArray[np.object_]) -> list[tuple[object, ...]]:
+    def trace_rows(self, page: PendingRound, ids: NDArray[np.object_]) -> list[tuple[object, ...]]:
         numbers = sorted(page.traced_temp_c)
         at = self.position_of[numbers]
         loads = zip(numbers, ids[at], (page.on[at] > 0).tolist(), page.state[at].tolist(), strict=True)

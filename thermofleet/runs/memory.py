@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from aggregator.controllers import make_controller
-from fleet_wire.metering import unpack_states
+from fleet_wire.rig.metering import unpack_states
 from load_agent.emulator import Emulator
 from load_agent.population import populate
 from thermofleet.inputs.plan import Plan

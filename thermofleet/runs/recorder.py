@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from fleet_wire.errors import BadInputError, RunFailedError
+from fleet_core.errors import BadInputError, RunFailedError
 from thermofleet.inputs.plan import Plan
 from thermofleet.report.run_page import StoredRun, run_page
 from thermofleet.runs.folder import CHECKPOINT, LOADS, NETWORK, REPORT, ROUNDS, SCENARIO, TRACES, RunFolder

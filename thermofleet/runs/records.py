@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from fleet_wire.arrays import Codes
-from fleet_wire.tables import Parameters
-from fleet_wire.tally import Tally
+from fleet_core.arrays import Codes
+from fleet_core.loads.parameters import Parameters
+from fleet_wire.protocol.tally import Tally
 
 
 class RoundRow(NamedTuple):

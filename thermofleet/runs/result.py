@@ -4,7 +4,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fleet_wire.arrays import Floats
+from fleet_core.arrays import Floats
 from thermofleet.runs.records import RoundRow
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fleet_wire.arrays import Floats
+from fleet_core.arrays import Floats
 from thermofleet.runs.folder import NETWORK, ROUNDS, RunFolder
 from thermofleet.scenario.model import Scenario
 from thermofleet.scores.accounts import message_account

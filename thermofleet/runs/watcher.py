@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from aggregator.belief import Belief
+from aggregator.state_estimate import StateEstimate
 from thermofleet.runs.records import RoundRecord
 from thermofleet.scenario.model import Scenario
 
@@ -24,5 +24,5 @@ class Watcher:
         """The scenario from `next_round` on. Only faults and signal.changes may differ, and not earlier."""
         return scenario
 
-    def recorded(self, record: RoundRecord, belief: Belief) -> None:
+    def recorded(self, record: RoundRecord, estimate: StateEstimate) -> None:
         """A round's rows are on disk. Copy what you keep of `belief`."""

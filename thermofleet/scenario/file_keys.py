@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator
 
-from fleet_wire.settings import Settings
+from fleet_core.settings import Settings
 
 
 def _lowered(value: object) -> object:

@@ -11,7 +11,7 @@ from typing import Any
 import tomli_w
 from pydantic import ValidationError
 
-from fleet_wire.errors import BadInputError
+from fleet_core.errors import BadInputError
 from thermofleet.inputs.text import read_text
 from thermofleet.scenario.explain import explain
 from thermofleet.scenario.model import Scenario

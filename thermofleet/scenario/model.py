@@ -5,8 +5,8 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from aggregator.settings import ControllerSettings
-from fleet_wire.faults import Fault
-from fleet_wire.settings import Count, Seconds, Settings
+from fleet_core.settings import Count, Seconds, Settings
+from fleet_wire.faults.model import Fault
 from load_agent.settings import FleetSettings
 from thermofleet.scenario.signal import SignalSettings
 from thermofleet.scenario.weather import WeatherSettings

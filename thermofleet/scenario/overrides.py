@@ -4,7 +4,7 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any
 
-from fleet_wire.errors import BadInputError
+from fleet_core.errors import BadInputError
 
 Tree = dict[str, Any]
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
 
-from fleet_wire.settings import Count, Number, Seconds, Settings
+from fleet_core.settings import Count, Number, Seconds, Settings
 from thermofleet.scenario.file_keys import ANY_CASE, Label, check_keys_have_a_file
 
 MAX_KW = 1e10

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import tomli_w
 
-from fleet_wire.errors import BadInputError
+from fleet_core.errors import BadInputError
 from load_agent.population import FleetTable, populate
 from load_agent.settings import FleetSettings
 from thermofleet.inputs.kept import fleet_lines

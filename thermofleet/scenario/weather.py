@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from fleet_wire.settings import Number, Seconds, Settings
+from fleet_core.settings import Number, Seconds, Settings
 from thermofleet.scenario.file_keys import ANY_CASE, Label, check_keys_have_a_file
 
 MIN_AMBIENT_C, MAX_AMBIENT_C = -90.0, 70.0

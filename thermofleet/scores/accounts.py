@@ -5,7 +5,7 @@ sent + stray = delivered + late + dropped + invalid + in_flight + lost. Copies a
 
 from collections.abc import Mapping
 
-from fleet_wire.arrays import Floats
+from fleet_core.arrays import Floats
 
 
 def message_account(network: Mapping[str, Floats], direction: str) -> dict[str, int]:

@@ -5,7 +5,7 @@ This shares no code with the back-up controller, so that a fault there cannot hi
 
 import numpy as np
 
-from fleet_wire.arrays import Bools, Ints, padded
+from fleet_core.arrays import Bools, Ints, padded
 
 _LONG_AGO = -(2**60)
 

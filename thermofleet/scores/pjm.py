@@ -8,7 +8,7 @@ of accuracy and delay counts. Precision compares the two without any shift.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fleet_wire.arrays import Floats
+from fleet_core.arrays import Floats
 
 QUALIFYING_SCORE = 0.75
 SAMPLE_S = 10.0

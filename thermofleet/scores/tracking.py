@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fleet_wire.arrays import Floats
+from fleet_core.arrays import Floats
 
 
 def tracking_scores(rounds: Mapping[str, Floats], round_s: float) -> dict[str, float | None]:

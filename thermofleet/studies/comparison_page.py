@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from fleet_wire.settings import parse_duration_s
+from fleet_core.settings import parse_duration_s
 from thermofleet.report.figures import Figure, Trace, figure, style
 from thermofleet.report.page import Page
 from thermofleet.scenario.files import scenario_toml

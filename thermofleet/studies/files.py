@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from fleet_wire.errors import BadInputError
+from fleet_core.errors import BadInputError
 from thermofleet.runs.folder import REPORT, ROUNDS, RunFolder
 
 RUNS, MEANS, REGRET = "runs.csv", "compare.csv", "regret.csv"

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from aggregator.controllers import BUILT_IN, make_controller
-from fleet_wire.errors import BadInputError
+from fleet_core.errors import BadInputError
 from thermofleet.inputs.plan import make_plan
 from thermofleet.scenario.files import load_scenario
 from thermofleet.scenario.model import Scenario

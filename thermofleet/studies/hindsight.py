@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from aggregator.bounds import Problem, finite_time_bound, lipschitz_moduli
 from aggregator.controller import View
 from aggregator.controllers.bogd import Bogd
 from aggregator.engine import Conditions, RoundEngine
-from aggregator.optimum import relaxed_optimum, rounded
-from fleet_wire.arrays import Codes, Floats
-from fleet_wire.metering import unpack_states
-from fleet_wire.tables import Parameters
+from aggregator.theory.bounds import Problem, finite_time_bound, lipschitz_moduli
+from aggregator.theory.optimum import relaxed_optimum, rounded
+from fleet_core.arrays import Codes, Floats
+from fleet_core.loads.parameters import Parameters
+from fleet_wire.rig.metering import unpack_states
 from load_agent.emulator import Emulator
 from load_agent.population import populate
 from thermofleet.inputs.plan import Plan
@@ -86,7 +86,7 @@ def follow(plan: Plan) -> Hindsight:
     scenario, fleet, run = plan.scenario, plan.scenario.fleet, plan.scenario.run
     controller, population = _WatchedBogd(), populate(fleet, run.seed, range(fleet.agents))
     engine = RoundEngine(controller, scenario.controller, run.seed, run.round_s, fleet.lockout_s)
-    engine.belief.admit(population.roster, population.parameters, 1)
+    engine.estimate.admit(population.roster, population.parameters, 1)
     emulator = Emulator(fleet, population, run.seed, run.round_s, traced=[])
     shown, history = np.array(SHOWN_LOADS) % fleet.agents, []
     for number, ambient_c in enumerate(plan.ambient_c.tolist(), 1):

@@ -5,7 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from fleet_wire.errors import BadInputError, RunFailedError
+from fleet_core.errors import BadInputError, RunFailedError
 from load_agent.population import connection_count
 from thermofleet.inputs.plan import Plan, make_plan
 from thermofleet.mqtt.launcher import Launch, run_plan

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fleet_wire.arrays import Floats
+from fleet_core.arrays import Floats
 from thermofleet.runs.folder import RunFolder
 from thermofleet.runs.memory import simulate_without_files
 from thermofleet.scenario.files import load_scenario

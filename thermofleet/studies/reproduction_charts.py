@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fleet_wire.arrays import Bools
-from fleet_wire.metering import State
+from fleet_core.arrays import Bools
+from fleet_core.loads.states import State
 from thermofleet.report import figures as look
 from thermofleet.report.figures import Figure, Trace, figure, line, translucent
 from thermofleet.studies.hindsight import RANDOMISATIONS, Hindsight

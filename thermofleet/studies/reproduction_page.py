@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aggregator.bounds import any_horizon_bound, longest_horizon
+from aggregator.theory.bounds import any_horizon_bound, longest_horizon
 from thermofleet.report.page import Page, Tile
 from thermofleet.studies import reproduction_charts as charts
 from thermofleet.studies.hindsight import RANDOMISATIONS, SHOWN_LOADS

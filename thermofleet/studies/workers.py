@@ -15,7 +15,7 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import Any, TypeVar
 
-from fleet_wire.errors import BadInputError, RunFailedError
+from fleet_core.errors import BadInputError, RunFailedError
 
 AnswerT = TypeVar("AnswerT")
 

@@ -1,0 +1,180 @@
+"""The devices that have announced themselves: those admitted to the fleet, and those waiting to be."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fleet_core.arrays import Columns, Floats, Ints
+from fleet_core.draws import keys_of
+from fleet_core.loads.parameters import Parameters
+from fleet_core.settings import MAX_LOADS
+from fleet_wire.protocol.messages import HubInfo, Info
+from fleet_wire.protocol.tables import Roster
+from fleet_wire.protocol.topics import HUBS
+
+_log = logging.getLogger(__name__)
+
+_FIELDS = tuple(vars(Parameters.from_rows([])))
+_MOST_CLASHES_LOGGED = 5
+NO_RIG = -1
+
+
+class Announcement(NamedTuple):
+    device: str
+    ids: Sequence[str]
+    values: Floats
+    """A row for each field of `Parameters`, and a column for each load."""
+    number: int
+    """That of its first load in the emulated fleet, or NO_RIG."""
+
+    @classmethod
+    def of(cls, device: str, info: Info | HubInfo) -> "Announcement":
+        ids = info.ids if isinstance(info, HubInfo) else [device.partition("/")[2]]
+        values = np.array([getattr(info, name) for name in _FIELDS], dtype=np.float64).reshape(
+            len(_FIELDS), -1
+        )
+        return cls(device, ids, values, NO_RIG if info.rig_number is None else info.rig_number)
+
+
+@dataclass
+class Admitted(Columns):
+    """A row a device, in the order of their loads in the roster."""
+
+    device: NDArray[np.object_]
+    size: Ints
+    number: Ints
+
+    @classmethod
+    def of(cls, announcements: Sequence[Announcement]) -> "Admitted":
+        return cls(
+            np.array([one.device for one in announcements], dtype=object),
+            np.array([len(one.ids) for one in announcements], dtype=np.int64),
+            np.array([one.number for one in announcements], dtype=np.int64),
+        )
+
+    def load_numbers(self) -> Ints:
+        """Each load's number in the emulated fleet, or NO_RIG."""
+        first_numbers = np.repeat(self.number, self.size)
+        places = np.arange(len(first_numbers)) - np.repeat(np.cumsum(self.size) - self.size, self.size)
+        return np.where(first_numbers == NO_RIG, NO_RIG, first_numbers + places)
+
+
+class Place(NamedTuple):
+    first: int
+    size: int
+    number: int
+
+
+class Registry:
+    def __init__(self, admitted: Admitted) -> None:
+        self.admitted = Admitted.of([])
+        self.places: dict[str, Place] = {}
+        self.known_loads = 0
+        """Admitted or waiting."""
+        self.revisions: dict[int, Floats] = {}
+        """New parameters of admitted loads, by the position of their device's first."""
+        self._waiting: dict[str, Announcement] = {}
+        self._waiting_by_number: dict[int, Announcement] = {}
+        self._waiting_outsiders: dict[str, Announcement] = {}
+        self._size_by_number: dict[int, int] = {}
+        self._clashes: set[str] = set()
+        self._enter(admitted)
+
+    def hear(self, new: Announcement) -> bool:
+        """False if the announcement cannot be taken."""
+        if (place := self.places.get(new.device)) is not None:
+            if (place.size, place.number) != (len(new.ids), new.number):
+                return self._clash(new.device)
+            self.revisions[place.first] = new.values
+            return True
+        old = self._waiting.get(new.device)
+        if old is not None and (old.number == NO_RIG) != (new.number == NO_RIG):
+            self._clash(new.device)
+            if new.number == NO_RIG:
+                return False
+        holder = self._waiting_by_number.get(new.number)
+        if new.number in self._size_by_number or (holder is not None and holder.device != new.device):
+            return False
+        self.withdraw(new.device)
+        if self.known_loads + len(new.ids) > MAX_LOADS:
+            return False
+        self._waiting[new.device] = new
+        self.known_loads += len(new.ids)
+        if new.number == NO_RIG:
+            self._waiting_outsiders[new.device] = new
+        else:
+            self._waiting_by_number[new.number] = new
+        return True
+
+    def withdraw(self, device: str) -> None:
+        """Forget a device that has not been admitted yet."""
+        if (old := self._waiting.pop(device, None)) is not None:
+            self.known_loads -= len(old.ids)
+            self._waiting_by_number.pop(old.number, None)
+            self._waiting_outsiders.pop(device, None)
+
+    def withdraw_emulated(self) -> None:
+        for waiting in list(self._waiting_by_number.values()):
+            self.withdraw(waiting.device)
+
+    def waiting_for(self, numbers: range) -> list[Announcement] | None:
+        """Those still to admit among these emulated loads, or None while any is unheard of."""
+        found, number = [], numbers.start
+        while number < numbers.stop:
+            if (waiting := self._waiting_by_number.get(number)) is not None:
+                found.append(waiting)
+            elif number not in self._size_by_number:
+                return None
+            number += self._size_by_number[number] if waiting is None else len(waiting.ids)
+        return found if number == numbers.stop else None
+
+    def waiting_outsiders(self) -> list[Announcement]:
+        return [one for _, one in sorted(self._waiting_outsiders.items())]
+
+    def admit(self, newcomers: Sequence[Announcement], known: Roster) -> tuple[Roster, Parameters, Ints]:
+        """Returns the loads to append to the `known` ones, and their numbers."""
+        for one in newcomers:
+            self.withdraw(one.device)
+        newcomers = self._without_taken_ids(newcomers, known)
+        entries = Admitted.of(newcomers)
+        self._enter(entries)
+        ids = [load for one in newcomers for load in one.ids]
+        hub_keys = keys_of(one.device if one.device.startswith(HUBS) else one.ids[0] for one in newcomers)
+        roster = Roster(np.array(ids, dtype=object), keys_of(ids), np.repeat(hub_keys, entries.size))
+        values = np.concatenate([np.zeros((len(_FIELDS), 0)), *(one.values for one in newcomers)], axis=1)
+        return roster, Parameters(*values), entries.load_numbers()
+
+    def _without_taken_ids(self, newcomers: Sequence[Announcement], known: Roster) -> list[Announcement]:
+        """A hub could name a load that is already in the fleet. Emulated ids are distinct by design."""
+        kept = [one for one in newcomers if one.number != NO_RIG]
+        if len(kept) < len(newcomers):
+            taken = {*known.ids.tolist(), *(load for one in kept for load in one.ids)}
+            for outsider in (one for one in newcomers if one.number == NO_RIG):
+                if taken.isdisjoint(outsider.ids):
+                    taken.update(outsider.ids)
+                    kept.append(outsider)
+                else:
+                    self._clash(outsider.device)
+        return kept
+
+    def _enter(self, entries: Admitted) -> None:
+        first = int(self.admitted.size.sum())
+        for device, size, number in entries.rows():
+            self.places[device] = Place(first, size, number)
+            first += size
+            self.known_loads += size
+            if number != NO_RIG:
+                self._size_by_number[number] = size
+        self.admitted = Admitted.join([self.admitted, entries])
+
+    def _clash(self, device: str) -> bool:
+        if device not in self._clashes and len(self._clashes) < _MOST_CLASHES_LOGGED:
+            self._clashes.add(device)
+            _log.warning(
+                "two devices use the id of %s, and one is ignored: give each an id of its own", device
+            )
+        return False

@@ -1,0 +1,41 @@
+"""What the aggregator believes of the fleet: each load's `info`, its newest report, and that one's age."""
+
+import numpy as np
+
+from fleet_core.arrays import Bools, Floats, Ints
+from fleet_core.loads.parameters import Parameters
+from fleet_wire.protocol.tables import Reports, Roster
+from fleet_wire.protocol.tally import Tally, news, sift
+
+
+class StateEstimate:
+    def __init__(self, round_s: float, write_off_s: float) -> None:
+        self._round_s, self._write_off_s = round_s, write_off_s
+        self.roster = Roster.of([])
+        self.parameters = Parameters.from_rows([])
+        self.newest = Reports.from_rows([])
+        self._joined_round: Ints = np.zeros(0, dtype=np.int64)
+
+    def admit(self, roster: Roster, parameters: Parameters, round_number: int) -> None:
+        """Until it reports, a load is taken to be off, unavailable and at its desired temperature."""
+        known, count = len(self.roster), len(roster)
+        blank = Reports.from_rows([[0] * 9]).take(np.zeros(count, dtype=np.int64))
+        blank.load, blank.temp_c = np.arange(known, known + count), parameters.desired_c.copy()
+        self.roster = Roster.join([self.roster, roster])
+        self.parameters = Parameters.join([self.parameters, parameters])
+        self.newest = Reports.join([self.newest, blank])
+        self._joined_round = np.concatenate([self._joined_round, np.full(count, round_number)])
+
+    def hear(self, round_number: int, arrivals: Reports) -> tuple[Reports, Tally]:
+        """Take in a round's arrivals. Returns them sorted and without copies, and their fates."""
+        sifted, tally = sift(arrivals, round_number, self.newest.round)
+        fresh = news(sifted, self.newest.round)
+        self.newest.on = self.newest.on.astype(np.result_type(self.newest.on, fresh.on), copy=False)
+        self.newest.put(slice(None) if len(fresh) == len(self.newest) else fresh.load, fresh)
+        return sifted, tally
+
+    def written_off(self, closed_round: int) -> Bools:
+        """The loads whose newest report is more than `write_off_s` old."""
+        last_sign = np.maximum(self.newest.round, self._joined_round - 1)
+        silent_s: Floats = (closed_round - last_sign) * self._round_s
+        return silent_s > self._write_off_s

@@ -1,0 +1,1 @@
+"""Injected faults, and the faulty channel that applies them."""

@@ -1,0 +1,54 @@
+"""Check the machine's limits on connections before a run starts, not halfway through it."""
+
+import sys
+from pathlib import Path
+
+from fleet_core.errors import RunFailedError
+
+_SPARE_FILES = 64
+_PORT_RANGE = Path("/proc/sys/net/ipv4/ip_local_port_range")
+
+
+def raise_file_limit(wanted: int) -> int:
+    """Raise the soft limit on open files toward `wanted`, for this process and its children. Returns it."""
+    if sys.platform == "win32":
+        return wanted
+    import resource
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if soft == resource.RLIM_INFINITY:
+        return wanted
+    target = wanted if hard == resource.RLIM_INFINITY else min(wanted, hard)
+    while target > soft:
+        try:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (target, hard))
+        except (OSError, ValueError):
+            # macOS caps the limit below the hard one that it reports.
+            target = target * 3 // 4
+        else:
+            return target
+    return soft
+
+
+def require_files(connections: int) -> None:
+    needed = connections + _SPARE_FILES
+    # Twice over, because a broker holds a dead connection until its successor has logged in.
+    allowed = raise_file_limit(2 * needed + 1024)
+    if allowed < needed:
+        raise RunFailedError(
+            f"{connections:,} connections need {needed:,} open files, but the hard limit is {allowed:,}: "
+            "raise it (ulimit -Hn, or LimitNOFILE), or share connections with --hub-size 100"
+        )
+
+
+def require_ports(connections: int) -> None:
+    try:
+        lowest, highest = map(int, _PORT_RANGE.read_text().split())
+    except (OSError, ValueError):
+        lowest, highest = 49152, 65535
+    if connections > highest - lowest:
+        raise RunFailedError(
+            f"{connections:,} connections to one broker need as many local ports, but there are "
+            f"{highest - lowest + 1:,}: widen net.ipv4.ip_local_port_range, or share connections "
+            "with --hub-size 100"
+        )

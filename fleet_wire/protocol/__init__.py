@@ -1,0 +1,1 @@
+"""The public protocol: its topics and messages, and their form as columns."""

@@ -1,0 +1,127 @@
+"""The public messages of protocol version 1. Unknown fields are ignored; nothing is coerced."""
+
+from typing import Annotated, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from fleet_core.settings import MAX_LOADS, Id
+
+ONLINE = b"online"
+OFFLINE = b"offline"
+
+MAX_AGENT_PAYLOAD_BYTES = 4096
+MAX_HUB_PAYLOAD_BYTES = 1_500_000
+MAX_HUB_SIZE = 5000
+MAX_ROUND = 10**9
+MAX_POWER_KW = 1000.0
+MIN_TEMP_C, MAX_TEMP_C = -273.0, 1000.0
+
+Round = Annotated[int, Field(ge=1, le=MAX_ROUND)]
+CommandRound = Annotated[int, Field(ge=0, le=MAX_ROUND)]
+Power = Annotated[float, Field(ge=0, le=MAX_POWER_KW)]
+Temp = Annotated[float, Field(ge=MIN_TEMP_C, le=MAX_TEMP_C)]
+Positive = Annotated[float, Field(ge=1e-4, le=1000)]
+Lockout = Annotated[float, Field(ge=0, le=2e9)]
+Position = Annotated[int, Field(ge=0, lt=MAX_HUB_SIZE)]
+RigNumber = Annotated[int, Field(ge=0, lt=MAX_LOADS)]
+# The paper writes u and x̂ as 0 and 1, so devices may too.
+Flag = Annotated[bool, Field(strict=False)]
+
+
+class Message(BaseModel):
+    model_config = ConfigDict(strict=True, allow_inf_nan=False, defer_build=True)
+
+
+class Info(Message):
+    resistance_c_per_kw: Positive
+    capacitance_kwh_per_c: Positive
+    rated_kw: Positive
+    cop: Positive
+    desired_c: Temp
+    min_c: Temp
+    max_c: Temp
+    rig_number: RigNumber | None = None
+
+    @model_validator(mode="after")
+    def _check_band(self) -> Self:
+        if not self.min_c <= self.desired_c <= self.max_c:
+            raise ValueError("desired_c lies outside min_c to max_c")
+        return self
+
+
+class Command(Message):
+    round: Round
+    on: Flag
+
+
+class Report(Message):
+    round: Round
+    controllable_kw: Power
+    override_kw: Power
+    override: Flag
+    temp_c: Temp
+    on: Flag
+    lockout_s: Lockout
+    command_round: CommandRound = 0
+
+
+class HubMessage(Message):
+    @model_validator(mode="after")
+    def _check_columns(self) -> Self:
+        if len({len(column) for column in vars(self).values() if isinstance(column, list)}) != 1:
+            raise ValueError("columns differ in length")
+        return self
+
+
+class HubInfo(HubMessage):
+    ids: list[Id] = Field(min_length=1, max_length=MAX_HUB_SIZE)
+    resistance_c_per_kw: list[Positive]
+    capacitance_kwh_per_c: list[Positive]
+    rated_kw: list[Positive]
+    cop: list[Positive]
+    desired_c: list[Temp]
+    min_c: list[Temp]
+    max_c: list[Temp]
+    rig_number: RigNumber | None = None
+
+    @model_validator(mode="after")
+    def _check_loads(self) -> Self:
+        if len(set(self.ids)) != len(self.ids):
+            raise ValueError("ids repeat")
+        bands = zip(self.min_c, self.desired_c, self.max_c, strict=True)
+        if not all(low <= desired <= high for low, desired, high in bands):
+            raise ValueError("desired_c lies outside min_c to max_c")
+        return self
+
+
+class HubCommand(HubMessage):
+    """`loads` gives each row's position in the hub's `ids`. Without it, there is a row for each."""
+
+    round: Round
+    loads: list[Position] | None = None
+    on: list[Flag]
+
+
+class HubReport(HubMessage):
+    round: Round
+    loads: list[Position] | None = None
+    controllable_kw: list[Power]
+    override_kw: list[Power]
+    override: list[Flag]
+    temp_c: list[Temp]
+    on: list[Flag]
+    lockout_s: list[Lockout]
+    command_round: list[CommandRound] | None = None
+
+
+ModelT = TypeVar("ModelT", bound=BaseModel)
+
+
+def decode(model: type[ModelT], payload: bytes, most_bytes: int = MAX_AGENT_PAYLOAD_BYTES) -> ModelT | None:
+    """The message, or None for anything else: garbage is an expected outcome on a shared broker."""
+    if len(payload) > most_bytes:
+        return None
+    try:
+        return model.model_validate_json(payload)
+    except ValidationError:
+        return None

@@ -1,0 +1,67 @@
+"""Loads and their messages as columns. Single agents, hubs and `simulate` all reduce to these."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fleet_core.arrays import Bools, Columns, Floats, Ints, Keys
+from fleet_core.draws import keys_of
+
+
+@dataclass
+class Roster(Columns):
+    """Who the loads are. A load with a connection of its own counts as its own hub."""
+
+    ids: NDArray[np.object_]
+    keys: Keys
+    hub_keys: Keys
+
+    @classmethod
+    def of(cls, ids: Sequence[str], hub_id: str | None = None) -> Self:
+        keys = keys_of(ids)
+        hub_keys = keys.copy() if hub_id is None else np.repeat(keys_of([f"hubs/{hub_id}"]), len(ids))
+        return cls(np.array(ids, dtype=object), keys, hub_keys)
+
+
+@dataclass
+class Batch(Columns):
+    """Messages, a row each. `load` is a position in the holder's roster."""
+
+    load: Ints
+    round: Ints
+
+
+@dataclass
+class Commands(Batch):
+    # Boolean on the wire. In memory a relaxed controller may ask for a share of the round.
+    on: NDArray[Any]
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[Sequence[float]]) -> Self:
+        load, round_number, on = np.array(rows, dtype=np.int64).reshape(-1, 3).T
+        return cls(load, round_number, on.astype(bool))
+
+
+@dataclass
+class Reports(Batch):
+    controllable_kw: Floats
+    override_kw: Floats
+    override: Bools
+    temp_c: Floats
+    on: NDArray[Any]
+    lockout_s: Floats
+    command_round: Ints
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[Sequence[float]]) -> Self:
+        columns = np.array(rows, dtype=np.float64).reshape(-1, 9).T
+        kinds = (np.int64, np.int64, float, float, bool, float, bool, float, np.int64)
+        return cls(*(column.astype(kind) for column, kind in zip(columns, kinds, strict=True)))
+
+    def power_kw(self) -> Floats:
+        """The paper's p·x̂ + p̃·u, load by load."""
+        power_kw: Floats = self.controllable_kw * self.on + self.override_kw * self.override
+        return power_kw

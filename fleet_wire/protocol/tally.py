@@ -1,0 +1,51 @@
+"""The fate of messages. Senders and receivers each count what they see; the counts add up."""
+
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from fleet_core.arrays import Ints
+from fleet_wire.protocol.tables import Batch
+
+BatchT = TypeVar("BatchT", bound=Batch)
+
+
+@dataclass
+class Tally:
+    """One direction's messages in one round. A row in a hub's message counts as a message."""
+
+    sent: int = 0
+    dropped: int = 0
+    corrupted: int = 0
+    in_flight: int = 0
+    delivered: int = 0
+    late: int = 0
+    duplicate: int = 0
+    invalid: int = 0
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(**{name: count + getattr(other, name) for name, count in vars(self).items()})
+
+
+def sift(arrivals: BatchT, round_number: int, newest_round: Ints) -> tuple[BatchT, Tally]:
+    """Sort arrivals by load and round, and drop the copies, so that arrival order never matters.
+
+    `newest_round` is the newest round that the receiver already holds of each load.
+    """
+    distinct = arrivals
+    if not (arrivals.load[1:] > arrivals.load[:-1]).all():
+        distinct = arrivals.take(np.lexsort((arrivals.round, arrivals.load)))
+    copy = distinct.round == newest_round[distinct.load]
+    copy[1:] |= (distinct.load[1:] == distinct.load[:-1]) & (distinct.round[1:] == distinct.round[:-1])
+    if copy.any():
+        distinct = distinct.take(~copy)
+    late = int(np.count_nonzero(distinct.round < round_number))
+    return distinct, Tally(delivered=len(distinct) - late, late=late, duplicate=len(arrivals) - len(distinct))
+
+
+def news(sifted: BatchT, newest_round: Ints) -> BatchT:
+    """Each load's last message in a sifted batch, if that is newer than what the receiver holds."""
+    keep = sifted.round > newest_round[sifted.load]
+    keep[:-1] &= sifted.load[:-1] != sifted.load[1:]
+    return sifted if keep.all() else sifted.take(keep)

@@ -1,0 +1,68 @@
+"""Give the broker and the agents what each needs for a run, and no more."""
+
+import hashlib
+import shutil
+import subprocess
+from pathlib import Path
+
+from broker import mosquitto
+from broker.credentials import DEVICE_KEY, Logins, write_private
+from broker.listener import Certificate, Listener
+from fleet_core.errors import RunFailedError
+from thermofleet.compose import layout
+from thermofleet.inputs.plan import Plan
+from thermofleet.runs.folder import SCENARIO
+from thermofleet.scenario.files import scenario_toml
+
+_CERTIFICATE_DAYS = 3650
+
+
+def provision(run_name: str, plan: Plan, logins: Logins, tls: bool) -> None:
+    try:
+        certificate = _own_certificate() if tls else None
+        _to_broker(Listener("0.0.0.0", layout.BROKER_PORT, logins, certificate))
+        _to_agents(layout.FOR_AGENTS / run_name, plan, logins, certificate)
+    except OSError as error:
+        raise RunFailedError(
+            f"cannot write {error.filename or 'to a volume'}: {error.strerror}. Give Docker more space"
+        ) from error
+
+
+def _own_certificate() -> Certificate:
+    """It signs itself, so it is also the clients' CA."""
+    own = Certificate(layout.CREDENTIALS / mosquitto.CERTIFICATE, layout.CREDENTIALS / mosquitto.PRIVATE_KEY)
+    if not own.chain_file.exists():
+        request = (
+            f"openssl req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256 -days {_CERTIFICATE_DAYS} "
+            "-subj /CN=broker -addext subjectAltName=DNS:broker,DNS:localhost,IP:127.0.0.1 "
+            f"-addext keyUsage=digitalSignature,keyCertSign -out {own.chain_file} -keyout {own.key_file}"
+        )
+        made = subprocess.run(request.split(), capture_output=True, text=True, check=False)
+        if made.returncode:
+            raise RunFailedError(f"openssl made no certificate ({made.stderr}): set THERMOFLEET_TLS=off")
+    return own
+
+
+def _to_broker(listener: Listener) -> None:
+    files = mosquitto.files(listener, layout.FOR_BROKER)
+    # The broker's container watches this line, so the configuration goes last.
+    checksum = f"# {hashlib.sha256(b''.join(files.values())).hexdigest()}\n"
+    files[mosquitto.CONFIGURATION] = checksum.encode() + files.pop(mosquitto.CONFIGURATION)
+    for name, content in files.items():
+        write_private(layout.FOR_BROKER / name, content, layout.BROKER_USER)
+    for path in layout.FOR_BROKER.iterdir():
+        if path.name not in files:
+            path.unlink()
+
+
+def _to_agents(orders: Path, plan: Plan, logins: Logins, certificate: Certificate | None) -> None:
+    shutil.rmtree(orders, ignore_errors=True)
+    orders.mkdir()
+    (orders / SCENARIO).write_text(scenario_toml(plan.keep_inputs(orders)), encoding="utf-8")
+    write_private(orders / DEVICE_KEY, logins.device_key.encode(), layout.IMAGE_USER)
+    if certificate is not None:
+        shutil.copyfile(certificate.chain_file, orders / layout.CA_FILE)
+    write_private(layout.CURRENT_RUN, orders.name.encode(), layout.IMAGE_USER)
+    for path in layout.FOR_AGENTS.iterdir():
+        if path.is_dir() and path != orders:
+            shutil.rmtree(path)
