@@ -1,6 +1,7 @@
 import pytest
 from hypothesis import settings
 
+from tests.support.fleet import any_broker
 from tests.support.processes import Processes
 
 settings.register_profile("seeded", derandomize=True, max_examples=50, deadline=None, database=None)
@@ -17,3 +18,9 @@ def processes(tmp_path):
     started = Processes(tmp_path)
     yield started
     started.end_all()
+
+
+@pytest.fixture
+def broker(processes, tmp_path):
+    """A running broker that admits anybody."""
+    return any_broker(processes, tmp_path).start()

@@ -1,30 +1,17 @@
 """Runs that release 0.1.0 made replay to the same text. Columns and fields may be added, and none changed."""
 
-import csv
 import json
-from pathlib import Path
 
 import pytest
 
 import thermofleet
+from tests.stored.release import RELEASE, columns_of, fields_of
 
-RUNS = sorted((Path(__file__).parent / "release-0.1.0" / "runs").iterdir())
+RUNS = sorted((RELEASE / "runs").iterdir())
 TABLES = ("rounds.csv", "network.csv", "loads.csv", "traces.csv")
 TIMINGS = ("round_ms", "decision_ms")
 # Release 0.1.0 left PJM's allowance of 10 s out of the precision, and so out of the composite.
 CORRECTED = ("pjm.precision", "pjm.score")
-
-
-def columns_of(table):
-    with table.open(newline="") as file:
-        return {heading: cells for heading, *cells in zip(*csv.reader(file), strict=True)}
-
-
-def fields_of(value, prefix=""):
-    """Nested fields by their dotted names."""
-    if not isinstance(value, dict):
-        return {prefix.rstrip("."): value}
-    return {path: leaf for key in value for path, leaf in fields_of(value[key], f"{prefix}{key}.").items()}
 
 
 @pytest.mark.parametrize("stored", RUNS, ids=lambda folder: folder.name)

@@ -15,9 +15,10 @@ import openpyxl
 import pytest
 
 import thermofleet
+from tests.stored.release import RELEASE
 
 HERE = Path(__file__).parent
-RELEASED = json.loads((HERE / "release-0.1.0" / "surface.json").read_text())
+RELEASED = json.loads((RELEASE / "surface.json").read_text())
 VARIABLE = r"THERMOFLEET_[A-Z_]*[A-Z]"
 
 

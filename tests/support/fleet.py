@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import socket
 import socketserver
 import threading
@@ -18,20 +19,16 @@ HAS_MOSQUITTO = find_program("auto").kind == "mosquitto"
 needs_mosquitto = pytest.mark.skipif(not HAS_MOSQUITTO, reason="Mosquitto is not installed")
 
 
-class Mosquitto:
-    """A user's own broker, with default settings but for `lines`."""
+class Broker:
+    """A user's own broker on a free port, which a test can kill and start again."""
 
-    def __init__(self, processes, folder, *lines):
-        if not HAS_MOSQUITTO:
-            pytest.skip("Mosquitto is not installed")
+    def __init__(self, processes, folder):
         self._processes, self.port = processes, free_port()
         self.flag = f"--broker=mqtt://127.0.0.1:{self.port}"
-        self._conf = folder / f"mosquitto-{self.port}.conf"
-        settings = [f"listener {self.port} 127.0.0.1", "allow_anonymous true", "log_type error", *lines]
-        self._conf.write_text("\n".join(settings) + "\n")
+        self._conf = folder / f"broker-{self.port}.conf"
 
     def start(self):
-        self.process = self._processes.spawn(find_program("mosquitto").path, "-c", self._conf)
+        self.process = self._processes.spawn(find_program(self.kind).path, "-c", self._conf)
         wait_until(self._listens, "the broker")
         return self
 
@@ -63,14 +60,52 @@ class Mosquitto:
             return probe.connect_ex(("127.0.0.1", self.port)) == 0
 
 
+class Mosquitto(Broker):
+    """Mosquitto with default settings but for `lines`. The test is skipped where it is not installed."""
+
+    kind = "mosquitto"
+
+    def __init__(self, processes, folder, *lines):
+        if not HAS_MOSQUITTO:
+            pytest.skip("Mosquitto is not installed")
+        super().__init__(processes, folder)
+        settings = [f"listener {self.port} 127.0.0.1", "allow_anonymous true", "log_type error", *lines]
+        self._conf.write_text("\n".join(settings) + "\n")
+
+
+class Embedded(Broker):
+    """The nats-server that comes with the package."""
+
+    kind = "embedded"
+
+    def __init__(self, processes, folder):
+        super().__init__(processes, folder)
+        settings = {
+            "server_name": "test",
+            "listen": "127.0.0.1:-1",
+            "jetstream": {"store_dir": str(folder / f"store-{self.port}")},
+            "mqtt": {"listen": f"127.0.0.1:{self.port}"},
+        }
+        self._conf.write_text(json.dumps(settings, indent=2))
+
+
+def any_broker(processes, folder):
+    """Mosquitto, or the embedded broker where that is absent or THERMOFLEET_TEST_BROKER is "embedded"."""
+    if HAS_MOSQUITTO and os.environ.get("THERMOFLEET_TEST_BROKER") != "embedded":
+        return Mosquitto(processes, folder, "set_tcp_nodelay true")
+    return Embedded(processes, folder)
+
+
 @contextmanager
-def client_of(broker, *topics, client_id=""):
+def client_of(broker, *topics, client_id="", login=None):
     """A plain paho client. What it hears gathers in `heard`, as (topic, payload)."""
     client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, client_id)
     client.heard, subscribed = [], []
     client.on_message = lambda _, __, message: client.heard.append((message.topic, message.payload))
     client.on_connect = lambda *_: client.subscribe([(topic, 0) for topic in topics or ["nothing"]])
     client.on_subscribe = lambda *_: subscribed.append(True)
+    if login is not None:
+        client.username_pw_set(*login)
     client.connect("127.0.0.1", broker.port)
     client.loop_start()
     try:
