@@ -46,7 +46,7 @@ class Case:
 
 
 MEASURES = {
-    "rmse_kw": ("RMSE, kW", "{:.1f}"),
+    "rmse_kw": ("RMSE, kW", "{:.0f}"),
     "times_follower": ("RMSE over the follower's", "{:.3f}"),
     "relative_rmse": ("relative RMSE", "{:.2%}"),
     "starts_per_load_hour": ("starts a load-hour", "{:.2f}"),

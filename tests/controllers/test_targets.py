@@ -1,4 +1,4 @@
-"""The targets of docs/controllers.md, on fewer seeds than its table and through the code that makes it."""
+"""Bounds on the results in docs/controllers.md, on fewer seeds and through the code that makes its table."""
 
 from dataclasses import replace
 from pathlib import Path
