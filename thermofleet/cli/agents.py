@@ -45,8 +45,6 @@ def agents(
       thermofleet agents --agents 10000 --slice 2/4
       thermofleet agents my.toml --slice auto --broker mqtt://broker.example:1883
     """
-    if child:
-        threading.Thread(target=_exit_with_parent, daemon=True).start()
     from fleet_wire.mqtt.waiting import run_loop
     from load_agent.host import HostOrders, host_agents
     from load_agent.population import connection_count
@@ -63,6 +61,9 @@ def agents(
     orders = HostOrders(
         fleet, scenario.run.seed, table, own, name, parse_wait_s(wait), 0 if child else _CLAIM_S
     )
+    # Only after the imports: on Windows, loading numpy can hang while a thread waits on a piped stdin.
+    if child:
+        threading.Thread(target=_exit_with_parent, daemon=True).start()
     run_loop(lambda: host_agents(access, orders))
     logging.getLogger(__name__).info("The run is over")
 

@@ -7,21 +7,44 @@ import os
 import signal
 import sys
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from fleet_core.errors import BadInputError, RunFailedError
+from thermofleet import _PACKAGES
 from thermofleet.cli.flag_groups import with_flag_groups
 
-_PACKAGES = ("aggregator", "broker", "fleet_core", "fleet_wire", "load_agent", "thermofleet")
 _COMMANDS = {
     "Run a fleet": ("run", "simulate", "init"),
     "Study runs": ("report", "compare", "reproduce"),
     "One part at a time": ("broker", "aggregator", "agents", "chaos"),
 }
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+class _Command(TyperCommand):
+    """Its help shows no type beside a flag that takes no value. typer would write "<bool>"."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_flag_types(super().get_params(ctx))
+
+
+class _Group(TyperGroup):
+    """The same, for `thermofleet` itself."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_flag_types(super().get_params(ctx))
+
+
+def _without_flag_types(parameters: list[Any]) -> list[Any]:
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+app = typer.Typer(cls=_Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 
 def _add_commands() -> None:
@@ -31,7 +54,7 @@ def _add_commands() -> None:
         for name in names:
             if asked in (None, name):
                 command = getattr(import_module(f"thermofleet.cli.{name}"), name)
-                app.command(rich_help_panel=panel)(with_flag_groups(command))
+                app.command(cls=_Command, rich_help_panel=panel)(with_flag_groups(command))
 
 
 def _print_version(asked: bool) -> None:
@@ -45,10 +68,7 @@ def _print_version(asked: bool) -> None:
 @app.callback()
 def _root(
     version: Annotated[
-        bool,
-        typer.Option(
-            "--version", metavar="", callback=_print_version, is_eager=True, help="Show the version."
-        ),
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
     """Try demand response on a fleet of emulated air conditioners, over real MQTT.
