@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from fleet_core.errors import BadInputError
 from fleet_core.settings import parse_duration_s
 from tests.inputs.support import plan_of, write
-from thermofleet.inputs.numerals import parse_numbers
-from thermofleet.inputs.stamps import parse_stamps, spell_duration
+from thermofleet.inputs.tables.numerals import parse_numbers
+from thermofleet.inputs.tables.stamps import parse_stamps, spell_duration
 
 STAMP_FORMS = ["%Y-%m-%dT%H:%M:%S", "%Y/%m/%d %H:%M:%S", "%d.%m.%Y %H:%M:%S", "%d %b %Y %I:%M:%S %p"]
 MOMENTS = st.datetimes(datetime.datetime(1980, 1, 1), datetime.datetime(2050, 1, 1)).map(

@@ -6,7 +6,8 @@ import openpyxl
 import pytest
 
 from tests.inputs.support import plan_of, refusal_of, write
-from thermofleet.inputs.sheets import MAX_FILE_BYTES, MAX_ROWS
+from thermofleet.inputs.tables.formats import MAX_FILE_BYTES
+from thermofleet.inputs.tables.sheet import MAX_ROWS
 
 VALUES = [0.25, -0.5, 1.0, 0.125]
 CLEAN = "time,RegD\n0:00:00,0.25\n0:00:02,-0.5\n0:00:04,1\n0:00:06,0.125\n"

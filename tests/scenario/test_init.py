@@ -4,10 +4,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from thermofleet.inputs.starter import TEMPLATE
 from thermofleet.scenario.explain import all_keys
 from thermofleet.scenario.files import load_scenario
 from thermofleet.scenario.model import Scenario
-from thermofleet.scenario.starter import TEMPLATE
 
 
 def test_the_starter_is_the_papers_experiment_and_is_never_overwritten(processes, tmp_path):

@@ -31,7 +31,7 @@ def init(
       thermofleet init my.toml --fleet houses.csv
       thermofleet init --fleet houses.csv
     """
-    from thermofleet.scenario.starter import fleet_text, scenario_text, write_new
+    from thermofleet.inputs.starter import fleet_text, scenario_text, write_new
 
     if scenario is None and fleet is None:
         scenario = Path("scenario.toml")

@@ -84,7 +84,7 @@ def parse_wait_s(text: str) -> float:
 def _secret(file: Path | None, variable: str) -> str | None:
     if file is None:
         return os.environ.get(variable) or None
-    from thermofleet.inputs.text import read_text
+    from thermofleet.text import read_text
 
     lines = read_text(file, _MAX_SECRET_BYTES).strip("\n").split("\n")
     if len(lines) != 1 or not lines[0]:

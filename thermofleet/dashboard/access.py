@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from fleet_core.errors import BadInputError
-from thermofleet.inputs.text import read_text
+from thermofleet.text import read_text
 
 _TOKEN = re.compile(r"[!-~]{8,512}")
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([\w.-]+?)\.?)(?::\d{1,5})?")

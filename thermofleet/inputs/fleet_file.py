@@ -13,9 +13,10 @@ from fleet_core.loads.parameters import Parameters
 from fleet_core.settings import ID_PATTERN
 from fleet_wire.protocol.messages import MAX_POWER_KW, MIN_TEMP_C
 from load_agent.population import FleetTable, populate
-from thermofleet.inputs.cells import kind_of, words
-from thermofleet.inputs.sheets import Row, Sheet, read_sheets
-from thermofleet.inputs.table import Column, Table, cell_at, first_where
+from thermofleet.inputs.tables.cells import kind_of, words
+from thermofleet.inputs.tables.formats import read_sheets
+from thermofleet.inputs.tables.sheet import Row, Sheet
+from thermofleet.inputs.tables.table import Column, Table, cell_at, first_where
 from thermofleet.scenario.model import Scenario
 
 MAX_FLEET_ROWS = 500_000

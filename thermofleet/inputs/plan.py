@@ -15,7 +15,7 @@ from thermofleet.inputs import kept
 from thermofleet.inputs.fleet_file import FleetFile, check_loads, read_fleet
 from thermofleet.inputs.setpoint import Signal, built_in_signal, scaled_signal
 from thermofleet.inputs.signal_file import SignalSeries, read_signal
-from thermofleet.inputs.stamps import spell_duration
+from thermofleet.inputs.tables.stamps import spell_duration
 from thermofleet.inputs.weather_file import WeatherSeries, read_weather
 from thermofleet.scenario.model import MAX_ROUNDS, RunSettings, Scenario
 from thermofleet.scenario.signal import SIGNAL_FILE_KEYS
@@ -30,7 +30,11 @@ class Plan:
     """With `run.rounds`, `run.round_s` and `fleet.agents` settled."""
     signal: Signal
     ambient_c: Floats
-    """At the start of each round."""
+    """At the start of each round, as are the sun and the humidity."""
+    solar_w_per_m2: Floats
+    """The mean on eight vertical faces."""
+    humidity: Floats
+    """Relative, as a share."""
     fleet_table: FleetTable | None
     signal_series: SignalSeries | None = None
     weather_series: WeatherSeries | None = None
@@ -73,7 +77,9 @@ def make_plan(scenario: Scenario) -> Plan:
         _log.info("%s", account)
     table = None if fleet_file is None else fleet_file.loads
     _advise(scenario, ambient_c, table)
-    return Plan(scenario, signal, ambient_c, table, series, weather, accounts)
+    solar_w_per_m2 = np.broadcast_to(scenario.weather.solar_w_per_m2, run.rounds)
+    humidity = np.broadcast_to(scenario.weather.humidity, run.rounds)
+    return Plan(scenario, signal, ambient_c, solar_w_per_m2, humidity, table, series, weather, accounts)
 
 
 def resolve_fleet(scenario: Scenario) -> tuple[FleetSettings, FleetTable | None]:

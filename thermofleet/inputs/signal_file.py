@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from fleet_core.arrays import Floats
-from thermofleet.inputs.cells import split_stamp, words
-from thermofleet.inputs.layout import read_table
 from thermofleet.inputs.setpoint import Meaning
-from thermofleet.inputs.sheets import MAX_ROWS, too_long
 from thermofleet.inputs.signal_steps import Samples, evenly_spaced, row_times
-from thermofleet.inputs.stamps import DAY_S, UnreadableTimeError, parse_stamps, spell_duration
-from thermofleet.inputs.table import Column, Table, first_where, listed
-from thermofleet.inputs.times import TimeColumns, find_times, is_row_number, tells_time
+from thermofleet.inputs.tables.cells import split_stamp, words
+from thermofleet.inputs.tables.layout import read_table
+from thermofleet.inputs.tables.sheet import MAX_ROWS, too_long
+from thermofleet.inputs.tables.stamps import DAY_S, UnreadableTimeError, parse_stamps, spell_duration
+from thermofleet.inputs.tables.table import Column, Table, first_where, listed
+from thermofleet.inputs.tables.times import TimeColumns, find_times, is_row_number, tells_time
 from thermofleet.scenario.signal import MAX_KW, SignalSettings
 
 _log = logging.getLogger(__name__)

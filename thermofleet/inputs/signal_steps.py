@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleet_core.arrays import Floats, Ints
-from thermofleet.inputs.sheets import MAX_ROWS, too_long
-from thermofleet.inputs.stamps import spell_duration
-from thermofleet.inputs.table import Table, first_where
-from thermofleet.inputs.times import TimeColumns, is_row_number
+from thermofleet.inputs.tables.sheet import MAX_ROWS, too_long
+from thermofleet.inputs.tables.stamps import spell_duration
+from thermofleet.inputs.tables.table import Table, first_where
+from thermofleet.inputs.tables.times import TimeColumns, is_row_number
 from thermofleet.scenario.signal import SignalSettings
 
 _log = logging.getLogger(__name__)

@@ -9,8 +9,8 @@ import numpy as np
 from fleet_core.arrays import Floats, Ints
 from fleet_core.errors import BadInputError
 from fleet_core.settings import parse_duration_s
-from thermofleet.inputs.cells import tidy
-from thermofleet.inputs.stamps import (
+from thermofleet.inputs.tables.cells import tidy
+from thermofleet.inputs.tables.stamps import (
     DAY_S,
     NO_YEAR,
     DateOrder,
@@ -20,7 +20,7 @@ from thermofleet.inputs.stamps import (
     date_parts,
     parse_stamps,
 )
-from thermofleet.inputs.times import TimeColumns
+from thermofleet.inputs.tables.times import TimeColumns
 
 _COMMON_YEAR = 1901
 

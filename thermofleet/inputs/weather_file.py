@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from fleet_core.arrays import Floats, Ints
-from thermofleet.inputs.cells import words
-from thermofleet.inputs.layout import read_table
-from thermofleet.inputs.stamps import Stamps, spell_duration
-from thermofleet.inputs.table import Column, Table, first_where, listed
-from thermofleet.inputs.times import TimeColumns, find_times, is_row_number, tells_time
+from thermofleet.inputs.tables.cells import words
+from thermofleet.inputs.tables.layout import read_table
+from thermofleet.inputs.tables.stamps import Stamps, spell_duration
+from thermofleet.inputs.tables.table import Column, Table, first_where, listed
+from thermofleet.inputs.tables.times import TimeColumns, find_times, is_row_number, tells_time
 from thermofleet.inputs.weather_calendar import Timeline, make_timeline
 from thermofleet.scenario.weather import MAX_AMBIENT_C, MIN_AMBIENT_C, WeatherSettings
 

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 
-from thermofleet.inputs.text import read_text
 from thermofleet.report import scores
 from thermofleet.report.charts import LOAD_NOTE, RunCharts
 from thermofleet.report.faults import EVENT_HEADER, event_rows
@@ -12,6 +11,7 @@ from thermofleet.report.page import Page
 from thermofleet.runs.folder import SCENARIO, RunFolder
 from thermofleet.scenario.files import MAX_SCENARIO_BYTES
 from thermofleet.scenario.model import Scenario
+from thermofleet.text import read_text
 
 _FATES = ("sent", "delivered", "late", "dropped", "invalid", "lost", "in_flight", "duplicate", "stray")
 _MOST_EVENTS = 200

@@ -12,10 +12,10 @@ import tomli_w
 from pydantic import ValidationError
 
 from fleet_core.errors import BadInputError
-from thermofleet.inputs.text import read_text
 from thermofleet.scenario.explain import explain
 from thermofleet.scenario.model import Scenario
 from thermofleet.scenario.overrides import Tree, apply_overrides
+from thermofleet.text import read_text
 
 MAX_SCENARIO_BYTES = 2_000_000
 BUILT_IN_FOLDER = Path(__file__).with_name("built_in")

@@ -8,9 +8,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from fleet_core.errors import BadInputError
-from thermofleet.inputs.cells import Kind, kind_of, words
-from thermofleet.inputs.sheets import Row, Sheet, read_sheets
-from thermofleet.inputs.table import Column, Table, cell_at
+from thermofleet.inputs.tables.cells import Kind, kind_of, words
+from thermofleet.inputs.tables.formats import read_sheets
+from thermofleet.inputs.tables.sheet import Row, Sheet
+from thermofleet.inputs.tables.table import Column, Table, cell_at
 
 _log = logging.getLogger(__name__)
 
@@ -27,6 +28,10 @@ def read_table(path: Path, wanted_sheet: str | None, sheet_flag: str) -> Table:
     """The table of the wanted sheet, or of the first that has one."""
     short: Table | None = None
     for sheet, later in read_sheets(path, wanted_sheet):
+        if wanted_sheet is not None and sheet.name is None:
+            raise BadInputError(
+                f"{path} is not a workbook, so it has no sheet {wanted_sheet!r}: name no sheet"
+            )
         table = find_table(sheet)
         if table is None:
             continue

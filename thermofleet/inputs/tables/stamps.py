@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fleet_core.arrays import Floats
-from thermofleet.inputs.cells import split_stamp
+from thermofleet.inputs.tables.cells import split_stamp
 
 DateOrder = Literal["mdy", "dmy"]
 Days = NDArray[np.datetime64]

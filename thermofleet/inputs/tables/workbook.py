@@ -11,8 +11,8 @@ from pathlib import Path
 import openpyxl
 
 from fleet_core.errors import BadInputError
-from thermofleet.inputs.cells import words
-from thermofleet.inputs.sheets import Sheet
+from thermofleet.inputs.tables.cells import words
+from thermofleet.inputs.tables.sheet import Sheet
 
 MAX_UNPACKED_BYTES = 300_000_000
 

@@ -12,7 +12,7 @@ from load_agent.population import FleetTable, populate
 from load_agent.settings import FleetSettings
 from thermofleet.inputs.kept import fleet_lines
 
-TEMPLATE = Path(__file__).with_name("template.toml")
+TEMPLATE = Path(__file__).parents[1] / "scenario" / "template.toml"
 _FLEET_LINE = '# file = "fleet.csv"  '
 _EXAMPLE_LOADS = 50
 

@@ -6,9 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleet_core.arrays import Floats
-from thermofleet.inputs.cells import PACKED_STAMP, split_stamp, words
-from thermofleet.inputs.stamps import DAY_S, NO_YEAR, DateOrder, Stamps, UnreadableTimeError, parse_stamps
-from thermofleet.inputs.table import Column, Table, cell_at, first_where
+from thermofleet.inputs.tables.cells import PACKED_STAMP, split_stamp, words
+from thermofleet.inputs.tables.stamps import (
+    DAY_S,
+    NO_YEAR,
+    DateOrder,
+    Stamps,
+    UnreadableTimeError,
+    parse_stamps,
+)
+from thermofleet.inputs.tables.table import Column, Table, cell_at, first_where
 
 _PARTS = {
     "year": r"year|yr|yyyy|yy",

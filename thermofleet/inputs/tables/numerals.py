@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from fleet_core.arrays import Floats
-from thermofleet.inputs.cells import LONGEST_VALUE, NUMBER, is_missing
+from thermofleet.inputs.tables.cells import LONGEST_VALUE, NUMBER, is_missing
 
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 """1,234 and 1.234 may each be about one or about a thousand."""

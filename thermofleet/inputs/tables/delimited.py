@@ -1,83 +1,23 @@
-"""A file as rows of text cells: delimited text, or the sheets of a workbook.
-
-Hosts of agents read fleet files through this, so it leaves pandas alone.
-"""
+"""CSV and its kin: find the separator, and split the text into cells."""
 
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from fleet_core.errors import BadInputError
-from thermofleet.inputs.cells import kind_of, tidy
-from thermofleet.inputs.text import decode, read_bytes
-
-MAX_FILE_BYTES = 100_000_000
-MAX_ROWS = 2_000_000
-MAX_CELLS = 20_000_000
-
-Row = tuple[str, ...]
+from thermofleet.inputs.tables.cells import kind_of, tidy
+from thermofleet.inputs.tables.sheet import MAX_CELLS, MAX_ROWS, Sheet, too_long
 
 _SAMPLE_LINES = 200
 _MARKS = ("\t", ";", "|", ",")
 # Spaces part columns, but not a time from its AM or a heading from its unit.
 _SPACES = {"  ": re.compile(r"\s{2,}|\t"), " ": re.compile(r"\s+(?![\s(\[]|[AaPp][Mm]\b)")}
 _COMMENT_MARK = re.compile(r"^#\s+")
-_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 
-@dataclass
-class Sheet:
-    """The rows that are not empty, each with its line in the file."""
-
-    path: Path
-    name: str | None = None
-    separator: str | None = None
-    rows: list[Row] = field(default_factory=list)
-    lines: list[int] = field(default_factory=list)
-
-    @property
-    def title(self) -> str:
-        return self.path.name if self.name is None else f"{self.path.name}, sheet {self.name!r}"
-
-    def refusal(self, problem: str, line: int | None = None) -> BadInputError:
-        return BadInputError(f"{self.title}{'' if line is None else f', line {line}'}: {problem}")
-
-    def fill(self, numbered_rows: Iterable[tuple[int, Iterable[str]]]) -> None:
-        self.rows, self.lines, cells = [], [], 0
-        for line, raw in numbered_rows:
-            row = tuple(map(tidy, raw))
-            cells += len(row)
-            if line > MAX_ROWS or cells > MAX_CELLS:
-                raise too_long(self)
-            if any(row):
-                self.rows.append(row)
-                self.lines.append(line)
-
-
-def too_long(sheet: Sheet) -> BadInputError:
-    return sheet.refusal(f"it is past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells: shorten it")
-
-
-def read_sheets(path: Path, wanted: str | None = None) -> Iterator[tuple[Sheet, list[str]]]:
-    """Each sheet in turn, or the one `wanted`, with the names of those that follow it."""
-    content = read_bytes(path, MAX_FILE_BYTES)
-    if content.startswith(_OLD_WORKBOOK):
-        raise BadInputError(f"{path} is an old or locked Excel workbook: save it as plain xlsx or as CSV")
-    if content.startswith(b"PK\x03\x04"):
-        from thermofleet.inputs.workbook import workbook_sheets
-
-        yield from workbook_sheets(path, content, wanted)
-    elif wanted is not None:
-        raise BadInputError(f"{path} is not a workbook, so it has no sheet {wanted!r}: name no sheet")
-    else:
-        yield _delimited(path, decode(content, path)), []
-
-
-def _delimited(path: Path, text: str) -> Sheet:
+def delimited_sheet(path: Path, text: str) -> Sheet:
     sheet = Sheet(path)
     if text.count("\n") > MAX_ROWS:
         raise too_long(sheet)

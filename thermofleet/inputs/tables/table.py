@@ -9,9 +9,9 @@ import numpy as np
 
 from fleet_core.arrays import Bools, Floats
 from fleet_core.errors import BadInputError
-from thermofleet.inputs.cells import NUMBER, Kind, words
-from thermofleet.inputs.numerals import UnreadableNumberError, parse_numbers
-from thermofleet.inputs.sheets import Row, Sheet
+from thermofleet.inputs.tables.cells import NUMBER, Kind, words
+from thermofleet.inputs.tables.numerals import UnreadableNumberError, parse_numbers
+from thermofleet.inputs.tables.sheet import Row, Sheet
 
 _log = logging.getLogger(__name__)
 

@@ -1,0 +1,1 @@
+"""Tables as people save them: cells, numbers, times and layout. It knows nothing of what they describe."""
