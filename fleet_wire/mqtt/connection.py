@@ -42,6 +42,7 @@ class Connection(asyncio.Protocol):
         self._reader = FrameReader(on_message, self._hand_to_paho)
         self._for_paho = b""
         self._transport: asyncio.Transport | None = None
+        self._drained: asyncio.Event | None = None
         self._has_heard = self._has_spoken = self._is_leaving = False
         self._client = _BufferedClient(
             CallbackAPIVersion.VERSION2, terms.client_id, userdata=self, reconnect_on_failure=False
@@ -62,6 +63,18 @@ class Connection(asyncio.Protocol):
     def publish_many(self, messages: Sequence[tuple[str, bytes]]) -> None:
         """At QoS 0, in one write."""
         self.send(b"".join([publish_frame(topic, payload) for topic, payload in messages]))
+
+    async def drain(self) -> None:
+        if self._drained is not None:
+            await self._drained.wait()
+
+    def pause_writing(self) -> None:
+        self._drained = asyncio.Event()
+
+    def resume_writing(self) -> None:
+        if self._drained is not None:
+            self._drained.set()
+        self._drained = None
 
     def keep_alive(self) -> None:
         """Call it every few seconds. Traffic both ways makes pings needless."""
@@ -88,6 +101,7 @@ class Connection(asyncio.Protocol):
 
     def connection_lost(self, error: Exception | None) -> None:
         self._transport = None
+        self.resume_writing()
         self._settle(error or ConnectionError("it closed the connection (does it expect TLS, as mqtts://?)"))
         self._on_lost(self)
 

@@ -9,8 +9,9 @@ import os
 import random
 import ssl
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Coroutine, Sequence
 from contextlib import suppress
+from typing import Any
 
 from fleet_core.errors import RunFailedError
 from fleet_wire.mqtt.access import Access
@@ -37,13 +38,14 @@ class Links:
         self.tls = access.tls_context()
         self.gate = asyncio.Semaphore(_CONNECTING_AT_ONCE)
         self.reachable = asyncio.Event()
-        self.bell = Event()
-        """Rings when all links are up, and on a failure. Owners ring it for their own news too."""
+        self.news = self.bell = Event()
+        """Ends a `pause`. It is set when all links are up, on a failure, and by the links' users."""
         self.members: list[Link] = []
         self.down = 0
         self.last_error = "no answer"
         self._failure: Exception | None = None
-        self._keeper = asyncio.create_task(self._keep_alive())
+        self._tasks: set[asyncio.Task[None]] = set()
+        self.start_task(self._keep_alive())
 
     def open(
         self,
@@ -63,10 +65,22 @@ class Links:
         self.down += 1
         return link
 
+    def start_task(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        """Run `work` in the background until `close`. The next `check` or `pause` raises what it raises."""
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._on_task_done)
+        return task
+
+    def _on_task_done(self, task: asyncio.Task[None]) -> None:
+        self._tasks.discard(task)
+        if not task.cancelled() and isinstance(error := task.exception(), Exception):
+            self.fail(error)
+
     def fail(self, error: Exception) -> None:
         """From a callback, which cannot raise: the next `check` does."""
         self._failure = self._failure or error
-        self.bell.ring()
+        self.news.set()
 
     def check(self) -> None:
         if self._failure is not None:
@@ -75,26 +89,27 @@ class Links:
     async def pause(self, longest_s: float = 0.1) -> None:
         """Wait for news, or for `longest_s`."""
         self.check()
-        await self.bell.wait(longest_s)
+        await self.news.wait(longest_s)
         self.check()
 
     async def reach_broker(self, wait_s: float) -> None:
         patience, notice = IdleTimeout(wait_s), IdleTimeout(2.0)
         noticed = False
         while not self.reachable.is_set():
-            if patience.is_spent():
+            if patience.has_expired():
                 raise RunFailedError(
                     f"cannot reach the broker at {self.access.address}: {self.last_error}. "
                     "Start it, or check --broker"
                 )
-            if not noticed and wait_s > 10 and notice.is_spent():
+            if not noticed and wait_s > 10 and notice.has_expired():
                 noticed = True
                 _log.info("Waiting for the broker at %s: %s", self.access.address, self.last_error)
             await self.pause()
 
     async def close(self) -> None:
         """The lead leaves in good order. The others just hang up, so their wills say `offline`."""
-        self._keeper.cancel()
+        for task in self._tasks:
+            task.cancel()
         for link in self.members[1:]:
             link.close()
         if self.members:
@@ -127,7 +142,7 @@ class Link:
         self._links, self._terms, self._on_message, self._on_up = links, terms, on_message, on_up
         self._losses: tuple[tuple[float, int], ...] = ()
         self._gone: asyncio.Event | None = None
-        self._task: asyncio.Task[None] | None = asyncio.create_task(self._connect())
+        self._task: asyncio.Task[None] | None = links.start_task(self._connect())
         self.connection: Connection | None = None
         self.ups = 0
 
@@ -138,6 +153,12 @@ class Link:
     def publish_many(self, messages: Sequence[tuple[str, bytes]]) -> None:
         if self.connection is not None:
             self.connection.publish_many(messages)
+
+    async def drain(self) -> None:
+        """Let other tasks run, and wait while the broker is behind with what was published."""
+        await asyncio.sleep(0)
+        if self.connection is not None:
+            await self.connection.drain()
 
     def close(self) -> None:
         connection, self.connection = self.connection, None
@@ -206,7 +227,7 @@ class Link:
             if self.ups > 1:
                 _log.info("The broker is back")
         if self._leads or not links.down:
-            links.bell.ring()
+            links.news.set()
         self._on_up(self)
 
     def _on_lost(self, connection: Connection) -> None:
@@ -226,7 +247,7 @@ class Link:
             )
             return
         self._links.down += 1
-        self._task = asyncio.create_task(self._connect())
+        self._task = self._links.start_task(self._connect())
 
     def _is_in_a_fight(self) -> bool:
         """Whether this link keeps being dropped while the lead stays up."""

@@ -16,27 +16,29 @@ _LONGEST_COUNTED_GAP_S = 0.25
 
 
 class Event:
-    """Wakes one waiter. A ring with nobody waiting is kept for the next."""
+    """An event that wakes one waiter and then clears itself. If nobody waits, it stays set for the next."""
 
     def __init__(self) -> None:
-        self._rung = asyncio.Event()
+        self._event = asyncio.Event()
 
-    def ring(self) -> None:
-        self._rung.set()
+    def set(self) -> None:
+        self._event.set()
+
+    ring = set  # noqa: A003
 
     async def wait(self, longest_s: float) -> None:
-        timer = asyncio.get_running_loop().call_later(longest_s, self._rung.set)
+        timer = asyncio.get_running_loop().call_later(longest_s, self._event.set)
         try:
-            if self._rung.is_set():
+            if self._event.is_set():
                 await asyncio.sleep(0)
-            await self._rung.wait()
+            await self._event.wait()
         finally:
             timer.cancel()
-            self._rung.clear()
+            self._event.clear()
 
 
 class Stopwatch:
-    """Time spent listening. A stall of our own process does not count: we could not have heard anyone."""
+    """Measures time spent listening. It leaves out stalls of this process, in which nobody could be heard."""
 
     def __init__(self) -> None:
         self._read_at = time.monotonic()
@@ -51,18 +53,20 @@ class Stopwatch:
 
 
 class IdleTimeout:
-    """Runs out after `limit_s` of listening without progress."""
+    """A timeout that expires after `limit_s` of listening without progress."""
 
     def __init__(self, limit_s: float) -> None:
         self.limit_s = limit_s
         self._watch = Stopwatch()
         self._progress: object = None
 
-    def is_spent(self, progress: object = None) -> bool:
+    def has_expired(self, progress: object = None) -> bool:
         """Any change in `progress` starts the wait afresh."""
         if progress != self._progress:
             self._watch, self._progress = Stopwatch(), progress
         return self._watch.read() >= self.limit_s
+
+    is_spent = has_expired
 
 
 @contextmanager
