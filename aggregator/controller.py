@@ -16,7 +16,7 @@ from fleet_wire.protocol.tables import Reports
 
 @dataclass(frozen=True)
 class View:
-    """All that a controller may know. Do not change its arrays, and copy what you keep.
+    """All that a controller may know. Its arrays are read-only, and reused: copy what you keep.
 
     Arrays have an entry for each load. Loads keep their positions; one that joins late is appended.
     """
@@ -49,6 +49,8 @@ class View:
 
 @dataclass(frozen=True)
 class Decision:
+    """A controller's answer for one round."""
+
     on: NDArray[Any]
     """The command for each load."""
     send: Bools | None = None
@@ -58,7 +60,7 @@ class Decision:
 
 
 class Controller(ABC):
-    """Built with the scenario's `controller.options` as keyword arguments."""
+    """Chooses each round's commands. It is built with `controller.options` as keyword arguments."""
 
     fractional: ClassVar[bool] = False
     """Whether commands may lie between off and on, which only `simulate` can carry out."""

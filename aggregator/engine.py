@@ -6,18 +6,22 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from aggregator.controller import Controller, Decision, View
 from aggregator.settings import ControllerSettings
 from aggregator.state_estimate import StateEstimate
-from fleet_core.arrays import Floats
+from fleet_core.arrays import Bools, Columns, Floats
 from fleet_core.errors import RunFailedError
 from fleet_wire.faults.channel import Channel, Transmission
 from fleet_wire.faults.model import Fault, in_outage
 from fleet_wire.protocol.tables import Commands, Reports
 from fleet_wire.protocol.tally import Tally
+
+_ColumnsT = TypeVar("_ColumnsT", bound=Columns)
 
 
 @dataclass(frozen=True)
@@ -30,16 +34,22 @@ class Conditions:
     setpoint_known_before: bool
     faults: Sequence[Fault]
     aggregator_away: bool = False
+    released: bool = False
+    """Nothing is asked of the fleet, so the controller rests."""
 
 
 @dataclass(frozen=True)
 class Opening:
+    """A decision as it goes on the wire, after the injected faults."""
+
     commands: Transmission[Commands]
     relaxed: Floats | None
 
 
 @dataclass(frozen=True)
 class Closing:
+    """What the aggregator heard in a round, and what it believes that the fleet drew."""
+
     believed_kw: float
     reports: Tally
     loads_heard: int
@@ -47,6 +57,8 @@ class Closing:
 
 
 class RoundEngine:
+    """Joins a controller to the state estimate: it makes views, applies decisions and hears reports."""
+
     def __init__(
         self,
         controller: Controller,
@@ -64,7 +76,31 @@ class RoundEngine:
         self._believed_kw = 0.0
 
     def open_round(self, now: Conditions) -> Opening:
-        decision = None if self._is_away(now) else self._decide(now)
+        """`view`, `decide` and `apply` in one."""
+        return self.apply(now, self.decide(self.view(now)) if self.steers(now) else None)
+
+    def view(self, now: Conditions) -> View:
+        """What the controller may know as the round opens. It changes nothing."""
+        return self._view(now, now.setpoint_kw if now.setpoint_known_before else None, now.round - 1)
+
+    def steers(self, now: Conditions) -> bool:
+        """False in a round in which the controller neither decides nor learns."""
+        return not now.released and not self._is_away(now)
+
+    def decide(self, view: View) -> Decision | None:
+        with self._blaming_the_controller(view.round):
+            return self.checked(self.controller.decide(view))
+
+    def checked(self, answer: Decision | Bools | None) -> Decision | None:
+        """What `Controller.decide` may return, as a `Decision`. Raises ValueError on anything else."""
+        if answer is None:
+            return None
+        decision = answer if isinstance(answer, Decision) else Decision(answer)
+        return _checked(decision, len(self.estimate.roster), self.controller.fractional)
+
+    def apply(self, now: Conditions, decision: Decision | None) -> Opening:
+        """Turn a checked decision into commands. Call it once a round, so that delayed ones come out."""
+        decision = decision if self.steers(now) else None
         commands = Commands.from_rows([])
         if decision is not None:
             count = len(decision.on)
@@ -78,27 +114,20 @@ class RoundEngine:
     def close_round(self, now: Conditions, arrivals: Reports) -> Closing:
         self._arrivals, tally = self.estimate.hear(now.round, arrivals)
         view = self._view(now, now.setpoint_kw, closed_round=now.round)
-        if not self._is_away(now):
-            with self._blaming_the_controller(now):
+        if self.steers(now):
+            with self._blaming_the_controller(now.round):
                 self.controller.learn(view)
                 self._believed_kw = float(self.controller.believed_kw(view))
                 if not math.isfinite(self._believed_kw):
                     raise ValueError("believed_kw must return a finite number")
             self._last_setpoint_kw = now.setpoint_kw
+        elif not self._is_away(now):
+            self._believed_kw = Controller.believed_kw(self.controller, view)
         heard = int(np.count_nonzero(np.diff(self._arrivals.load, prepend=-1)))
         return Closing(self._believed_kw, tally, heard, int(np.count_nonzero(view.written_off)))
 
     def _is_away(self, now: Conditions) -> bool:
         return now.aggregator_away or in_outage(now.faults, now.round, self._round_s)
-
-    def _decide(self, now: Conditions) -> Decision | None:
-        view = self._view(now, now.setpoint_kw if now.setpoint_known_before else None, now.round - 1)
-        with self._blaming_the_controller(now):
-            answer = self.controller.decide(view)
-            if answer is None:
-                return None
-            decision = answer if isinstance(answer, Decision) else Decision(answer)
-            return _checked(decision, len(view.ids), self.controller.fractional)
 
     def _view(self, now: Conditions, setpoint_kw: float | None, closed_round: int) -> View:
         return View(
@@ -110,16 +139,16 @@ class RoundEngine:
             ambient_c=now.ambient_c,
             setpoint_kw=setpoint_kw,
             last_setpoint_kw=self._last_setpoint_kw,
-            ids=self.estimate.roster.ids,
-            keys=self.estimate.roster.keys,
-            loads=self.estimate.parameters,
-            reports=self.estimate.newest,
-            arrivals=self._arrivals,
-            written_off=self.estimate.written_off(closed_round),
+            ids=_read_only(self.estimate.roster.ids),
+            keys=_read_only(self.estimate.roster.keys),
+            loads=_read_only_table(self.estimate.parameters),
+            reports=_read_only_table(self.estimate.newest),
+            arrivals=_read_only_table(self._arrivals),
+            written_off=_read_only(self.estimate.written_off(closed_round)),
         )
 
     @contextmanager
-    def _blaming_the_controller(self, now: Conditions) -> Iterator[None]:
+    def _blaming_the_controller(self, round_number: int) -> Iterator[None]:
         """A controller may be the user's own code: say where it failed, in one line."""
         try:
             yield
@@ -128,9 +157,22 @@ class RoundEngine:
             theirs = [frame for frame in frames if frame.filename != __file__]
             place = f" at {Path(theirs[0].filename).name} line {theirs[0].lineno}" if theirs else ""
             raise RunFailedError(
-                f"controller {self._settings.name} failed in round {now.round}{place}: "
+                f"controller {self._settings.name} failed in round {round_number}{place}: "
                 f"{type(error).__name__}: {error}"
             ) from error
+
+
+def _read_only(array: NDArray[Any]) -> NDArray[Any]:
+    window = array.view()
+    window.setflags(write=False)
+    return window
+
+
+def _read_only_table(table: _ColumnsT) -> _ColumnsT:
+    """A table of its own too, so that assigning to a column does not reach the estimate."""
+    window = object.__new__(type(table))
+    vars(window).update({name: _read_only(column) for name, column in vars(table).items()})
+    return window
 
 
 def _checked(decision: Decision, loads: int, fractional: bool) -> Decision:

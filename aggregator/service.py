@@ -50,10 +50,10 @@ class Service:
 
     def index(self) -> None:
         """Call after admitting loads, and between rounds to take up revised parameters."""
+        if revisions := self.registry.revisions:
+            self._estimate.revise({first: Parameters(*values) for first, values in revisions.items()})
+            revisions.clear()
         admitted, loads = self.registry.admitted, self._estimate.parameters
-        for first, values in self.registry.revisions.items():
-            loads.put(slice(first, first + values.shape[1]), Parameters(*values))
-        self.registry.revisions.clear()
         self._layout = Layout(admitted.device.tolist(), admitted.size.tolist())
         self._command_topics = [self._topics.of(device, "command") for device in admitted.device]
         self._most_kw = loads.rated_kw * _MOST_OF_RATED

@@ -1,5 +1,8 @@
 """What the aggregator believes of the fleet: each load's `info`, its newest report, and that one's age."""
 
+import copy
+from collections.abc import Mapping
+
 import numpy as np
 
 from fleet_core.arrays import Bools, Floats, Ints
@@ -9,6 +12,8 @@ from fleet_wire.protocol.tally import Tally, news, sift
 
 
 class StateEstimate:
+    """The fleet as the aggregator knows it, from the messages that reached it."""
+
     def __init__(self, round_s: float, write_off_s: float) -> None:
         self._round_s, self._write_off_s = round_s, write_off_s
         self.roster = Roster.of([])
@@ -25,6 +30,12 @@ class StateEstimate:
         self.parameters = Parameters.join([self.parameters, parameters])
         self.newest = Reports.join([self.newest, blank])
         self._joined_round = np.concatenate([self._joined_round, np.full(count, round_number)])
+
+    def revise(self, revisions: Mapping[int, Parameters]) -> None:
+        """Take new parameters, each for the loads from a position on. The old arrays stay as they were."""
+        self.parameters = copy.deepcopy(self.parameters)
+        for first, parameters in revisions.items():
+            self.parameters.put(slice(first, first + len(parameters)), parameters)
 
     def hear(self, round_number: int, arrivals: Reports) -> tuple[Reports, Tally]:
         """Take in a round's arrivals. Returns them sorted and without copies, and their fates."""

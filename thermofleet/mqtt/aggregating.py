@@ -29,8 +29,8 @@ _log = logging.getLogger(__name__)
 CLAIM_S = 1.0
 
 
-def controller_for_the_wire(scenario: Scenario) -> Controller:
-    controller = make_controller(scenario.controller)
+def controller_for_the_wire(scenario: Scenario, given: Controller | None = None) -> Controller:
+    controller = make_controller(scenario.controller) if given is None else given
     if controller.fractional:
         raise BadInputError(
             f"controller {scenario.controller.name} runs compressors for a share of a round, "

@@ -18,7 +18,7 @@ from thermofleet.scenario.model import Scenario
 _log = logging.getLogger(__name__)
 
 _FORMAT = 1
-_KEPT_OF_EXPERIMENT = ("engine", "ledger", "pages", "next_round")
+_KEPT_OF_EXPERIMENT = ("engine", "ledger", "pending", "next_round", "first_info")
 # A larger fleet's checkpoint is slow to write, so it gets a share of the time, not every round.
 _EVERY_ROUND_UP_TO_LOADS = 20_000
 _SHARE_OF_TIME = 0.1

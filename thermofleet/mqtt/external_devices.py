@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from aggregator.pending_round import PendingRound
 from aggregator.registry import NO_RIG, Admitted
 from fleet_core.arrays import Bools, Ints, padded
 from fleet_wire.faults.channel import Channel, Transmission
@@ -9,7 +10,6 @@ from fleet_wire.protocol.inbox import Expected
 from fleet_wire.protocol.tables import Commands, Reports
 from fleet_wire.protocol.tally import Tally, news, sift
 from thermofleet.runs.experiment import Experiment
-from thermofleet.runs.ledger import PendingRound
 
 
 class ExternalDevices:
@@ -48,7 +48,7 @@ class ExternalDevices:
         distinct, heard = sift(arrivals, now.round, self._newest_round)
         newest = news(distinct, self._newest_round)
         self._newest_round[newest.load] = newest.round
-        page.take_at_their_word(newest.take(newest.round == now.round), estimate.parameters)
+        page.meter_by_reports(newest.take(newest.round == now.round), experiment.first_info)
         self._mute[self._commanded] = True
         self._mute[distinct.load], self._commanded = False, self._commanded[:0]
         # An answer is the only sign that a command arrived.

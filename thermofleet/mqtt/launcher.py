@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from aggregator.controller import Controller
 from aggregator.session import open_session
 from broker.programs import KINDS, find_program
 from broker.running import running_broker
@@ -45,10 +46,15 @@ class Launch:
 
 
 def run_plan(
-    plan: Plan, out: Path | None, launch: Launch, watchers: Sequence[Watcher] = (), kept: bool = True
+    plan: Plan,
+    out: Path | None,
+    launch: Launch,
+    watchers: Sequence[Watcher] = (),
+    kept: bool = True,
+    controller: Controller | None = None,
 ) -> Result:
-    """With `out` None, the files go to a new folder under runs/."""
-    controller, fleet = controller_for_the_wire(plan.scenario), plan.scenario.fleet
+    """With `out` None, the files go to a new folder under runs/. `controller` replaces the scenario's."""
+    controller, fleet = controller_for_the_wire(plan.scenario, controller), plan.scenario.fleet
     processes, is_own_broker = _count_processes(fleet, launch.processes), launch.broker in KINDS
     connections = connection_count(fleet)
     require_ports(connections + processes)

@@ -4,6 +4,7 @@ import asyncio
 
 import numpy as np
 
+from aggregator.pending_round import PendingRound
 from aggregator.service import Service
 from aggregator.session import Session
 from fleet_core.loads.states import State
@@ -29,7 +30,6 @@ from load_agent.population import fingerprint
 from thermofleet.mqtt.admission import Admission
 from thermofleet.mqtt.hosts import Host
 from thermofleet.runs.experiment import Experiment
-from thermofleet.runs.ledger import PendingRound
 
 _AMBIENT_KNOTS = 1000
 # Reports travel on other connections than their host's readings, and can overtake them.
@@ -171,7 +171,7 @@ class RigServer:
             self._office.links.bell.ring()
 
     def _enter(self, host: Host, metered: Metered) -> None:
-        reading, page = metered.reading, self._experiment.pages.get(metered.reading.round)
+        reading, page = metered.reading, self._experiment.pending.get(metered.reading.round)
         if page is None or not self._is_unmetered(page, host):
             return
         try:
@@ -208,7 +208,7 @@ class RigServer:
         )
 
     def _pulse(self) -> None:
-        pages, resend_from = self._experiment.pages, {}
+        pages, resend_from = self._experiment.pending, {}
         for round_number in sorted(self._open_at_last_pulse & pages.keys(), reverse=True):
             for host in self.awaited(pages[round_number]):
                 if host.last_round >= round_number:

@@ -2,9 +2,9 @@
 
 import asyncio
 import logging
-import time
 from collections.abc import Callable
 
+from aggregator.pending_round import PendingRound
 from aggregator.registry import NO_RIG
 from aggregator.service import Service
 from aggregator.session import Session
@@ -17,7 +17,6 @@ from thermofleet.mqtt.checkpoint import Checkpointer, RunState
 from thermofleet.mqtt.pacing import Pace
 from thermofleet.mqtt.rig_server import RigServer
 from thermofleet.runs.experiment import Experiment
-from thermofleet.runs.ledger import PendingRound
 
 _log = logging.getLogger(__name__)
 
@@ -52,7 +51,7 @@ class RoundLoop:
             while self._experiment.next_round <= self._experiment.scenario.run.rounds:
                 await self._play_next_round()
                 self._write_pages()
-            await self._wait(lambda: not self._experiment.pages)
+            await self._wait(lambda: not self._experiment.pending)
             self._desk.stop()
         finally:
             in_touch.cancel()
@@ -78,8 +77,9 @@ class RoundLoop:
             await (self._await_readiness() if self._pace is None else self._await_time(self._pace))
         self._admission.admit_newcomers()
         self._save_checkpoint()
-        opened_at, away = time.perf_counter(), self._is_behind_the_hosts()
-        page, commands = experiment.open_round(away)
+        away = self._is_behind_the_hosts()
+        experiment.begin_round(away)
+        page, commands = experiment.open_round(experiment.decide())
         number, outsiders = page.conditions.round, self._state.outsiders
         service.open_round = number
         desk.begin_round(page)
@@ -95,7 +95,7 @@ class RoundLoop:
         arrivals, invalid = service.inbox.take(number, desk.expected_reports.corrupted)
         page.traffic.reports.invalid += invalid
         theirs = outsiders.hear(page, service.outsiders_inbox.take(number)[0], experiment)
-        experiment.close_round(page, Reports.join([arrivals, theirs]), opened_at)
+        experiment.close_round(page, experiment.learn(page, Reports.join([arrivals, theirs])))
 
     def _is_behind_the_hosts(self) -> bool:
         """Whether the loads have run the next round without us. In lockstep they can repeat their last."""
@@ -169,9 +169,9 @@ class RoundLoop:
         self._write_pages()
 
     def _write_pages(self) -> None:
-        pages = self._experiment.pages
+        pages = self._experiment.pending
         while pages and (oldest := next(iter(pages.values()))).closing and not self._desk.awaited(oldest):
-            self._experiment.write_oldest_page()
+            self._experiment.write_oldest_round()
         if self._checkpointer is None:
             self._desk.saved_round = self._experiment.last_written_round
 

@@ -1,24 +1,23 @@
-"""The aggregator's side of a run, with its scoring. `simulate` and MQTT runs both drive this."""
+"""A run of a scenario, with its scoring and its files. `simulate` and MQTT runs both drive this."""
 
-import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from aggregator.controller import Controller
-from aggregator.engine import Conditions, RoundEngine
+from aggregator.engine import RoundEngine
+from aggregator.pending_round import PendingRound
+from aggregator.run import Run
+from aggregator.setpoints import Request, SetpointSource
 from fleet_core.arrays import Ints
 from fleet_core.loads.parameters import Parameters
-from fleet_core.loads.states import State
-from fleet_wire.faults.channel import Transmission
-from fleet_wire.protocol.tables import Commands, Reports, Roster
-from fleet_wire.protocol.tally import Tally
+from fleet_wire.faults.model import Fault
+from fleet_wire.protocol.tables import Roster
 from thermofleet.inputs.plan import Plan
 from thermofleet.inputs.setpoint import offset_kw
 from thermofleet.runs.folder import LOADS
-from thermofleet.runs.ledger import Ledger, PendingRound
+from thermofleet.runs.ledger import Ledger
 from thermofleet.runs.recorder import Recorder
-from thermofleet.runs.records import Traffic
 from thermofleet.runs.watcher import Watcher
 from thermofleet.scenario.model import Scenario
 
@@ -34,18 +33,33 @@ def traced_numbers(scenario: Scenario) -> list[int]:
     return [place * scenario.fleet.agents // count for place in range(count)]
 
 
-class Experiment:
+class PlannedSetpoints(SetpointSource):
+    """The scenario's signal, generated or read from a file, moved by `signal.changes`."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._signal, self._round_s = plan.signal, plan.scenario.run.round_s
+        self.known_before = plan.scenario.signal.known == "before"
+        self.changes = plan.scenario.signal.changes
+
+    def at(self, round_number: int, natural_draw_kw: Callable[[], float]) -> Request:
+        setpoint_kw, baseline_kw = self._signal.at(round_number, natural_draw_kw)
+        moved_kw = setpoint_kw + offset_kw(self.changes, (round_number - 1) * self._round_s)
+        return Request(max(moved_kw, 0), baseline_kw)
+
+
+class Experiment(Run):
+    """A run that takes its weather, faults and setpoints from a scenario, and records its rounds."""
+
     def __init__(
         self, plan: Plan, controller: Controller, recorder: Recorder, watchers: Sequence[Watcher] = ()
     ) -> None:
         self.plan, self.scenario, self.recorder = plan, plan.scenario, recorder
         run, lockout_s = plan.scenario.run, plan.scenario.fleet.lockout_s
-        self.engine = RoundEngine(controller, plan.scenario.controller, run.seed, run.round_s, lockout_s)
+        engine = RoundEngine(controller, plan.scenario.controller, run.seed, run.round_s, lockout_s)
+        self._planned = PlannedSetpoints(plan)
+        super().__init__(engine, self._planned, run.rounds)
         self.ledger = Ledger(lockout_s, run.round_s)
         self.traced = traced_numbers(plan.scenario)
-        self.pages: dict[int, PendingRound] = {}
-        """The rounds that have opened and are not yet written, oldest first."""
-        self.next_round = 1
         self.watch(watchers)
 
     def watch(self, watchers: Sequence[Watcher]) -> None:
@@ -53,66 +67,26 @@ class Experiment:
         for watcher in watchers:
             watcher.began(self.recorder.folder.path, self.scenario)
 
-    @property
-    def last_written_round(self) -> int:
-        return next(iter(self.pages), self.next_round) - 1
-
     def admit(self, roster: Roster, parameters: Parameters, numbers: Ints) -> None:
-        """Add loads between rounds. `numbers` is as for `Ledger.admit`."""
         known_off = self.next_round == 1 and self.scenario.fleet.start == "off"
-        self.ledger.admit(len(self.engine.estimate.roster), numbers, known_off)
-        self.engine.estimate.admit(roster, parameters, self.next_round)
+        self.ledger.admit(len(self.first_info), numbers, known_off)
+        super().admit(roster, parameters, numbers)
         traced = np.isin(numbers, self.traced)
         rows = zip(roster.ids[traced], parameters.take(traced).rows(), strict=True)
         self.recorder.folder.append(LOADS, [(load, *values) for load, values in rows])
 
-    def open_round(self, aggregator_away: bool = False) -> tuple[PendingRound, Transmission[Commands]]:
-        self._take_amendments()
-        number, signal, loads = self.next_round, self.scenario.signal, self.engine.estimate.parameters
-        ambient_c = self.plan.ambient_c.item(number - 1)
-        setpoint_kw, baseline_kw = self.plan.signal.at(
-            number, lambda: float((loads.rated_kw * loads.natural_duty(ambient_c)).sum())
-        )
-        setpoint_kw = max(
-            setpoint_kw + offset_kw(signal.changes, (number - 1) * self.scenario.run.round_s), 0
-        )
-        known_before = signal.known == "before"
-        now = Conditions(number, ambient_c, setpoint_kw, known_before, self.scenario.faults, aggregator_away)
-        deciding_since = time.perf_counter()
-        opening = self.engine.open_round(now)
-        unmetered = np.full(len(loads), State.UNMETERED, dtype=np.uint8)
-        traffic = Traffic(opening.commands.tally, Tally(), decision_ms=_ms_since(deciding_since))
-        page = PendingRound(
-            now, baseline_kw, opening.relaxed, traffic, unmetered, np.zeros(len(loads), dtype=bool)
-        )
-        self.pages[number] = page
-        self.next_round += 1
-        return page, opening.commands
-
-    def close_round(self, page: PendingRound, arrivals: Reports, opened_at: float) -> None:
-        """`opened_at` is what `time.perf_counter` read before `open_round`."""
-        learning_since = time.perf_counter()
-        page.closing = self.engine.close_round(page.conditions, arrivals)
-        page.traffic.reports += page.closing.reports
-        page.traffic.decision_ms += _ms_since(learning_since)
-        page.traffic.round_ms = _ms_since(opened_at)
-        if page.conditions.aggregator_away:
-            page.traffic.decision_ms = page.traffic.round_ms = 0.0
-
-    def write_oldest_page(self) -> None:
-        page, estimate = self.pages.pop(next(iter(self.pages))), self.engine.estimate
-        record = self.ledger.settle(page, estimate.parameters.rated_kw)
-        self.recorder.save_round(record, self.ledger.trace_rows(page, estimate.roster.ids))
-        for watcher in self.watchers:
-            watcher.recorded(record, estimate)
-
-    def _take_amendments(self) -> None:
+    def environment(self, round_number: int) -> tuple[float, Sequence[Fault]]:
         before = self.scenario
         for watcher in self.watchers:
-            self.scenario = watcher.amend(self.scenario, self.next_round)
+            self.scenario = watcher.amend(self.scenario, round_number)
         if self.scenario is not before:
+            self._planned.changes = self.scenario.signal.changes
             self.recorder.save_scenario(self.scenario)
+        return self.plan.ambient_c.item(round_number - 1), self.scenario.faults
 
-
-def _ms_since(moment: float) -> float:
-    return (time.perf_counter() - moment) * 1000
+    def score(self, pending: PendingRound) -> None:
+        estimate = self.engine.estimate
+        record = self.ledger.settle(pending, self.first_info.rated_kw)
+        self.recorder.save_round(record, self.ledger.trace_rows(pending, estimate.roster.ids))
+        for watcher in self.watchers:
+            watcher.recorded(record, estimate)

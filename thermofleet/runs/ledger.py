@@ -1,76 +1,16 @@
-"""The truth about each round, gathered from the meters and kept apart from the aggregator's belief.
-
-A round's page stays open until its readings are in, which may be after the round has closed.
-"""
-
-from dataclasses import dataclass, field
-from typing import Any
+"""The truth about each round, gathered from the meters and kept apart from the aggregator's estimate."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from aggregator.engine import Closing, Conditions
-from fleet_core.arrays import Codes, Floats, Ints, padded
-from fleet_core.loads.parameters import Parameters
+from aggregator.pending_round import PendingRound
+from fleet_core.arrays import Floats, Ints, padded
 from fleet_core.loads.states import State
-from fleet_wire.protocol.tables import Reports
-from fleet_wire.rig.metering import Reading
-from thermofleet.runs.records import RoundRecord, RoundRow, Traffic
+from thermofleet.runs.records import RoundRecord, RoundRow
 from thermofleet.scores.audit import Audit
 
 _DECIMALS = 6
 _STATE_NAMES = [state.name.lower() for state in State]
-
-
-@dataclass
-class PendingRound:
-    """One round. Arrays are in the order of the aggregator's roster."""
-
-    conditions: Conditions
-    baseline_kw: float
-    relaxed: Floats | None
-    traffic: Traffic
-    state: Codes
-    on: NDArray[Any]
-    closing: Closing | None = None
-    above_band: int = 0
-    below_band: int = 0
-    offset_micro_c: int = 0
-    abs_offset_micro_c: int = 0
-    traced_temp_c: dict[int, float] = field(default_factory=dict)
-    self_metered_kw: dict[int, float] = field(default_factory=dict)
-
-    def meter(self, reading: Reading, positions: Ints | slice, state: Codes, on: NDArray[Any]) -> None:
-        """Enter a host's reading of the loads at `positions`."""
-        self.on = self.on.astype(np.result_type(self.on, on), copy=False)
-        self.state[positions], self.on[positions] = state, on
-        self.above_band += reading.above_band
-        self.below_band += reading.below_band
-        self.offset_micro_c += reading.offset_micro_c
-        self.abs_offset_micro_c += reading.abs_offset_micro_c
-        self.traced_temp_c |= reading.traced_temp_c
-        self.traffic.commands += reading.commands
-        self.traffic.reports += reading.reports
-
-    def take_at_their_word(self, reports: Reports, loads: Parameters) -> None:
-        """Enter the reports of devices that have no rig, at most one each."""
-        own = loads.take(reports.load)
-        above, below = reports.temp_c > own.max_c, reports.temp_c < own.min_c
-        rules = {
-            State.TOO_HOT: reports.override & above,
-            State.MANUAL: reports.override,
-            State.AVAILABLE: reports.controllable_kw > 0,
-            State.TOO_COLD: below & (reports.lockout_s == 0),
-        }
-        self.state[reports.load] = np.select(list(rules.values()), list(rules), State.LOCKED_OUT)
-        self.on[reports.load] = reports.on
-        draw_kw = np.where(reports.override, reports.override_kw, reports.controllable_kw)
-        self.self_metered_kw |= zip(reports.load.tolist(), draw_kw.tolist(), strict=True)
-        offset_micro_c = np.rint((reports.temp_c - own.desired_c) * 1e6).astype(np.int64)
-        self.above_band += int(above.sum())
-        self.below_band += int(below.sum())
-        self.offset_micro_c += int(offset_micro_c.sum())
-        self.abs_offset_micro_c += int(np.abs(offset_micro_c).sum())
 
 
 class Ledger:
@@ -87,19 +27,19 @@ class Ledger:
         self.position_of[numbers[emulated]] = first_position + np.flatnonzero(emulated)
         self.audit.admit(first_position + len(numbers), known_off)
 
-    def settle(self, page: PendingRound, rated_kw: Floats) -> RoundRecord:
+    def settle(self, pending: PendingRound, rated_kw: Floats) -> RoundRecord:
         """Work out a round's row. Call it once for each round, in order."""
-        assert page.closing is not None
-        now, state, loads = page.conditions, page.state, len(page.state)
+        assert pending.closing is not None
+        now, state, loads = pending.conditions, pending.state, len(pending.state)
         draw_kw = rated_kw[:loads]
-        if page.self_metered_kw:
+        if pending.self_metered_kw:
             draw_kw = draw_kw.copy()
-            draw_kw[list(page.self_metered_kw)] = list(page.self_metered_kw.values())
-        power_kw, available, running = draw_kw * page.on, state == State.AVAILABLE, page.on > 0
+            draw_kw[list(pending.self_metered_kw)] = list(pending.self_metered_kw.values())
+        power_kw, available, running = draw_kw * pending.on, state == State.AVAILABLE, pending.on > 0
         uncontrolled_kw = float((power_kw * ~available).sum())
         relaxed_kw = power_kw.sum()
-        if page.relaxed is not None:
-            relaxed_kw = uncontrolled_kw + (draw_kw * page.relaxed * available).sum()
+        if pending.relaxed is not None:
+            relaxed_kw = uncontrolled_kw + (draw_kw * pending.relaxed * available).sum()
         starts, violations = self.audit.check(now.round, running, state != State.UNMETERED)
         counts = dict(zip(_STATE_NAMES, np.bincount(state, minlength=len(State)).tolist(), strict=True))
         metered_micro = max(loads - counts["unmetered"], 1) * 1e6
@@ -110,29 +50,29 @@ class Ledger:
             power_kw=_tidy(power_kw.sum()),
             uncontrolled_kw=_tidy(uncontrolled_kw),
             relaxed_kw=_tidy(relaxed_kw),
-            believed_kw=_tidy(page.closing.believed_kw),
+            believed_kw=_tidy(pending.closing.believed_kw),
             ambient_c=_tidy(now.ambient_c),
-            reports=page.closing.loads_heard,
-            baseline_kw=_tidy(page.baseline_kw),
+            reports=pending.closing.loads_heard,
+            baseline_kw=_tidy(pending.baseline_kw),
             loads=loads,
-            written_off=page.closing.loads_written_off,
+            written_off=pending.closing.loads_written_off,
             running=int(np.count_nonzero(running)),
             starts=starts,
             lockout_violations=violations,
-            above_band=page.above_band,
-            below_band=page.below_band,
-            mean_offset_c=_tidy(page.offset_micro_c / metered_micro),
-            mean_abs_offset_c=_tidy(page.abs_offset_micro_c / metered_micro),
+            above_band=pending.above_band,
+            below_band=pending.below_band,
+            mean_offset_c=_tidy(pending.offset_micro_c / metered_micro),
+            mean_abs_offset_c=_tidy(pending.abs_offset_micro_c / metered_micro),
             **counts,
         )
-        return RoundRecord(row, page.traffic, state, page.on)
+        return RoundRecord(row, pending.traffic, state, pending.on)
 
-    def trace_rows(self, page: PendingRound, ids: NDArray[np.object_]) -> list[tuple[object, ...]]:
-        numbers = sorted(page.traced_temp_c)
+    def trace_rows(self, pending: PendingRound, ids: NDArray[np.object_]) -> list[tuple[object, ...]]:
+        numbers = sorted(pending.traced_temp_c)
         at = self.position_of[numbers]
-        loads = zip(numbers, ids[at], (page.on[at] > 0).tolist(), page.state[at].tolist(), strict=True)
+        loads = zip(numbers, ids[at], (pending.on[at] > 0).tolist(), pending.state[at].tolist(), strict=True)
         return [
-            (page.conditions.round, load, page.traced_temp_c[number], int(on), _STATE_NAMES[state])
+            (pending.conditions.round, load, pending.traced_temp_c[number], int(on), _STATE_NAMES[state])
             for number, load, on, state in loads
         ]
 

@@ -1,6 +1,5 @@
 """Run a scenario in memory: the same engine, loads and faults as over MQTT, joined by function calls."""
 
-import time
 from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -40,13 +39,13 @@ def _play(experiment: Experiment) -> None:
     emulator = Emulator(fleet, population, run.seed, run.round_s, experiment.traced)
     experiment.admit(population.roster, population.parameters, np.arange(fleet.agents))
     for _ in range(run.rounds):
-        opened_at = time.perf_counter()
-        page, commands = experiment.open_round()
+        experiment.begin_round()
+        page, commands = experiment.open_round(experiment.decide())
         now = page.conditions
         done = emulator.step(now.round, now.ambient_c, now.faults, commands.intact, len(commands.corrupted))
         state, _ = unpack_states(done.reading.states, fleet.agents)
         # Not the reading's on/off: a relaxed controller runs compressors for a share of the round.
         page.meter(done.reading, slice(None), state, emulator.loads.on)
         page.traffic.reports.invalid += len(done.reports.corrupted)
-        experiment.close_round(page, done.reports.intact, opened_at)
-        experiment.write_oldest_page()
+        experiment.close_round(page, experiment.learn(page, done.reports.intact))
+        experiment.write_oldest_round()

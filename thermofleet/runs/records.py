@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
+from aggregator.pending_round import Traffic
 from fleet_core.arrays import Codes
 from fleet_core.loads.parameters import Parameters
 from fleet_wire.protocol.tally import Tally
@@ -37,21 +38,6 @@ class RoundRow(NamedTuple):
     below_band: int
     mean_offset_c: float
     mean_abs_offset_c: float
-
-
-@dataclass
-class Traffic:
-    """A round's messages and timing, which may depend on the wall clock."""
-
-    commands: Tally
-    reports: Tally
-    round_ms: float = 0.0
-    decision_ms: float = 0.0
-    missed_deadline: bool = False
-
-    def row(self, round_number: int) -> tuple[float, ...]:
-        timing = (round(self.round_ms, 3), round(self.decision_ms, 3), int(self.missed_deadline))
-        return (round_number, *timing, *vars(self.commands).values(), *vars(self.reports).values())
 
 
 @dataclass(frozen=True)

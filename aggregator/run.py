@@ -1,0 +1,112 @@
+"""The aggregator's side of a run, step by step. Runs in memory and over MQTT take the same steps.
+
+run.begin_round()                                  # fix the weather, the faults and the request
+pending, commands = run.open_round(run.decide())   # or any decision made from run.view()
+...                                                # the loads run, and meters fill `pending`
+run.close_round(pending, run.learn(pending, reports))
+run.write_oldest_round()
+"""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from aggregator.controller import Decision, View
+from aggregator.engine import Closing, Conditions, RoundEngine
+from aggregator.pending_round import PendingRound, Traffic
+from aggregator.setpoints import Request, SetpointSource
+from fleet_core.arrays import Ints
+from fleet_core.loads.parameters import Parameters
+from fleet_core.loads.states import State
+from fleet_wire.faults.channel import Transmission
+from fleet_wire.faults.model import Fault
+from fleet_wire.protocol.tables import Commands, Reports, Roster
+from fleet_wire.protocol.tally import Tally
+
+
+class Run(ABC):
+    """Takes the engine through its rounds. A subclass supplies their weather, and scores them."""
+
+    def __init__(self, engine: RoundEngine, setpoints: SetpointSource, rounds: int) -> None:
+        self.engine, self.setpoints, self.rounds = engine, setpoints, rounds
+        self.next_round = 1
+        self.pending: dict[int, PendingRound] = {}
+        """The rounds that have opened and are not yet written, oldest first."""
+        self.first_info = Parameters.from_rows([])
+        """Each load's parameters as it joined. Scores use these, so that a revised `info` moves none."""
+        self._now, self._request = Conditions(0, 0.0, 0.0, False, ()), Request(0.0, 0.0)
+        self._began_at = self._thought_s = 0.0
+
+    @abstractmethod
+    def environment(self, round_number: int) -> tuple[float, Sequence[Fault]]:
+        """The outdoor temperature and the injected faults of the round that is about to begin."""
+
+    @abstractmethod
+    def score(self, pending: PendingRound) -> None:
+        """Take a round whose meter readings are all in. Rounds come in order."""
+
+    @property
+    def last_written_round(self) -> int:
+        return next(iter(self.pending), self.next_round) - 1
+
+    def admit(self, roster: Roster, parameters: Parameters, numbers: Ints) -> None:
+        """Add loads between rounds. `numbers` are theirs in the emulated fleet, or -1 if external."""
+        self.engine.estimate.admit(roster, parameters, self.next_round)
+        self.first_info = Parameters.join([self.first_info, parameters])
+
+    def begin_round(self, aggregator_away: bool = False) -> Conditions:
+        number, loads = self.next_round, self.first_info
+        self._began_at, self._thought_s = time.perf_counter(), 0.0
+        ambient_c, faults = self.environment(number)
+        request = self._request = self.setpoints.at(
+            number, lambda: float((loads.rated_kw * loads.natural_duty(ambient_c)).sum())
+        )
+        known_before = self.setpoints.known_before
+        self._now = Conditions(
+            number, ambient_c, request.setpoint_kw, known_before, faults, aggregator_away, request.released
+        )
+        return self._now
+
+    def view(self) -> View:
+        """What the controller may know of the round that has begun."""
+        return self.engine.view(self._now)
+
+    def decide(self) -> Decision | None:
+        """The controller's decision for the round that has begun."""
+        since = time.perf_counter()
+        decision = self.engine.decide(self.view()) if self.engine.steers(self._now) else None
+        self._thought_s += time.perf_counter() - since
+        return decision
+
+    def open_round(self, decision: Decision | None) -> tuple[PendingRound, Transmission[Commands]]:
+        """`decision` comes from `decide` or `engine.checked`. In an outage it is not sent."""
+        opening, loads = self.engine.apply(self._now, decision), len(self.first_info)
+        pending = self.pending[self.next_round] = PendingRound(
+            self._now,
+            self._request.baseline_kw,
+            opening.relaxed,
+            Traffic(opening.commands.tally, Tally()),
+            np.full(loads, State.UNMETERED, dtype=np.uint8),
+            np.zeros(loads, dtype=bool),
+        )
+        self.next_round += 1
+        return pending, opening.commands
+
+    def learn(self, pending: PendingRound, arrivals: Reports) -> Closing:
+        """Give the reports that arrived to the estimate and the controller."""
+        since = time.perf_counter()
+        closing = self.engine.close_round(pending.conditions, arrivals)
+        self._thought_s += time.perf_counter() - since
+        return closing
+
+    def close_round(self, pending: PendingRound, closing: Closing) -> None:
+        pending.closing = closing
+        pending.traffic.reports += closing.reports
+        if not pending.conditions.aggregator_away:
+            pending.traffic.decision_ms = self._thought_s * 1000
+            pending.traffic.round_ms = (time.perf_counter() - self._began_at) * 1000
+
+    def write_oldest_round(self) -> None:
+        self.score(self.pending.pop(next(iter(self.pending))))
