@@ -95,7 +95,7 @@ def floor_rounds_ms(agents: int, rounds: int, processes: int) -> list[float]:
     require_files(agents)
     spawn = multiprocessing.get_context("spawn")
     with running_broker(find_program("mosquitto")) as broker:
-        port, readies = broker.address.port, [spawn.Event() for _ in range(processes)]
+        port, readies = broker.address.nodes[0].port, [spawn.Event() for _ in range(processes)]
         hosts = [
             spawn.Process(target=_host, args=(port, range(index, agents, processes), ready), daemon=True)
             for index, ready in enumerate(readies)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from broker.credentials import Logins
 from fleet_core.errors import BadInputError
-from fleet_wire.mqtt.access import Address
+from fleet_wire.mqtt.access import Address, Node
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Listener:
 
     @property
     def address(self) -> Address:
-        return Address(self.host, self.port, tls=self.certificate is not None)
+        return Address((Node(self.host, self.port),), tls=self.certificate is not None)
 
 
 def ip_address_of(host: str) -> str:

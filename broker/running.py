@@ -93,11 +93,12 @@ def _claim_port(host: str, port: int) -> int:
 
 def _await_listening(broker: RunningBroker) -> None:
     give_up_at = time.monotonic() + _START_S
-    host = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(broker.address.host, broker.address.host)
+    (node,) = broker.address.nodes
+    host = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(node.host, node.host)
     while time.monotonic() < give_up_at:
         broker.check()
         try:
-            socket.create_connection((host, broker.address.port), timeout=1).close()
+            socket.create_connection((host, node.port), timeout=1).close()
         except OSError:
             time.sleep(0.01)
         else:

@@ -59,6 +59,7 @@ class Links:
     ) -> "Link":
         """`session` sets apart clients that may run side by side under one `user`."""
         client_id = self.access.client_id(user, session)
+        keepalive_s = self.access.keepalive_s or keepalive_s
         terms = ConnectOptions(client_id, self.access.login(user), will, subscriptions, keepalive_s)
         link = Link(self, terms, on_message, on_up)
         self.members.append(link)
@@ -205,7 +206,7 @@ class Link:
                 return
 
     async def _try_once(self) -> None:
-        links, address = self._links, self._links.access.address
+        links, address = self._links, self._links.access.address.nodes[0]
         connection = Connection(self._terms, self._on_message, self._on_lost)
         try:
             async with asyncio.timeout(_CONNECT_TIMEOUT_S):

@@ -8,6 +8,7 @@ import psutil
 import pytest
 
 import thermofleet
+from fleet_wire.mqtt.access import Access, Address
 from tests.support.fleet import ROOT, Mosquitto, assert_whole, client_of, rows_of, summary_of, wait_for_round
 from tests.support.processes import wait_until
 
@@ -170,8 +171,9 @@ def test_rivals_are_told_to_leave_and_the_run_goes_on(processes, broker, tmp_pat
 def test_an_agent_gives_up_an_id_that_another_client_keeps_taking(processes, broker):
     host = processes.start("agents", broker.flag, "--agents=2")
     host.wait_for("Hosting")
-    with client_of(broker, client_id="default:load-1"):
-        host.wait_for("another client keeps taking the id default:load-1")
+    taken = Access(Address.parse("mqtt://127.0.0.1")).client_id("load-1")
+    with client_of(broker, client_id=taken):
+        host.wait_for(f"another client keeps taking the id {taken}")
 
 
 def test_reports_that_a_broker_really_drops_are_counted_and_named(processes, tmp_path, out):

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from fleet_core.errors import BadInputError
+from thermofleet.cli.network_flags import parse_seconds
 
 
 def _flag(metavar: str, text: str, *names: str, **options: Any) -> Any:
@@ -53,7 +54,7 @@ def chaos(
         return
     if not 0 < share <= 1:
         raise BadInputError(f"--share is {share:g}, but should be above 0 and at most 1, such as 0.25")
-    hold_s, calm_s = _seconds("--for", hold), _seconds("--every", every)
+    hold_s, calm_s = parse_seconds("--for", hold), parse_seconds("--every", every)
     blows = schedule(action, target or (RANDOM if action == RANDOM else "agents"), times, calm_s, seed)
     if not dry_run:
         deal(Project(name), blows, share, hold_s)
@@ -62,12 +63,3 @@ def chaos(
         whom = f"{share:.0%} of the agents" if blow.target == "agents" else f"the {blow.target}"
         lasting = "" if blow.action == "restart" else f" for {hold_s:g} s"
         print(f"After {blow.calm_s:.1f} s: {blow.action} {whom}{lasting}")
-
-
-def _seconds(flag: str, text: str) -> float:
-    from fleet_core.settings import parse_duration_s
-
-    try:
-        return parse_duration_s(text)
-    except ValueError as error:
-        raise BadInputError(f"{flag} is {text!r}, but {error}") from error

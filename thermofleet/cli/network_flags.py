@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from fleet_wire.mqtt.access import Access, Address
 
 _MAX_SECRET_BYTES = 10_000
+_MAX_KEEPALIVE_S = 65_535
 
 
 def _flag(metavar: str, text: str) -> Any:
@@ -37,6 +38,8 @@ Speed = Annotated[
 
 @dataclass(frozen=True)
 class LoginFlags:
+    """The flags with which a process logs in to a broker."""
+
     fleet_id: Annotated[str, _flag("ID", "Sets this fleet apart on a shared broker.")] = DEFAULT_FLEET_ID
     username: Annotated[str | None, _flag("NAME", "Or THERMOFLEET_USERNAME.")] = None
     password_file: Annotated[Path | None, _flag("FILE", "Holds the password. Or THERMOFLEET_PASSWORD.")] = (
@@ -48,6 +51,9 @@ class LoginFlags:
     ca_file: Annotated[Path | None, _flag("FILE", "The CA of an mqtts:// broker, if not the system's.")] = (
         None
     )
+    keepalive: Annotated[
+        str | None, _flag("TIME", "MQTT's keep-alive. By default 15 s, and 30 s for the aggregator.")
+    ] = None
 
     def access_at(self, address: "Address") -> "Access":
         from fleet_core.settings import ID_PATTERN
@@ -62,6 +68,7 @@ class LoginFlags:
             self.username or os.environ.get("THERMOFLEET_USERNAME") or None,
             _secret(self.password_file, "THERMOFLEET_PASSWORD"),
             _secret(self.device_key_file, "THERMOFLEET_DEVICE_KEY"),
+            None if self.keepalive is None else _parse_keepalive_s(self.keepalive),
         )
         access.tls_context()
         return access
@@ -72,13 +79,26 @@ class LoginFlags:
         return self.access_at(Address.parse(url))
 
 
-def parse_wait_s(text: str) -> float:
+def parse_seconds(flag: str, text: str) -> float:
     from fleet_core.settings import parse_duration_s
 
     try:
-        return max(parse_duration_s(text), 1.0)
+        return parse_duration_s(text)
     except ValueError as error:
-        raise BadInputError(f"--wait is {text!r}, but {error}") from error
+        raise BadInputError(f"{flag} is {text!r}, but {error}") from error
+
+
+def parse_wait_s(text: str) -> float:
+    return max(parse_seconds("--wait", text), 1.0)
+
+
+def _parse_keepalive_s(text: str) -> int:
+    seconds = parse_seconds("--keepalive", text)
+    if not 1 <= seconds <= _MAX_KEEPALIVE_S or seconds % 1:
+        raise BadInputError(
+            f"--keepalive is {text!r}, but should be whole seconds from 1 to {_MAX_KEEPALIVE_S:,}"
+        )
+    return int(seconds)
 
 
 def _secret(file: Path | None, variable: str) -> str | None:
