@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from aggregator import Controller, Decision, View
     from fleet_core.errors import BadInputError, RunFailedError
     from thermofleet.api import run, simulate
-    from thermofleet.runs.result import Result
+    from thermofleet.results.result import Result
 
 __all__ = ["BadInputError", "Controller", "Decision", "Result", "RunFailedError", "View", "run", "simulate"]
 
@@ -19,7 +19,7 @@ _HOMES = {
     "BadInputError": "fleet_core.errors",
     "Controller": "aggregator",
     "Decision": "aggregator",
-    "Result": "thermofleet.runs.result",
+    "Result": "thermofleet.results.result",
     "RunFailedError": "fleet_core.errors",
     "View": "aggregator",
     "run": "thermofleet.api",

@@ -8,8 +8,8 @@ from tempfile import TemporaryDirectory
 from thermofleet.inputs.plan import make_plan
 from thermofleet.mqtt.launcher import Launch, run_plan
 from thermofleet.mqtt.speed import parse_speed
+from thermofleet.results.result import Result
 from thermofleet.runs.memory import simulate_plan, simulate_without_files
-from thermofleet.runs.result import Result
 from thermofleet.scenario.files import load_scenario
 
 _Path = str | os.PathLike[str]

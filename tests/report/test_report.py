@@ -12,7 +12,7 @@ from tests.support.browser import PHONE, chromium
 from tests.support.fleet import rows_of, summary_of
 from tests.support.processes import wait_until
 from thermofleet.inputs.plan import make_plan
-from thermofleet.runs.recorder import Recorder
+from thermofleet.results.recorder import Recorder
 from thermofleet.scenario.files import load_scenario
 
 NAME = '<img src=x onerror="alert(1)"> R&D </script>'
@@ -104,7 +104,10 @@ def test_it_fits_a_phone_and_shows_the_name_as_text(browser, outage):
 def test_a_regulation_run_opens_with_its_pjm_score(tmp_path):
     overrides = SMALL | {"run.duration_s": "12min", "controller.name": "thermostat"}
     score = thermofleet.simulate("regulation", overrides, out=tmp_path).summary["pjm"]["score"]
-    assert f"PJM score of {score:.3f} is short of the 0.75" in (tmp_path / "report.html").read_text()
+    assert f"PJM score of {score:.3f}, with a precision of" in (
+        page := (tmp_path / "report.html").read_text()
+    )
+    assert "is short of the 0.75 that qualified until October 2025" in page
 
 
 def test_a_rebuilt_report_is_the_same(processes, outage, tmp_path):

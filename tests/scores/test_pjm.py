@@ -27,8 +27,12 @@ def test_a_perfect_response(round_s):
 
 @pytest.mark.parametrize(("late_s", "delay"), [(10, 1), (20, 290 / 300), (60, 250 / 300)])
 def test_a_delayed_response(late_s, delay):
-    # It is wrong by twice the signal for `late_s` in every 200 s.
-    assert parts(square_kw(HOUR_S), square_kw(HOUR_S - late_s)) == (1, delay, 1 - 2 * late_s / 200)
+    # It is wrong by twice the signal for `late_s` in every 200 s, of which 10 s are forgiven.
+    assert parts(square_kw(HOUR_S), square_kw(HOUR_S - late_s)) == (
+        1,
+        delay,
+        pytest.approx(1 - 2 * (late_s - 10) / 200, abs=0.006),
+    )
 
 
 def test_half_the_size():

@@ -11,12 +11,13 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 
 from aggregator.state_estimate import StateEstimate
+from thermofleet.report.scores import metering_note, pjm_standing
+from thermofleet.results.result import Result
 from thermofleet.runs.folder import ROUNDS
 from thermofleet.runs.records import RoundRecord
-from thermofleet.runs.result import Result
 from thermofleet.runs.watcher import Watcher
 from thermofleet.scenario.model import Scenario
-from thermofleet.scores.pjm import QUALIFYING_SCORE
+from thermofleet.scores.metered import leading_scores
 
 _LINE_EVERY_S = 5.0
 
@@ -27,7 +28,7 @@ def plain_console(stderr: bool = False) -> Console:
 
 
 class ProgressBar(Watcher):
-    """A bar on a terminal. In a log, a line every few seconds."""
+    """Shows how far a run or a study is: a bar on a terminal, and in a log a line every few seconds."""
 
     def __init__(self) -> None:
         self._console = plain_console(stderr=True)
@@ -40,7 +41,7 @@ class ProgressBar(Watcher):
         self._label, self._rounds, self._last_line_at = "", 0, time.monotonic()
         self.folder: Path | None = None
 
-    def began(self, folder: Path, scenario: Scenario) -> None:
+    def began(self, folder: Path | None, scenario: Scenario) -> None:
         self.folder, self._rounds = folder, scenario.run.rounds
 
     def connecting(self, known_loads: int, wanted_loads: int) -> None:
@@ -90,9 +91,11 @@ def print_scores(result: Result) -> None:
     )
     table = Table(box=None, show_header=False, padding=(0, 0, 0, 2))
     table.add_column(style="dim", no_wrap=True)
-    for label, value in _score_lines(summary):
+    for label, value in _score_lines(leading_scores(summary)):
         table.add_row(label, value)
     console.print(table)
+    if note := metering_note(summary):
+        console.print(note, soft_wrap=True)
     console.print(f"Files: {result.folder}", soft_wrap=True)
 
 
@@ -100,14 +103,14 @@ def _score_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     def shown(key: str, form: str) -> str:
         return "n/a" if summary[key] is None else format(summary[key], form)
 
-    yield "RMSE", f"{shown('rmse_kw', ',.2f')} kW, {shown('relative_rmse', '.2%')} of the mean setpoint"
+    label = "RMSE, fully metered" if (summary.get("fully_metered") or {}).get("rounds") else "RMSE"
+    yield label, f"{shown('rmse_kw', ',.2f')} kW, {shown('relative_rmse', '.2%')} of the mean setpoint"
     if summary["pjm"] is not None:
         score = summary["pjm"]["score"]
-        verdict = "reaches" if score >= QUALIFYING_SCORE else "falls short of"
-        yield "PJM score", f"{score:.3f}, which {verdict} the {QUALIFYING_SCORE} needed"
+        yield "PJM score", f"{score:.3f}, which {pjm_standing(score)}"
         yield (
             "",
-            "accuracy {accuracy:.2f}, delay {delay:.2f}, precision {precision:.2f}".format(**summary["pjm"]),
+            "precision {precision:.3f}, accuracy {accuracy:.2f}, delay {delay:.2f}".format(**summary["pjm"]),
         )
     yield "Mean relative error", shown("mean_relative_error", ".2%")
     yield "Randomisation gap", shown("randomization_gap", ".2%")
@@ -122,4 +125,4 @@ def _score_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if summary["missed_deadlines"]:
         yield "Missed deadlines", f"{summary['missed_deadlines']:,}"
     if summary["unmetered_load_rounds"]:
-        yield "Unmetered", f"{summary['unmetered_load_rounds']:,} load-rounds, whose power the scores lack"
+        yield "Unmetered", f"{summary['unmetered_load_rounds']:,} load-rounds"

@@ -41,7 +41,7 @@ class LiveRun(Watcher):
 
     # Called on the run's thread.
 
-    def began(self, folder: Path, scenario: Scenario) -> None:
+    def began(self, folder: Path | None, scenario: Scenario) -> None:
         with self._lock:
             self._stage, self._folder = "connecting", folder
             self._running = self._upcoming = scenario

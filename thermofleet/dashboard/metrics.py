@@ -56,6 +56,10 @@ def _of_round(latest: Mapping[str, float]) -> Iterator[Metric]:
 
 def _of_scores(scores: Mapping[str, Any]) -> Iterator[Metric]:
     yield _gauge("rmse_kw", "The RMSE of the rounds so far.", scores["rmse_kw"])
+    if (rmse_kw := (scores["fully_metered"] or scores)["rmse_kw"]) is not None:
+        yield _gauge(
+            "fully_metered_rmse_kw", "The RMSE of the rounds in which every load was metered.", rmse_kw
+        )
     for name, text in (
         ("lockout_violations", "Starts within a lockout."),
         ("missed_deadlines", "Late rounds."),

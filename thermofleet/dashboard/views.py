@@ -18,6 +18,7 @@ from thermofleet.runs.folder import RunFolder
 from thermofleet.runs.records import RoundRow
 from thermofleet.scenario.model import Scenario
 from thermofleet.scores.accounts import message_account
+from thermofleet.scores.metered import fully_metered_scores
 from thermofleet.scores.tracking import tracking_scores
 
 _LIVE_POINTS = 1000
@@ -150,6 +151,8 @@ def _scores(history: History, scenario: Scenario) -> dict[str, Any]:
     """Those fields of summary.json that are cheap to keep up."""
     return {
         **tracking_scores(history.rounds, scenario.run.round_s),
+        "rounds": len(history),
+        "fully_metered": fully_metered_scores(history.rounds, scenario.run.round_s, with_pjm=False),
         "lockout_violations": int(history.rounds["lockout_violations"].sum()),
         "missed_deadlines": int(history.network["missed_deadline"].sum()),
         "messages": {way: message_account(history.network, way) for way in ("commands", "reports")},

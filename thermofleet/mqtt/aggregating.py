@@ -16,10 +16,10 @@ from thermofleet.mqtt.admission import QUEUE_REMEDY, Attendance
 from thermofleet.mqtt.checkpoint import Checkpointer, RunState
 from thermofleet.mqtt.round_loop import RoundLoop
 from thermofleet.mqtt.speed import parse_speed
+from thermofleet.results.recorder import Recorder
+from thermofleet.results.result import Result
 from thermofleet.runs.experiment import Experiment
 from thermofleet.runs.folder import CHECKPOINT, ROUNDS, SCENARIO, RunFolder
-from thermofleet.runs.recorder import Recorder
-from thermofleet.runs.result import Result
 from thermofleet.runs.watcher import Watcher
 from thermofleet.scenario.files import load_scenario
 from thermofleet.scenario.model import Scenario

@@ -12,7 +12,7 @@ from fleet_wire.rig.messages import new_session
 from thermofleet.mqtt.external_devices import ExternalDevices
 from thermofleet.mqtt.snapshot import Freezer, Thawer
 from thermofleet.runs.experiment import Experiment
-from thermofleet.runs.folder import CHECKPOINT, TABLES
+from thermofleet.runs.folder import CHECKPOINT, TABLES, RunFolder
 from thermofleet.scenario.model import Scenario
 
 _log = logging.getLogger(__name__)
@@ -43,7 +43,8 @@ class RunState:
 
 class Checkpointer:
     def __init__(self, experiment: Experiment) -> None:
-        self._folder = experiment.recorder.folder
+        assert isinstance(experiment.recorder.tables, RunFolder)
+        self._folder = experiment.recorder.tables
         self._modules = {kind.__module__ for kind in type(experiment.engine.controller).__mro__[:-1]}
         self._freezer = Freezer(self._modules)
         self._next_at = 0.0

@@ -24,10 +24,10 @@ from thermofleet.mqtt.aggregating import CLAIM_S, controller_for_the_wire, finis
 from thermofleet.mqtt.checkpoint import RunState
 from thermofleet.mqtt.children import AgentProcesses
 from thermofleet.mqtt.round_loop import RoundLoop
+from thermofleet.results.recorder import Recorder
+from thermofleet.results.result import Result
 from thermofleet.runs.experiment import Experiment
 from thermofleet.runs.folder import RunFolder
-from thermofleet.runs.recorder import Recorder
-from thermofleet.runs.result import Result
 from thermofleet.runs.watcher import Watcher
 
 _log = logging.getLogger(__name__)

@@ -14,6 +14,7 @@ from thermofleet.report.figures import figure, line, style, time_unit
 from thermofleet.report.page import Page
 from thermofleet.report.run_page import StoredRun
 from thermofleet.report.thinning import MOST_POINTS
+from thermofleet.scores.metered import leading_scores
 
 MOST_RUNS = 40
 _POINTS_ON_A_PAGE = 120_000
@@ -63,7 +64,8 @@ def _labels(runs: Sequence[StoredRun]) -> list[str]:
 
 
 def _add_verdict(page: Page, named: Mapping[str, StoredRun], same_setpoint: bool) -> None:
-    scored = {label: run.summary for label, run in named.items() if run.summary["relative_rmse"] is not None}
+    leading = {label: leading_scores(run.summary) for label, run in named.items()}
+    scored = {label: summary for label, summary in leading.items() if summary["relative_rmse"] is not None}
     if not scored:
         page.verdict("None of these runs has a relative RMSE to compare.", "warning")
         return
@@ -79,6 +81,10 @@ def _add_verdict(page: Page, named: Mapping[str, StoredRun], same_setpoint: bool
     )
     if incomplete := sum(not run.summary["complete"] for run in named.values()):
         caveats.append(f"{counted(incomplete, 'run')} did not finish.")
+    if unmetered := sum(bool(run.summary["fully_metered"]) for run in named.values()):
+        caveats.append(
+            f"{counted(unmetered, 'run')} had unmetered loads: see the fully metered rounds below."
+        )
     page.verdict(finding, "warning" if caveats else "neutral", " ".join(caveats))
 
 

@@ -15,9 +15,8 @@ from fleet_wire.faults.model import Fault
 from fleet_wire.protocol.tables import Roster
 from thermofleet.inputs.plan import Plan
 from thermofleet.inputs.setpoint import offset_kw
-from thermofleet.runs.folder import LOADS
 from thermofleet.runs.ledger import Ledger
-from thermofleet.runs.recorder import Recorder
+from thermofleet.runs.tables import TableWriter
 from thermofleet.runs.watcher import Watcher
 from thermofleet.scenario.model import Scenario
 
@@ -51,7 +50,7 @@ class Experiment(Run):
     """A run that takes its weather, faults and setpoints from a scenario, and records its rounds."""
 
     def __init__(
-        self, plan: Plan, controller: Controller, recorder: Recorder, watchers: Sequence[Watcher] = ()
+        self, plan: Plan, controller: Controller, recorder: TableWriter, watchers: Sequence[Watcher] = ()
     ) -> None:
         self.plan, self.scenario, self.recorder = plan, plan.scenario, recorder
         run, lockout_s = plan.scenario.run, plan.scenario.fleet.lockout_s
@@ -65,7 +64,7 @@ class Experiment(Run):
     def watch(self, watchers: Sequence[Watcher]) -> None:
         self.watchers = watchers
         for watcher in watchers:
-            watcher.began(self.recorder.folder.path, self.scenario)
+            watcher.began(self.recorder.path, self.scenario)
 
     def admit(self, roster: Roster, parameters: Parameters, numbers: Ints) -> None:
         known_off = self.next_round == 1 and self.scenario.fleet.start == "off"
@@ -73,7 +72,7 @@ class Experiment(Run):
         super().admit(roster, parameters, numbers)
         traced = np.isin(numbers, self.traced)
         rows = zip(roster.ids[traced], parameters.take(traced).rows(), strict=True)
-        self.recorder.folder.append(LOADS, [(load, *values) for load, values in rows])
+        self.recorder.save_loads([(load, *values) for load, values in rows])
 
     def environment(self, round_number: int) -> tuple[float, Sequence[Fault]]:
         before = self.scenario

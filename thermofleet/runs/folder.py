@@ -23,6 +23,8 @@ DEFAULT_PARENT = Path("runs")
 
 
 class RunFolder:
+    """The folder of a run or a study, whose reads and writes fail with a clear message."""
+
     def __init__(self, path: Path, made_here: bool = False) -> None:
         self.path, self._made_here = path, made_here
 
@@ -78,8 +80,7 @@ class RunFolder:
                 partial.unlink(missing_ok=True)
 
     def append(self, name: str, rows: Iterable[Sequence[object]]) -> None:
-        """Cells are numbers, load ids and fixed words, so none needs quoting."""
-        content = "".join([",".join(map(str, row)) + "\n" for row in rows]).encode()
+        content = csv_bytes(rows)
         with self.writing(name), (self.path / name).open("ab", buffering=0) as table:
             whole_bytes = table.tell()
             try:
@@ -117,9 +118,12 @@ class RunFolder:
                 values = np.loadtxt(io.BytesIO(body), delimiter=",", ndmin=2)
             return dict(zip(columns, values.T, strict=True))
 
-    def count_rows(self, name: str) -> int:
+    def read_bytes(self, name: str) -> bytes:
         with self._reading(name):
-            return max((self.path / name).read_bytes().count(b"\n") - 1, 0)
+            return (self.path / name).read_bytes()
+
+    def count_rows(self, name: str) -> int:
+        return max(self.read_bytes(name).count(b"\n") - 1, 0)
 
     @contextmanager
     def writing(self, name: str) -> Iterator[None]:
@@ -140,6 +144,11 @@ class RunFolder:
             raise BadInputError(
                 f"cannot read {self.path / name}: {cause}. Name a run's folder, with its files as written"
             ) from error
+
+
+def csv_bytes(rows: Iterable[Sequence[object]]) -> bytes:
+    """Cells are numbers, load ids and fixed words, so none needs quoting."""
+    return "".join([",".join(map(str, row)) + "\n" for row in rows]).encode()
 
 
 def fresh_names(parent: Path, name: str) -> Iterator[Path]:

@@ -11,9 +11,9 @@ from fleet_wire.rig.metering import unpack_states
 from load_agent.emulator import Emulator
 from load_agent.population import populate
 from thermofleet.inputs.plan import Plan
+from thermofleet.results.recorder import Recorder
+from thermofleet.results.result import Result
 from thermofleet.runs.experiment import Experiment
-from thermofleet.runs.recorder import Recorder
-from thermofleet.runs.result import Result
 from thermofleet.runs.watcher import Watcher
 
 

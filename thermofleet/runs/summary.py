@@ -1,25 +1,26 @@
-"""summary.json, worked out from the tables in a run's folder, so that the two cannot disagree."""
+"""summary.json, worked out from a run's tables, so that the two cannot disagree."""
 
 from typing import Any
 
 import numpy as np
 
 from fleet_core.arrays import Floats
-from thermofleet.runs.folder import NETWORK, ROUNDS, RunFolder
+from thermofleet.runs.folder import NETWORK, ROUNDS
+from thermofleet.runs.tables import Tables
 from thermofleet.scenario.model import Scenario
 from thermofleet.scores.accounts import message_account
-from thermofleet.scores.pjm import pjm_score
+from thermofleet.scores.metered import fully_metered_scores
+from thermofleet.scores.pjm import pjm_of_rounds
 from thermofleet.scores.tracking import tracking_scores
 
 
 def summarise(
-    folder: RunFolder, scenario: Scenario, transport: str, broker: str | None
+    tables: Tables, scenario: Scenario, transport: str, broker: str | None
 ) -> tuple[dict[str, Any], dict[str, Floats]]:
     """The summary of the rounds written so far, and the columns of rounds.csv."""
-    rounds = folder.read_numbers(ROUNDS)
+    rounds = tables.read_numbers(ROUNDS)
     done = len(rounds["round"])
-    network = {name: column[:done] for name, column in folder.read_numbers(NETWORK).items()}
-    asked_kw, given_kw = (rounds["baseline_kw"] - rounds[name] for name in ("setpoint_kw", "power_kw"))
+    network = {name: column[:done] for name, column in tables.read_numbers(NETWORK).items()}
     summary = {
         "format": 1,
         "complete": done >= scenario.run.rounds,
@@ -38,7 +39,8 @@ def summarise(
         "round_ms": _spread(network["round_ms"]),
         "decision_ms": _spread(network["decision_ms"]),
         "missed_deadlines": int(network["missed_deadline"].sum()),
-        "pjm": pjm_score(asked_kw, given_kw, scenario.run.round_s),
+        "pjm": pjm_of_rounds(rounds, scenario.run.round_s),
+        "fully_metered": fully_metered_scores(rounds, scenario.run.round_s),
     }
     return summary, rounds
 

@@ -8,10 +8,10 @@ from thermofleet.scenario.model import Scenario
 
 
 class Watcher:
-    """Override what you need. Every method is called on the run's own thread, so each must be quick."""
+    """Follows a run. Override what you need, and keep it quick: it is called on the run's own thread."""
 
-    def began(self, folder: Path, scenario: Scenario) -> None:
-        """The run's folder exists. In a resumed run it already holds rounds."""
+    def began(self, folder: Path | None, scenario: Scenario) -> None:
+        """The run's folder exists, if it has one. In a resumed run it already holds rounds."""
 
     def connecting(self, known_loads: int, wanted_loads: int) -> None:
         """The aggregator is still learning the fleet."""
@@ -25,4 +25,4 @@ class Watcher:
         return scenario
 
     def recorded(self, record: RoundRecord, estimate: StateEstimate) -> None:
-        """A round's rows are on disk. Copy what you keep of `belief`."""
+        """A round's rows are on disk. Copy what you keep of `estimate`."""

@@ -1,16 +1,21 @@
-"""PJM's performance score for regulation, rebuilt from public implementations and not from its manual.
+"""PJM's performance score for regulation, as it stood until RegA and RegD were replaced in October 2025.
+
+It is rebuilt from public implementations, not from PJM's manual.
 
 Signal and response are deviations from the baseline, averaged over 10 s. A 5-minute window starts at
 every sample. In each, the response is shifted back by 0 to 300 s, and the shift with the highest sum
-of accuracy and delay counts. Precision compares the two without any shift.
+of accuracy and delay counts. Precision takes the better of no shift and 10 s, the latency allowed.
 """
+
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fleet_core.arrays import Floats
+from fleet_core.arrays import Bools, Floats
 
 QUALIFYING_SCORE = 0.75
+QUALIFIED_UNTIL = "October 2025"
 SAMPLE_S = 10.0
 WINDOW_SAMPLES = 30
 MAX_SHIFT_SAMPLES = 30
@@ -23,21 +28,39 @@ _DELAY_SCORES = np.minimum(1 - (np.arange(MAX_SHIFT_SAMPLES + 1) - 1) / MAX_SHIF
 _TIME_IN_WINDOWS = (np.arange(WINDOW_SAMPLES) - (WINDOW_SAMPLES - 1) / 2) / WINDOW_SAMPLES
 
 
-def pjm_score(signal_kw: Floats, response_kw: Floats, round_s: float) -> dict[str, float] | None:
-    """None where rounds are over 10 s, the run is under 10 minutes, or the signal asks for nothing."""
+def pjm_of_rounds(
+    rounds: Mapping[str, Floats], round_s: float, counted: Bools | None = None
+) -> dict[str, float] | None:
+    """From the columns of rounds.csv."""
+    asked_kw, given_kw = (rounds["baseline_kw"] - rounds[name] for name in ("setpoint_kw", "power_kw"))
+    return pjm_score(asked_kw, given_kw, round_s, counted)
+
+
+def pjm_score(
+    signal_kw: Floats, response_kw: Floats, round_s: float, counted: Bools | None = None
+) -> dict[str, float] | None:
+    """Samples and windows that touch a round which is not `counted` are left out.
+
+    None where rounds are over 10 s, no 10 minutes on end are counted, or the signal asks for nothing.
+    """
     if round_s > SAMPLE_S:
         return None
     signal, response = _sampled(signal_kw, round_s), _sampled(response_kw, round_s)
+    whole = np.ones(len(signal), dtype=bool) if counted is None else _sampled(1.0 - counted, round_s) < 1e-6
     span = WINDOW_SAMPLES + MAX_SHIFT_SAMPLES
-    if len(signal) < span or (largest_kw := np.abs(signal).max()) < 1e-6:
+    if len(signal) < span or not (windows := sliding_window_view(whole, span).all(axis=1)).any():
+        return None
+    if (largest_kw := np.abs(signal[whole]).max()) < 1e-6:
         return None
     signal, response = signal / largest_kw, response / largest_kw
     pieces = [
         slice(first, first + _WINDOWS_AT_ONCE + span - 1)
-        for first in range(0, len(signal) - span + 1, _WINDOWS_AT_ONCE)
+        for first in range(0, len(windows), _WINDOWS_AT_ONCE)
     ]
-    accuracy, delay = np.hstack([_at_best_shift(signal[piece], response[piece]) for piece in pieces]).mean(1)
-    precision = max(1 - np.abs(response - signal).mean() / np.abs(signal).mean(), 0.0)
+    by_window = np.hstack([_at_best_shift(signal[piece], response[piece]) for piece in pieces])
+    accuracy, delay = by_window[:, windows].mean(axis=1)
+    error = min(np.abs(response - signal)[whole].mean(), np.abs(response[1:] - signal[:-1])[whole[1:]].mean())
+    precision = max(1 - error / np.abs(signal[whole]).mean(), 0.0)
     parts = {"accuracy": float(accuracy), "delay": float(delay), "precision": float(precision)}
     return parts | {"score": sum(parts.values()) / 3}
 

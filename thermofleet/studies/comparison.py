@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from thermofleet.mqtt.launcher import Launch
+from thermofleet.report.scores import PJM_LABEL
 from thermofleet.runs.folder import RunFolder
 from thermofleet.studies.files import MEANS, RUNS, Row, append_row, save_table
 from thermofleet.studies.grid import Case, Grid
@@ -31,11 +32,13 @@ class Column(NamedTuple):
         return 100.0 if self.unit == "%" else 1.0
 
 
+_FULLY_METERED = Column("fully_metered_rmse_kw", "RMSE, fully metered", "kW", ",.1f")
 _COLUMNS = (
     Column("rmse_kw", "RMSE", "kW", ",.1f"),
     Column(DIFFERENCE, "Difference", "kW", "+z,.1f"),
     Column("relative_rmse", "Relative RMSE", "%", ".2f"),
-    Column("pjm_score", "PJM score", "", ".3f"),
+    Column("pjm_score", PJM_LABEL, "", ".3f"),
+    Column("pjm_precision", "PJM precision", "", ".3f"),
     Column("starts_per_load_hour", "Starts a load-hour", "", ".2f"),
     Column("outside_deadband", "Outside deadband", "%", ".1f"),
 )
@@ -71,7 +74,8 @@ class Comparison:
         return list(grouped.values())
 
     def columns(self) -> list[Column]:
-        return [column for column in _COLUMNS if any(one.mean(column.key) for one in self.outcomes)]
+        wanted = (_FULLY_METERED, *_COLUMNS) if self.total("unmetered_load_rounds") else _COLUMNS
+        return [column for column in wanted if any(one.mean(column.key) for one in self.outcomes)]
 
     def table(self, columns: Sequence[Column]) -> tuple[list[str], list[list[str]]]:
         header = ["Controller", *self.grid.swept_keys, *(column.heading for column in columns)]
@@ -96,7 +100,7 @@ class Comparison:
         if count := self.total("messages_lost"):
             yield f"{count:,} messages were really lost, beside those dropped on purpose; see {RUNS}."
         if count := self.total("unmetered_load_rounds"):
-            yield f"{count:,} load-rounds went unmetered, and the scores lack their power; see {RUNS}."
+            yield f"{count:,} load-rounds went unmetered, so go by the fully metered RMSE; see {RUNS}."
 
 
 def run_grid(

@@ -9,7 +9,7 @@ from thermofleet.report.figures import Figure, Trace, figure, style
 from thermofleet.report.page import Page
 from thermofleet.scenario.files import scenario_toml
 from thermofleet.scenario.overrides import DROP_KEY
-from thermofleet.scores.pjm import QUALIFYING_SCORE
+from thermofleet.scores.pjm import QUALIFIED_UNTIL, QUALIFYING_SCORE
 from thermofleet.studies.comparison import DIFFERENCE, Column, Comparison, Outcome
 from thermofleet.studies.intervals import estimate
 
@@ -83,8 +83,9 @@ def _relative_percent(outcome: Outcome) -> float:
 
 
 def _lead(group: Sequence[Outcome]) -> tuple[str, bool]:
-    best, second, *_ = sorted(group, key=lambda outcome: sum(run["rmse_kw"] for run in outcome.runs))
-    gaps_kw = [other["rmse_kw"] - own["rmse_kw"] for own, other in zip(best.runs, second.runs, strict=True)]
+    key = "fully_metered_rmse_kw" if all(one.mean("fully_metered_rmse_kw") for one in group) else "rmse_kw"
+    best, second, *_ = sorted(group, key=lambda outcome: sum(run[key] for run in outcome.runs))
+    gaps_kw = [other[key] - own[key] for own, other in zip(best.runs, second.runs, strict=True)]
     return best.case.controller, estimate(gaps_kw).excludes_zero()
 
 
@@ -108,7 +109,12 @@ def _chart(comparison: Comparison, column: Column) -> Figure:
         layout |= {"scattermode": "group", "scattergap": 0.6}
     if column.key == "pjm_score":
         level = {"y0": QUALIFYING_SCORE, "y1": QUALIFYING_SCORE, "xref": "paper", "x0": 0, "x1": 1}
-        label = {"text": "qualifies", "textposition": "end", "yanchor": "top", "font": {"size": 11}}
+        label = {
+            "text": f"qualified until {QUALIFIED_UNTIL}",
+            "textposition": "end",
+            "yanchor": "top",
+            "font": {"size": 11},
+        }
         layout["shapes"] = [{"type": "line", "line": {"dash": "dot", "width": 1}, "label": label} | level]
         layout["yaxis"] = {"range": [0, 1.02]}
     return figure(traces, title, column.heading, **layout)

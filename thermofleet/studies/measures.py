@@ -9,8 +9,8 @@ from fleet_core.errors import BadInputError, RunFailedError
 from load_agent.population import connection_count
 from thermofleet.inputs.plan import Plan, make_plan
 from thermofleet.mqtt.launcher import Launch, run_plan
+from thermofleet.results.result import Result
 from thermofleet.runs.memory import simulate_without_files
-from thermofleet.runs.result import Result
 from thermofleet.scenario.model import Scenario
 
 Scores = dict[str, Any]
@@ -62,4 +62,6 @@ def scores_of(result: Result) -> Scores:
         )
     scores["messages_lost"] = sum(account["lost"] for account in accounts.values())
     scores["decision_ms"] = summary["decision_ms"]["median"]
+    scores["pjm_precision"] = summary["pjm"] and summary["pjm"]["precision"]
+    scores["fully_metered_rmse_kw"] = (summary["fully_metered"] or summary)["rmse_kw"]
     return scores

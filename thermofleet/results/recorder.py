@@ -1,28 +1,27 @@
 """Write a run's files, from its first line to its summary and its report."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from fleet_core.errors import BadInputError, RunFailedError
 from thermofleet.inputs.plan import Plan
 from thermofleet.report.run_page import StoredRun, run_page
-from thermofleet.runs.folder import CHECKPOINT, LOADS, NETWORK, REPORT, ROUNDS, SCENARIO, TRACES, RunFolder
-from thermofleet.runs.records import LOAD_COLUMNS, NETWORK_COLUMNS, TRACE_COLUMNS, RoundRecord, RoundRow
-from thermofleet.runs.result import Result
+from thermofleet.results.result import Result
+from thermofleet.runs.folder import CHECKPOINT, REPORT, ROUNDS, SCENARIO, RunFolder
 from thermofleet.runs.summary import summarise
+from thermofleet.runs.tables import HEADERS, MemoryTables, TableWriter
 from thermofleet.scenario.files import scenario_toml
 from thermofleet.scenario.model import Scenario
 
-_HEADERS = {ROUNDS: RoundRow._fields, NETWORK: NETWORK_COLUMNS, TRACES: TRACE_COLUMNS, LOADS: LOAD_COLUMNS}
 
-
-class Recorder:
-    """`kept` is false where the folder is a scratch one, that nobody will open."""
+class Recorder(TableWriter):
+    """Writes a run's folder. `kept` is false where that is a scratch one, which nobody will open."""
 
     def __init__(
         self, folder: RunFolder, scenario: Scenario, transport: str, broker: str | None, kept: bool = True
     ) -> None:
+        super().__init__(folder)
         self.folder, self._stored = folder, scenario
         self._transport, self._broker, self._kept = transport, broker, kept
         self._is_new = False
@@ -41,26 +40,22 @@ class Recorder:
         return recorder
 
     def clear_tables(self) -> None:
-        for name, header in _HEADERS.items():
+        for name, header in HEADERS.items():
             self.folder.replace(name, ",".join(header) + "\n")
 
     def save_scenario(self, current: Scenario) -> None:
-        """Store the scenario with the faults and setpoint changes of `current`."""
+        """Store the scenario with the controller, faults and setpoint changes of `current`."""
         signal = self._stored.signal.model_copy(update={"changes": current.signal.changes})
-        self._stored = self._stored.model_copy(update={"faults": current.faults, "signal": signal})
+        changes = {"controller": current.controller, "faults": current.faults, "signal": signal}
+        self._stored = self._stored.model_copy(update=changes)
         self.folder.replace(SCENARIO, scenario_toml(self._stored))
-
-    def save_round(self, record: RoundRecord, traces: Sequence[Sequence[object]]) -> None:
-        if traces:
-            self.folder.append(TRACES, traces)
-        self.folder.append(NETWORK, [record.traffic.row(record.row.round)])
-        # Last, so that a round which is in rounds.csv is in every table.
-        self.folder.append(ROUNDS, [record.row])
 
     def save_summary(self) -> Result:
         summary, columns = summarise(self.folder, self._stored, self._transport, self._broker)
         self.folder.save_summary(summary)
-        return Result(summary, columns, self.folder.path if self._kept else None)
+        if self._kept:
+            return Result(summary, columns, self.folder.path)
+        return Result(summary, columns, None, MemoryTables.copy_of(self.folder))
 
     def finish(self) -> Result:
         result = self.save_summary()
