@@ -16,6 +16,7 @@ def late_follower_rmse_kw(run):
     return np.sqrt(np.mean(np.diff(run.rounds.setpoint_kw) ** 2))
 
 
+@pytest.mark.slow
 def test_bogd_over_thirty_seeds():
     runs = scores(range(1, 31))
     assert runs.relative_rmse.median() == pytest.approx(0.122, abs=0.008)
@@ -34,6 +35,7 @@ def test_thermostats_left_alone():
     assert runs.outside_deadband.mean() == pytest.approx(0.47, abs=0.03)
 
 
+@pytest.mark.slow
 def test_ten_thousand_loads_track_as_well_as_a_thousand_because_the_defaults_scale():
     large = {"fleet.agents": 10_000}
     unscaled = large | {"controller.step_scale": 4e-4, "controller.sparsity": 250}

@@ -34,6 +34,7 @@ def test_a_setpoint_known_before_is_met_where_the_fleet_can_reach_it(case, most)
     assert scores(within_reach, seeds=1)["relative_rmse"] <= most
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not WAVE.exists(), reason="PJM's test wave is not in ../shared/data")
 @pytest.mark.parametrize(("position", "least"), [(4, 0.93), (5, 0.90), (6, 0.75)])
 def test_it_qualifies_on_the_test_wave(position, least):

@@ -1,5 +1,7 @@
 """`thermofleet run --dashboard`, over a real broker and in a real browser."""
 
+import pytest
+
 from tests.dashboard.served import Served
 from tests.support.browser import PHONE, chromium
 from tests.support.fleet import rows_of, summary_of
@@ -27,6 +29,7 @@ def drawn(tab, title, name):
     return tab.page.locator(f"h3:text-is('{title}')").evaluate(script, name)
 
 
+@pytest.mark.slow
 def test_the_page_breaks_and_heals_the_fleet(processes, tmp_path):
     arguments = ("--agents", 100, "--hub-size", 50, "--rounds", 5000, "--speed", 240, "--set", f"name={NAME}")
     with chromium() as browser:
@@ -94,6 +97,7 @@ def test_simulate_replays_a_run_that_was_steered_over_mqtt(processes, tmp_path):
     assert (tmp_path / "again" / "rounds.csv").read_text() == steered
 
 
+@pytest.mark.slow
 def test_the_page_stays_up_at_the_end_and_then_exits_cleanly(processes, tmp_path):
     with chromium() as browser:
         run, served = start(processes, "--agents", 10, "--rounds", 3)
@@ -107,6 +111,7 @@ def test_the_page_stays_up_at_the_end_and_then_exits_cleanly(processes, tmp_path
     assert "RMSE" in run.finish(0)
 
 
+@pytest.mark.slow
 def test_a_token_unlocks_the_controls_and_is_never_written_down(processes, tmp_path):
     (tmp_path / "token.txt").write_text(f"\ufeff{TOKEN}\r\n")
     with chromium() as browser:

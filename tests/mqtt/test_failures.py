@@ -39,6 +39,7 @@ def test_a_lockstep_run_completes_across_a_broker_restart(processes, broker, out
     assert sum(not all_report(row) for row in rows_of(out)) <= 2
 
 
+@pytest.mark.slow
 def test_run_restarts_a_broker_of_its_own(processes, out):
     run = processes.start("run", *FLEET, "--rounds=400", "--out", out)
     wait_for_round(out, after=5)
@@ -48,6 +49,7 @@ def test_run_restarts_a_broker_of_its_own(processes, out):
     assert_whole(out, 400)
 
 
+@pytest.mark.slow
 def test_paced_loads_run_on_through_a_long_outage_and_open_files_do_not_grow(processes, broker, out):
     host = processes.start("agents", broker.flag, *FLEET)
     aggregator = processes.start("aggregator", broker.flag, *FLEET, *PACED, "--out", out)
@@ -69,6 +71,7 @@ def test_paced_loads_run_on_through_a_long_outage_and_open_files_do_not_grow(pro
     assert summary_of(out)["messages"]["reports"]["lost"] > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clock", [("--rounds=100000",), PACED], ids=["lockstep", "paced"])
 def test_a_killed_host_is_written_off_and_rejoins(processes, broker, out, clock):
     def start_host(name):
@@ -86,6 +89,7 @@ def test_a_killed_host_is_written_off_and_rejoins(processes, broker, out, clock)
     assert "Warning: lost the host of 10 loads (b)" in aggregator.output
 
 
+@pytest.mark.slow
 def test_a_host_that_starts_late_joins(processes, broker, out):
     first = processes.start("agents", broker.flag, *FLEET, "--slice=2/2")
     flags = ("--speed=600", "--rounds=100000", "--min-agents=10")
@@ -99,6 +103,7 @@ def test_a_host_that_starts_late_joins(processes, broker, out):
     second.finish(130)
 
 
+@pytest.mark.slow
 def test_a_run_ends_without_a_host_that_was_killed(processes, out):
     run = processes.start("run", *FLEET, "--processes=2", "--rounds=300", "--out", out)
     wait_for_round(out)
@@ -108,6 +113,7 @@ def test_a_run_ends_without_a_host_that_was_killed(processes, out):
     assert rows_of(out)[-1]["unmetered"] == 10
 
 
+@pytest.mark.slow
 def test_a_lockstep_run_resumes_exactly_however_often_it_is_killed(processes, broker, out):
     scenario = ("lossy", *FLEET, "--rounds=400", "--controller=bogd-plus")
     host = processes.start("agents", broker.flag, *scenario)
@@ -126,6 +132,7 @@ def test_a_lockstep_run_resumes_exactly_however_often_it_is_killed(processes, br
     assert "already complete" in processes.run("aggregator", broker.flag, "--resume", out)
 
 
+@pytest.mark.slow
 def test_paced_loads_go_on_as_thermostats_until_the_aggregator_resumes(processes, broker, out):
     processes.start("agents", broker.flag, *FLEET)
     aggregator = processes.start("aggregator", broker.flag, *FLEET, *PACED, "--out", out)
@@ -144,6 +151,7 @@ def test_paced_loads_go_on_as_thermostats_until_the_aggregator_resumes(processes
     assert summary_of(out)["unmetered_load_rounds"] == 0
 
 
+@pytest.mark.slow
 def test_a_damaged_checkpoint_is_refused_and_the_rounds_are_kept(processes, broker, out):
     processes.start("agents", broker.flag, *FLEET)
     aggregator = processes.start("aggregator", broker.flag, *FLEET, *PACED, "--out", out)
@@ -157,6 +165,7 @@ def test_a_damaged_checkpoint_is_refused_and_the_rounds_are_kept(processes, brok
     assert rows_of(out) == rows
 
 
+@pytest.mark.slow
 def test_rivals_are_told_to_leave_and_the_run_goes_on(processes, broker, tmp_path, out):
     processes.start("agents", broker.flag, *FLEET)
     aggregator = processes.start("aggregator", broker.flag, *FLEET, *PACED, "--out", out)
@@ -168,6 +177,7 @@ def test_rivals_are_told_to_leave_and_the_run_goes_on(processes, broker, tmp_pat
     assert summary_of(out)["unmetered_load_rounds"] == 0
 
 
+@pytest.mark.slow
 def test_an_agent_gives_up_an_id_that_another_client_keeps_taking(processes, broker):
     host = processes.start("agents", broker.flag, "--agents=2")
     host.wait_for("Hosting")
@@ -176,6 +186,7 @@ def test_an_agent_gives_up_an_id_that_another_client_keeps_taking(processes, bro
         host.wait_for(f"another client keeps taking the id {taken}")
 
 
+@pytest.mark.slow
 def test_reports_that_a_broker_really_drops_are_counted_and_named(processes, tmp_path, out):
     (acl := tmp_path / "acl").write_text(f"topic deny {ROOT}/agents/load-1/report\ntopic readwrite #\n")
     broker = Mosquitto(processes, tmp_path, f"acl_file {acl}", f"user {getpass.getuser()}").start()
@@ -190,6 +201,7 @@ def test_a_paced_run_says_when_it_cannot_keep_up(processes, out):
     assert summary_of(out)["unmetered_load_rounds"] == 0
 
 
+@pytest.mark.slow
 def test_two_fleets_share_a_broker(processes, broker, tmp_path):
     runs = {
         name: processes.start(

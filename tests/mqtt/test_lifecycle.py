@@ -25,6 +25,7 @@ def have_ended(children):
     return all(map(has_ended, children))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "order", ["broker aggregator agents", "agents broker aggregator", "aggregator agents broker"]
 )
@@ -116,6 +117,7 @@ def test_a_taken_port(processes):
         assert f"port {port}" in processes.refusal("broker", f"--port={port}", status=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [["run"], ["aggregator", "--wait=1s"], ["agents", "--wait=1s"]])
 def test_an_unreachable_broker(processes, tmp_path, command):
     error = processes.refusal(*command, f"--broker=mqtt://127.0.0.1:{free_port()}", status=1)
@@ -171,6 +173,7 @@ def test_agents_of_another_scenario_are_told_so(processes, broker, out):
     ).read_text()
 
 
+@pytest.mark.slow
 def test_missing_agents_give_a_message_and_no_hang(processes, broker, out):
     half = processes.start("agents", broker.flag, *SMALL, "--slice=1/2")
     half.wait_for("Hosting")
@@ -180,6 +183,7 @@ def test_missing_agents_give_a_message_and_no_hang(processes, broker, out):
     assert not out.exists()
 
 
+@pytest.mark.slow
 def test_a_late_aggregator_finds_thousands_of_agents_on_a_default_broker(processes, tmp_path, out):
     resource.setrlimit(resource.RLIMIT_NOFILE, (8192, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
     broker = Mosquitto(processes, tmp_path).start()

@@ -20,6 +20,7 @@ def assert_replays(folder):
     return memory.summary
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("broker_kind", [pytest.param("mosquitto", marks=needs_mosquitto), "embedded"])
 @pytest.mark.parametrize("hosts", [1, 2, 7])
 def test_any_number_of_processes_on_either_broker(processes, out, broker_kind, hosts):
@@ -42,6 +43,7 @@ async def test_run_works_where_a_loop_is_running_as_in_a_notebook():
     assert thermofleet.run("paper", {"fleet.agents": 3, "run.rounds": 3}).summary["complete"]
 
 
+@pytest.mark.slow
 def test_a_process_for_each_agent(processes, out):
     run = processes.start("run", "--agents=20", "--processes=20", "--rounds=60", "--out", out)
     wait_for_round(out)
@@ -76,6 +78,7 @@ def test_a_hub_fails_as_a_whole(tmp_path, out):
     assert_replays(out)
 
 
+@pytest.mark.slow
 def test_a_few_thousand_agents(processes, out):
     processes.run("run", "--agents=3000", "--rounds=5", "--drop=0.3", "--out", out)
     assert_replays(out)

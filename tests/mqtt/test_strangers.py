@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import aiomqtt
+import pytest
 
 import thermofleet
 from tests.support.fleet import ROOT, client_of, rows_of, summary_of, wait_for_round
@@ -16,6 +17,7 @@ REPORT = {"round": 1, "controllable_kw": 5, "override_kw": 0, "override": False,
 REPORT |= {"lockout_s": 0}
 
 
+@pytest.mark.slow
 def test_the_example_device_joins_a_paced_fleet_and_is_dispatched(processes, broker, out):
     run = processes.start("run", broker.flag, "--agents=10", "--speed=600", "--rounds=100000", "--out", out)
     wait_for_round(out)
@@ -82,6 +84,7 @@ def garbage_for_loads():
     yield f"{ROOT}/hubs/hub-0/command", json.dumps({"round": 1, "loads": [99], "on": [True]})
 
 
+@pytest.mark.slow
 def test_garbage_is_counted_and_changes_nothing(processes, broker, out):
     fleet = ("--agents=12", "--hub-size=6", "--set=fleet.single_agents=6", "--rounds=600")
     with client_of(broker) as stranger:

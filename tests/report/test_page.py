@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -36,6 +37,7 @@ def test_what_is_not_a_number_becomes_a_gap():
     }
 
 
+@pytest.mark.slow
 def test_a_page_shows_markup_as_text_and_exports_its_charts(tmp_path):
     page = Page(MARKUP, MARKUP)
     page.verdict(MARKUP, "good", MARKUP)

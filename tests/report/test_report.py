@@ -117,6 +117,7 @@ def test_a_rebuilt_report_is_the_same(processes, outage, tmp_path):
     assert (copy / "report.html").read_bytes() == (outage / "report.html").read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("killed", [False, True])
 def test_a_run_that_was_cut_short_gets_its_report(processes, browser, tmp_path, killed):
     folder = tmp_path / "cut"
@@ -140,6 +141,7 @@ def test_a_run_that_was_cut_short_gets_its_report(processes, browser, tmp_path, 
     assert tab.tiles()["RMSE"] == f"{summary['rmse_kw']:.2f} kW"
 
 
+@pytest.mark.slow
 def test_runs_lie_side_by_side_even_with_no_rounds(processes, browser, outage, tmp_path):
     shutil.copytree(outage, tmp_path / "a<b>")
     plain = thermofleet.simulate(
@@ -159,6 +161,7 @@ def test_runs_lie_side_by_side_even_with_no_rounds(processes, browser, outage, t
     assert "1 run did not finish" in tab.text()
 
 
+@pytest.mark.slow
 def test_a_day_of_short_rounds_stays_small_and_keeps_its_peaks(processes, browser, tmp_path):
     """One real round of 64 loads, repeated with noise, stands in for a run that would take a minute."""
     folder, rounds = tmp_path / "day", 43_200

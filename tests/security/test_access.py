@@ -77,6 +77,7 @@ def test_no_will_retained_message_or_host_can_command(start_broker, kind, tmp_pa
             assert "private" not in forger.texts()
 
 
+@pytest.mark.slow
 def test_a_secured_run_over_tls_equals_simulate_and_shows_no_secret(
     processes, start_broker, certify, kind, tmp_path
 ):

@@ -43,6 +43,7 @@ def _own_controllers(tmp_path):
     (tmp_path / "mine.py").write_text(OWN_CONTROLLERS)
 
 
+@pytest.mark.slow
 def test_a_grid_gives_simulates_scores_their_means_and_a_page_of_them(processes, tmp_path):
     grid = ("--controller", "bogd,thermostat", "--drop", "0,0.3,0.6", "--seeds", 3)
     output = processes.run("compare", *grid, *SMALL, "--out", "out")
@@ -84,6 +85,7 @@ def test_a_grid_gives_simulates_scores_their_means_and_a_page_of_them(processes,
         assert not tab.overflows()
 
 
+@pytest.mark.slow
 def test_mqtt_gives_the_scores_of_memory_with_a_users_controller_too(processes, tmp_path):
     grid = ("compare", "--controller", "bogd,mine:AllOn", "--drop", 0.3, "--seeds", 1, *SMALL)
     processes.run(*grid, "--jobs", 1, "--out", "memory")
@@ -95,6 +97,7 @@ def test_mqtt_gives_the_scores_of_memory_with_a_users_controller_too(processes, 
     assert memory.rmse_kw.nunique() == 2
 
 
+@pytest.mark.slow
 def test_users_text_stays_text_and_their_files_shadow_nothing(processes, tmp_path):
     (tmp_path / "signal.py").write_text("raise SystemExit('shadowed')")
     names = ["=1+1", "</script><b>[red]x"]
@@ -124,6 +127,7 @@ def test_a_failed_run_is_named_and_those_before_it_are_kept(processes, tmp_path)
     assert pd.read_csv(tmp_path / "out" / "runs.csv").seed.tolist() == [1]
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_fails_the_study_and_frees_its_folder(processes, tmp_path):
     error = processes.refusal(
         "compare",
@@ -145,6 +149,7 @@ def is_alive(process):
     return False
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transport", ["memory", "mqtt"])
 @pytest.mark.parametrize(("ending", "status"), [("press_ctrl_c", 130), ("kill", -9)])
 def test_no_worker_or_scratch_file_outlives_the_command(processes, tmp_path, transport, ending, status):

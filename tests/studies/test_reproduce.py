@@ -41,6 +41,7 @@ def test_no_decision_beats_the_optimum_and_rounding_only_costs(followed):
     assert (totals["mean_regret"] < totals["bound_as_proved"]).all()
 
 
+@pytest.mark.slow
 def test_the_page_and_the_terminal_show_what_the_tables_hold(processes, tmp_path):
     output = processes.run("reproduce", "--seeds", 2, "--out", "out")
     runs, regret = (pd.read_csv(tmp_path / "out" / name) for name in ("runs.csv", "regret.csv"))
