@@ -1,21 +1,23 @@
-"""Links to the broker, which reconnect by themselves.
+"""Links to the broker, which reconnect by themselves: in a cluster, to whichever node is alive.
 
 A link that is down discards what is published on it: a stale command or report is worse than none.
 """
 
 import asyncio
 import logging
-import os
 import random
 import ssl
 import time
 from collections.abc import Callable, Coroutine, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
+from functools import partial
 from typing import Any
 
 from fleet_core.errors import RunFailedError
-from fleet_wire.mqtt.access import Access
-from fleet_wire.mqtt.connection import Connection, ConnectOptions, RefusedError
+from fleet_wire.mqtt.access import Access, Node
+from fleet_wire.mqtt.connection import Connection, ConnectOptions, NoAnswerError, Refusal, RefusedError
+from fleet_wire.mqtt.diagnosis import Probe, describe, explain_certificate
+from fleet_wire.mqtt.dialer import Dialer
 from fleet_wire.mqtt.frames import OnMessage
 from fleet_wire.mqtt.waiting import Event, IdleTimeout
 from fleet_wire.protocol.topics import Topics
@@ -23,11 +25,14 @@ from fleet_wire.protocol.topics import Topics
 _log = logging.getLogger(__name__)
 
 _CONNECT_TIMEOUT_S = 10.0
+# In a cluster a silent node is soon left for the next. Each pass over all nodes gives them this much more.
+_NODE_TIMEOUT_S = 1.0
 _FIRST_BACK_OFF_S, _LONGEST_BACK_OFF_S = 0.25, 2.0
+_AVOID_A_FAILED_NODE_S = 10.0
 # Mosquitto listens with a backlog of 100, and an overflow stalls a connection for a second.
 _CONNECTING_AT_ONCE = 32
 _KEEP_ALIVE_EVERY_S = 3.0
-_FIGHT_LOSSES, _FIGHT_WINDOW_S = 4, 20.0
+_TAKEOVER_LOSSES, _TAKEOVER_WINDOW_S = 4, 20.0
 
 
 class Links:
@@ -35,14 +40,15 @@ class Links:
 
     def __init__(self, access: Access) -> None:
         self.access, self.topics = access, Topics(access.fleet_id)
-        self.tls = access.tls_context()
-        self.gate = asyncio.Semaphore(_CONNECTING_AT_ONCE)
+        self.tls, self.dialer = access.tls_context(), Dialer(access.address.nodes)
+        self.connecting = asyncio.Semaphore(_CONNECTING_AT_ONCE)
         self.reachable = asyncio.Event()
         self.news = self.bell = Event()
         """Ends a `pause`. It is set when all links are up, on a failure, and by the links' users."""
         self.members: list[Link] = []
         self.down = 0
-        self.last_error = "no answer"
+        self.errors: dict[Node, str] = {}
+        """Why the last attempt on each node failed."""
         self._failure: Exception | None = None
         self._tasks: set[asyncio.Task[None]] = set()
         self.start_task(self._keep_alive())
@@ -58,10 +64,10 @@ class Links:
         keepalive_s: int = 15,
     ) -> "Link":
         """`session` sets apart clients that may run side by side under one `user`."""
-        client_id = self.access.client_id(user, session)
-        keepalive_s = self.access.keepalive_s or keepalive_s
-        terms = ConnectOptions(client_id, self.access.login(user), will, subscriptions, keepalive_s)
-        link = Link(self, terms, on_message, on_up)
+        access = self.access
+        client_id, keepalive_s = access.client_id(user, session), access.keepalive_s or keepalive_s
+        options = ConnectOptions(client_id, access.login(user), will, subscriptions, keepalive_s)
+        link = Link(self, options, on_message, on_up)
         self.members.append(link)
         self.down += 1
         return link
@@ -72,11 +78,6 @@ class Links:
         self._tasks.add(task)
         task.add_done_callback(self._on_task_done)
         return task
-
-    def _on_task_done(self, task: asyncio.Task[None]) -> None:
-        self._tasks.discard(task)
-        if not task.cancelled() and isinstance(error := task.exception(), Exception):
-            self.fail(error)
 
     def fail(self, error: Exception) -> None:
         """From a callback, which cannot raise: the next `check` does."""
@@ -94,17 +95,16 @@ class Links:
         self.check()
 
     async def reach_broker(self, wait_s: float) -> None:
-        patience, notice = IdleTimeout(wait_s), IdleTimeout(2.0)
+        timeout, notice = IdleTimeout(wait_s), IdleTimeout(2.0)
         noticed = False
         while not self.reachable.is_set():
-            if patience.has_expired():
+            if timeout.has_expired():
                 raise RunFailedError(
-                    f"cannot reach the broker at {self.access.address}: {self.last_error}. "
-                    "Start it, or check --broker"
+                    f"cannot reach the broker at {self._errors()}. Start it, or check --broker"
                 )
             if not noticed and wait_s > 10 and notice.has_expired():
                 noticed = True
-                _log.info("Waiting for the broker at %s: %s", self.access.address, self.last_error)
+                _log.info("Waiting for the broker at %s", self._errors())
             await self.pause()
 
     async def close(self) -> None:
@@ -116,36 +116,58 @@ class Links:
         if self.members:
             await self.members[0].leave()
 
+    def url(self, node: Node) -> str:
+        return node.url(self.access.address.tls)
+
+    def _errors(self) -> str:
+        nodes = self.access.address.nodes
+        return "; ".join(f"{self.url(node)}: {self.errors.get(node, 'no answer')}" for node in nodes)
+
+    def _on_task_done(self, task: asyncio.Task[None]) -> None:
+        self._tasks.discard(task)
+        if not task.cancelled() and isinstance(error := task.exception(), Exception):
+            self.fail(error)
+
     async def _keep_alive(self) -> None:
+        # A broker hangs up after 1.5 silent keep-alives.
+        every_s = min(_KEEP_ALIVE_EVERY_S, (self.access.keepalive_s or 15) / 5)
         while True:
-            await asyncio.sleep(_KEEP_ALIVE_EVERY_S)
+            await asyncio.sleep(every_s)
             for link in self.members:
                 if link.connection is not None:
-                    link.connection.keep_alive()
+                    link.connection.keep_alive(every_s)
 
 
 class Link:
+    """One client's place on the broker. It keeps a connection up, and replaces one that is lost."""
+
     __slots__ = (
         "_gone",
         "_links",
         "_losses",
+        "_number",
         "_on_message",
         "_on_up",
-        "_task",
-        "_terms",
+        "_options",
+        "_suspicion",
         "connection",
+        "node",
         "ups",
     )
 
     def __init__(
-        self, links: Links, terms: ConnectOptions, on_message: OnMessage, on_up: Callable[["Link"], None]
+        self, links: Links, options: ConnectOptions, on_message: OnMessage, on_up: Callable[["Link"], None]
     ) -> None:
-        self._links, self._terms, self._on_message, self._on_up = links, terms, on_message, on_up
+        self._links, self._options, self._on_message, self._on_up = links, options, on_message, on_up
+        self._number = len(links.members)
         self._losses: tuple[tuple[float, int], ...] = ()
+        self._suspicion: str | None = None
         self._gone: asyncio.Event | None = None
-        self._task: asyncio.Task[None] | None = links.start_task(self._connect())
         self.connection: Connection | None = None
+        self.node = links.access.address.nodes[0]
+        """Where it is connected, or last was."""
         self.ups = 0
+        links.start_task(self._connect())
 
     def publish(self, topic: str, payload: bytes, qos: int = 0, retain: bool = False) -> None:
         if self.connection is not None:
@@ -156,21 +178,21 @@ class Link:
             self.connection.publish_many(messages)
 
     async def drain(self) -> None:
-        """Let other tasks run, and wait while the broker is behind with what was published."""
+        """Let other tasks run, and wait while the broker is behind with what was published.
+
+        One that reads nothing for a whole keep-alive is given up, which ends the wait.
+        """
         await asyncio.sleep(0)
         if self.connection is not None:
             await self.connection.drain()
 
     def close(self) -> None:
         connection, self.connection = self.connection, None
-        if self._task is not None:
-            self._task.cancel()
         if connection is not None:
             connection.close()
 
     async def leave(self) -> None:
         connection, self.connection = self.connection, None
-        self.close()
         if connection is not None:
             self._gone = asyncio.Event()
             connection.say_goodbye()
@@ -179,101 +201,106 @@ class Link:
 
     @property
     def _leads(self) -> bool:
-        return self is self._links.members[0]
+        return self._number == 0
 
     async def _connect(self) -> None:
-        links, ceiling_s = self._links, _FIRST_BACK_OFF_S
-        tried = self.ups > 0
+        links, back_off_s = self._links, _FIRST_BACK_OFF_S
+        timeout_s = _NODE_TIMEOUT_S if len(links.access.address.nodes) > 1 else _CONNECT_TIMEOUT_S
+        must_back_off = self.ups > 0
         while True:
-            if tried:
-                await asyncio.sleep(random.uniform(ceiling_s / 4, ceiling_s))
-                ceiling_s = min(2 * ceiling_s, _LONGEST_BACK_OFF_S)
-            tried = True
+            if must_back_off:
+                await asyncio.sleep(random.uniform(back_off_s / 4, back_off_s))
+                back_off_s = min(2 * back_off_s, _LONGEST_BACK_OFF_S)
+            must_back_off = True
             if not self._leads:
                 await links.reachable.wait()
-            try:
-                if self._leads:
-                    await self._try_once()
-                else:
-                    async with links.gate:
-                        await self._try_once()
-            except (RefusedError, ssl.SSLCertVerificationError) as error:
-                links.fail(self._explain(error))
-                return
-            except OSError as error:
-                links.last_error = _cause(error)
-            else:
-                return
+            async with nullcontext() if self._leads else links.connecting:
+                tried: list[Node] = []
+                while node := links.dialer.choose(self._number, tried):
+                    tried.append(node)
+                    if connection := await self._try(node, timeout_s):
+                        self._come_up(node, connection)
+                        return
+            timeout_s = min(timeout_s + _NODE_TIMEOUT_S, _CONNECT_TIMEOUT_S)
 
-    async def _try_once(self) -> None:
-        links, address = self._links, self._links.access.address.nodes[0]
-        connection = Connection(self._terms, self._on_message, self._on_lost)
+    async def _try(self, node: Node, timeout_s: float) -> Connection | None:
+        """None if another attempt may succeed. Raises RunFailedError if none will."""
+        links = self._links
+        connection = Connection(self._options, self._on_message, self._on_lost, links.fail)
         try:
-            async with asyncio.timeout(_CONNECT_TIMEOUT_S):
-                await asyncio.get_running_loop().create_connection(
-                    lambda: connection, address.host, address.port, ssl=links.tls
-                )
+            async with asyncio.timeout(timeout_s):
+                await links.dialer.connect(node, connection, links.tls, self._number)
                 if problem := await connection.subscribed:
                     raise problem
             if not connection.is_open:
-                raise ConnectionResetError("it closed the connection")
+                raise ConnectionError(connection.why_lost)
+        except (OSError, RefusedError) as error:
+            connection.close()
+            links.dialer.avoid(node, _AVOID_A_FAILED_NODE_S)
+            links.errors[node] = await self._diagnose(node, error)
+            return None
         except BaseException:
             connection.close()
             raise
-        self.connection, self._task = connection, None
+        return connection
+
+    async def _diagnose(self, node: Node, error: Exception) -> str:
+        """A few words on a failure that may pass. One that lasts is raised, with its remedy."""
+        links, lasting = self._links, None
+        probe = Probe(partial(links.dialer.connect, node), self._options, links.tls)
+        if isinstance(error, ssl.SSLCertVerificationError):
+            lasting = explain_certificate(error)
+        elif isinstance(error, RefusedError) and not (self.ups and error.refusal is Refusal.CLIENT_ID):
+            lasting = await probe.explain_refusal(error)
+        elif isinstance(error, NoAnswerError) and self._leads and not self.ups:
+            if await probe.expects_tls():
+                return "it expects TLS, so write mqtts://"
+            # A broker that came up between the attempt and the probe looks the same, but only once.
+            earlier, self._suspicion = self._suspicion, await probe.explain_hang_up()
+            lasting = earlier if earlier == self._suspicion else None
+        if lasting is not None:
+            raise RunFailedError(f"the broker at {links.url(node)} {lasting}") from error
+        return describe(error)
+
+    def _come_up(self, node: Node, connection: Connection) -> None:
+        links, has_moved = self._links, node != self.node
+        self.connection, self.node = connection, node
         self.ups += 1
         links.down -= 1
         if self._leads:
             links.reachable.set()
             if self.ups > 1:
-                _log.info("The broker is back")
+                _log.info(f"Moved to the broker at {links.url(node)}" if has_moved else "The broker is back")
         if self._leads or not links.down:
             links.news.set()
         self._on_up(self)
 
     def _on_lost(self, connection: Connection) -> None:
+        links = self._links
         if self._gone is not None:
             self._gone.set()
         if connection is not self.connection:
             return
         self.connection = None
+        links.dialer.avoid(self.node, _AVOID_A_FAILED_NODE_S)
         if self._leads:
-            self._links.reachable.clear()
-            _log.warning("lost the broker at %s: trying again", self._links.access.address)
-        elif self._is_in_a_fight():
+            links.reachable.clear()
+            _log.warning(
+                "lost the broker at %s (%s): trying again", links.url(self.node), connection.why_lost
+            )
+        elif self._is_being_taken_over():
             _log.warning(
                 "another client keeps taking the id %s, so this agent leaves the broker to it: "
                 "give each device an id of its own",
-                self._terms.client_id,
+                self._options.client_id,
             )
             return
-        self._links.down += 1
-        self._task = self._links.start_task(self._connect())
+        links.down += 1
+        links.start_task(self._connect())
 
-    def _is_in_a_fight(self) -> bool:
+    def _is_being_taken_over(self) -> bool:
         """Whether this link keeps being dropped while the lead stays up."""
-        now, lead_ups = time.monotonic(), self._links.members[0].ups
-        recent = [loss for loss in self._losses if loss[0] > now - _FIGHT_WINDOW_S and loss[1] == lead_ups]
-        self._losses = (*recent, (now, lead_ups))
-        return len(self._losses) >= _FIGHT_LOSSES
-
-    def _explain(self, error: Exception) -> RunFailedError:
-        broker = f"the broker at {self._links.access.address}"
-        if isinstance(error, ssl.SSLCertVerificationError):
-            return RunFailedError(
-                f"{broker} has a certificate that is not trusted ({error.verify_message}): "
-                "use the host name that it was issued for, and give its CA with --ca-file"
-            )
-        user = self._terms.login[0]
-        return RunFailedError(
-            f"{broker} {error} of {f'user {user}' if user else 'an anonymous client'}: "
-            "check --username and --password-file, or --device-key-file"
-        )
-
-
-def _cause(error: OSError) -> str:
-    if isinstance(error, ssl.SSLError):
-        return f"TLS failed ({error.reason})"
-    if error.errno is not None and error.errno > 0:
-        return os.strerror(error.errno).lower()
-    return error.strerror or str(error) or "no answer"
+        since, lead_ups = time.monotonic() - _TAKEOVER_WINDOW_S, self._links.members[0].ups
+        recent = [loss for loss in self._losses if loss[0] > since and loss[1] == lead_ups]
+        self._losses = (*recent, (time.monotonic(), lead_ups))
+        return len(self._losses) >= _TAKEOVER_LOSSES

@@ -1,0 +1,99 @@
+"""Choose a node of the broker, and open a TCP or TLS connection to it."""
+
+import asyncio
+import errno
+import random
+import socket
+import ssl
+import sys
+import time
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from functools import partial
+
+from aiohappyeyeballs import AddrInfoType, start_connection
+
+from fleet_wire.mqtt.access import Node
+
+# How long one address of a host name has before the next is tried beside it (RFC 8305).
+_NEXT_ADDRESS_AFTER_S = 0.25
+# A pair of addresses has only about 28,000 ports. Linux answers on all of 127.0.0.0/8, so past
+# this many connections a process uses these others too.
+_FROM_THE_USUAL_ADDRESS = 1000
+SOURCE_ADDRESSES = [f"127.0.1.{host}" for host in range(1, 65)] if sys.platform == "linux" else []
+_IP_BIND_ADDRESS_NO_PORT = 24
+
+
+class HandshakeError(ConnectionError):
+    """The node took the connection, but TLS did not come about. The cause is chained."""
+
+
+class Dialer:
+    """Spreads a process's connections over a broker's nodes, and keeps them off nodes that have failed."""
+
+    def __init__(self, nodes: Sequence[Node]) -> None:
+        self._avoided_until = dict.fromkeys(nodes, 0.0)
+        # Or a fleet of one-agent processes would all choose the first node.
+        self._offset = random.randrange(2**30)
+        self._answered_at: dict[Node, AddrInfoType] = {}
+        self._is_short_of_ports = False
+
+    def choose(self, number: int, tried: Collection[Node]) -> Node | None:
+        """For the process's `number`th link. A node that has failed is chosen only when no other is left."""
+        now, untried = time.monotonic(), [node for node in self._avoided_until if node not in tried]
+        if live := [node for node in untried if self._avoided_until[node] <= now]:
+            return live[(number + self._offset) % len(live)]
+        return min(untried, key=self._avoided_until.__getitem__, default=None)
+
+    def avoid(self, node: Node, for_s: float) -> None:
+        self._avoided_until[node] = max(self._avoided_until[node], time.monotonic() + for_s)
+        self._answered_at.pop(node, None)
+
+    async def connect(
+        self, node: Node, protocol: asyncio.Protocol, tls: ssl.SSLContext | None, number: int = 0
+    ) -> asyncio.Transport:
+        sock = await self._open_socket(node, number)
+        try:
+            transport, _ = await asyncio.get_running_loop().create_connection(
+                lambda: protocol, sock=sock, ssl=tls, server_hostname=node.host if tls else None
+            )
+        except BaseException as error:
+            sock.close()
+            if tls and isinstance(error, OSError) and not isinstance(error, ssl.SSLCertVerificationError):
+                raise HandshakeError from error
+            raise
+        return transport
+
+    async def _open_socket(self, node: Node, number: int) -> socket.socket:
+        """Only the first connection to a node looks up its name, and waits for a silent address."""
+        if (known := self._answered_at.get(node)) is not None:
+            addresses: Sequence[AddrInfoType] = [known]
+        else:
+            addresses = await asyncio.get_running_loop().getaddrinfo(*node, type=socket.SOCK_STREAM)
+        try:
+            sock = await start_connection(
+                addresses,
+                happy_eyeballs_delay=_NEXT_ADDRESS_AFTER_S,
+                socket_factory=partial(self._new_socket, number),
+            )
+        except RuntimeError as error:
+            # uvloop's word for a socket that closed under it.
+            raise ConnectionError(str(error)) from error
+        except OSError as error:
+            self._is_short_of_ports |= error.errno == errno.EADDRNOTAVAIL
+            raise
+        with suppress(OSError):
+            self._answered_at[node] = (sock.family, socket.SOCK_STREAM, sock.proto, "", sock.getpeername())
+        return sock
+
+    def _new_socket(self, number: int, address: AddrInfoType) -> socket.socket:
+        family, kind, protocol, _, (host, *_) = address
+        sock = socket.socket(family, kind, protocol)
+        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+        is_crowded = self._is_short_of_ports or number > _FROM_THE_USUAL_ADDRESS
+        if is_crowded and SOURCE_ADDRESSES and str(host).startswith("127."):
+            with suppress(OSError):
+                # Without this, `bind` would take the port away from every other program's connections.
+                sock.setsockopt(socket.IPPROTO_IP, _IP_BIND_ADDRESS_NO_PORT, True)
+                sock.bind((random.choice(SOURCE_ADDRESSES), 0))
+        return sock
