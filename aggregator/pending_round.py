@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from aggregator.engine import Closing, Conditions
 from fleet_core.arrays import Codes, Floats, Ints
+from fleet_core.loads import rules
 from fleet_core.loads.parameters import Parameters
 from fleet_core.loads.states import State
 from fleet_wire.protocol.tables import Reports
 from fleet_wire.protocol.tally import Tally
-from fleet_wire.rig.metering import Reading
+from fleet_wire.rig.metering import Reading, total_nw
 
 
 @dataclass
@@ -41,17 +42,20 @@ class PendingRound:
     state: Codes
     on: NDArray[Any]
     closing: Closing | None = None
+    power_nw: int = 0
+    uncontrolled_nw: int = 0
     above_band: int = 0
     below_band: int = 0
     offset_micro_c: int = 0
     abs_offset_micro_c: int = 0
     traced_temp_c: dict[int, float] = field(default_factory=dict)
-    self_metered_kw: dict[int, float] = field(default_factory=dict)
 
     def meter(self, reading: Reading, positions: Ints | slice, state: Codes, on: NDArray[Any]) -> None:
         """Enter a host's reading of the loads at `positions`."""
         self.on = self.on.astype(np.result_type(self.on, on), copy=False)
         self.state[positions], self.on[positions] = state, on
+        self.power_nw += reading.power_nw
+        self.uncontrolled_nw += reading.uncontrolled_nw
         self.above_band += reading.above_band
         self.below_band += reading.below_band
         self.offset_micro_c += reading.offset_micro_c
@@ -64,16 +68,14 @@ class PendingRound:
         """External devices send no meter readings, so their reports are used. At most one each."""
         own = loads.take(reports.load)
         above, below = reports.temp_c > own.max_c, reports.temp_c < own.min_c
-        rules = {
-            State.TOO_HOT: reports.override & above,
-            State.MANUAL: reports.override,
-            State.AVAILABLE: reports.controllable_kw > 0,
-            State.TOO_COLD: below & (reports.lockout_s == 0),
-        }
-        self.state[reports.load] = np.select(list(rules.values()), list(rules), State.LOCKED_OUT)
-        self.on[reports.load] = reports.on
-        draw_kw = np.where(reports.override, reports.override_kw, reports.controllable_kw)
-        self.self_metered_kw |= zip(reports.load.tolist(), draw_kw.tolist(), strict=True)
+        # The temperature is that of the round's end, so it only explains what the other fields show.
+        locked = ~reports.override & (~below | (reports.lockout_s > 0))
+        state = rules.governing_rule(reports.temp_c, own.min_c, own.max_c, locked, reports.override & ~above)
+        state[~reports.override & (reports.controllable_kw > 0)] = State.AVAILABLE
+        self.state[reports.load], self.on[reports.load] = state, reports.on
+        power_kw = np.where(reports.override, reports.override_kw, reports.controllable_kw) * reports.on
+        self.power_nw += total_nw(power_kw)
+        self.uncontrolled_nw += total_nw(power_kw[state != State.AVAILABLE])
         offset_micro_c = np.rint((reports.temp_c - own.desired_c) * 1e6).astype(np.int64)
         self.above_band += int(above.sum())
         self.below_band += int(below.sum())

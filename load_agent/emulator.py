@@ -18,7 +18,7 @@ from fleet_wire.faults.model import Fault, rebooting
 from fleet_wire.protocol.messages import MAX_TEMP_C, MIN_TEMP_C
 from fleet_wire.protocol.tables import Commands, Reports
 from fleet_wire.protocol.tally import Tally, news, sift
-from fleet_wire.rig.metering import Reading, pack_states
+from fleet_wire.rig.metering import Reading, pack_states, total_nw
 from load_agent.loads import Loads
 from load_agent.population import DECIMALS, Population
 from load_agent.settings import FleetSettings
@@ -26,11 +26,15 @@ from load_agent.settings import FleetSettings
 
 @dataclass(frozen=True)
 class EmulatedRound:
+    """What a round sends: the loads' reports, and the rig's true reading."""
+
     reports: Transmission[Reports]
     reading: Reading
 
 
 class Emulator:
+    """Some consecutive loads of a fleet, from the commands that reach them to the reports that they send."""
+
     def __init__(
         self, fleet: FleetSettings, population: Population, seed: int, round_s: float, traced: Sequence[int]
     ) -> None:
@@ -94,10 +98,13 @@ class Emulator:
     def _reading(self, state: Codes, commands: Tally, reports: Tally) -> Reading:
         parameters, first, temp_c = self._population.parameters, self._population.first, self.loads.temp_c
         offset_micro_c = np.rint((temp_c - parameters.desired_c) * 1e6).astype(np.int64)
+        power_kw = self.loads.model.running_kw * self.loads.on
         return Reading(
             round=self.last_round,
             first=first,
             states=pack_states(state, self.loads.on > 0),
+            power_nw=total_nw(power_kw),
+            uncontrolled_nw=total_nw(power_kw * (state != State.AVAILABLE)),
             above_band=int(np.count_nonzero(temp_c > parameters.max_c)),
             below_band=int(np.count_nonzero(temp_c < parameters.min_c)),
             offset_micro_c=int(offset_micro_c.sum()),

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fleet_core.arrays import Bools, Codes, Floats, Ints, Keys
-from fleet_core.draws import normal, uniform
-from fleet_core.loads import rules, thermal
+from fleet_core.draws import uniform
+from fleet_core.loads import rules
 from fleet_core.loads.parameters import Parameters
 from fleet_core.loads.states import State
+from fleet_core.loads.thermal import Rooms
 from load_agent.settings import FleetSettings
 
 _WARM_UP_ROUNDS = 60
@@ -18,20 +19,22 @@ _WARM_UP_ROUND_S = 60.0
 
 
 class Loads:
-    """They start off, unlocked and at their desired temperature, as in the paper."""
+    """A load model under the local rules. Loads start off, unlocked and at their desired temperature."""
 
     def __init__(
         self, fleet: FleetSettings, parameters: Parameters, keys: Keys, seed: int, round_s: float
     ) -> None:
         self._fleet, self._parameters, self._keys = fleet, parameters, keys
         self._seed, self._round_s = seed, round_s
-        self._retention = parameters.retention(round_s)
-        self._cooling_c = parameters.cooling_c()
+        self.model = Rooms(parameters, keys, seed, round_s, fleet.noise_c)
         self._lockout_rounds = rules.rounds_in(fleet.lockout_s, round_s)
-        self.temp_c: Floats = parameters.desired_c.copy()
         self.on: NDArray[Any] = np.zeros(len(keys), dtype=bool)
         self.lockout_rounds_left: Ints = np.zeros(len(keys), dtype=np.int64)
         self.manual_rounds_left: Ints = np.zeros(len(keys), dtype=np.int64)
+
+    @property
+    def temp_c(self) -> Floats:
+        return self.model.temp_c
 
     def step(self, round_number: int, ambient_c: float, wish: NDArray[Any], down: Bools) -> Codes:
         """Run a round, and return the rule that governed each load. `down` loads have no power."""
@@ -44,22 +47,20 @@ class Loads:
             self.lockout_rounds_left, self.on > 0, on > 0, self._lockout_rounds
         )
         self.on = on
-        noise_c = normal(self._seed, self._keys, round_number, "noise")
-        noise_c *= thermal.noise_std_c(self._fleet.noise_c, self._round_s)
-        self.temp_c = thermal.next_temp_c(
-            self.temp_c, self._retention, ambient_c, self._cooling_c * on, noise_c
-        )
+        self.model.advance(round_number, ambient_c, on)
         return state
 
     def settle(self, ambient_c: float) -> None:
         """Take the state that an hour as plain thermostats leaves, from a guess at it."""
         parameters = self._parameters
         before = Loads(self._fleet, parameters, self._keys, self._seed, _WARM_UP_ROUND_S)
-        before.temp_c = parameters.min_c + (parameters.max_c - parameters.min_c) * self._draw("start/temp")
+        before.model.temp_c = parameters.min_c + (parameters.max_c - parameters.min_c) * self._draw(
+            "start/temp"
+        )
         before.on = self._draw("start/on") < parameters.natural_duty(ambient_c)
         for round_number in range(-_WARM_UP_ROUNDS, 0):
             before.step(round_number, ambient_c, before.on, np.zeros(len(self._keys), dtype=bool))
-        self.temp_c, self.on = before.temp_c, before.on
+        self.model.temp_c, self.on = before.temp_c, before.on
         # Spread the timers within their minute, or short rounds would see them end in waves.
         phase = self._draw("start/phase")
         self.lockout_rounds_left, self.manual_rounds_left = (

@@ -6,6 +6,7 @@ from aggregator.controller import Controller, Decision, View
 from aggregator.theory.loss import RoundLoss
 from aggregator.theory.optimiser import BinaryOGD
 from fleet_core.arrays import Floats
+from fleet_core.loads import thermal
 
 # The paper's a and λ, which it tuned for a fleet of this size.
 PAPER_LOADS = 1000
@@ -34,14 +35,14 @@ class Bogd(Controller):
         """The loss of the round that `view` closes. A silent load's newest report stands in."""
         assert view.setpoint_kw is not None
         t, loads, reports = self._round_since_restart(), view.loads, view.reports
-        retention, counted = loads.retention(view.round_s), ~view.written_off
+        share, counted = thermal.approach(view.round_s, loads.time_constant_h()), ~view.written_off
         controllable_kw = reports.controllable_kw * counted
-        uncooled_c = retention * self._start_temp_c + (1.0 - retention) * view.ambient_c
+        uncooled_c = thermal.next_temp_c(self._start_temp_c, view.ambient_c, 0.0, share)
         return RoundLoss(
             gap_kw=view.setpoint_kw - float((reports.override_kw * (reports.override & counted)).sum()),
             controllable_kw=controllable_kw,
             drift_c=((t - 1) * self._mean_temp_c + uncooled_c) / t - loads.desired_c,
-            cooling_c=(1.0 - retention) * loads.resistance_c_per_kw * loads.cop * controllable_kw / t,
+            cooling_c=share * loads.resistance_c_per_kw * loads.cop * controllable_kw / t,
             sparsity=self.optimiser.sparsity,
             comfort_weight=view.settings.comfort_weight,
         )

@@ -14,6 +14,7 @@ from aggregator.controllers.prediction import Odds, Physics, Prediction
 from aggregator.controllers.requests import Requests
 from aggregator.controllers.running_mean import RunningMean
 from fleet_core.arrays import Bools, Floats, Ints, padded
+from fleet_core.loads import thermal
 from fleet_core.loads.parameters import Parameters
 
 # A gap is crossed in strides of this length, or in this many if that would take more.
@@ -95,8 +96,9 @@ class Forecast:
     def _measure_noise(self, view: View, rows: Ints) -> None:
         rows = rows[view.keys[rows] % np.uint64(len(rows) // _NOISE_SAMPLES + 1) == 0]
         loads = view.loads.take(rows)
-        settles_c = view.ambient_c - loads.cooling_c() * view.reports.on[rows]
-        expected_c = settles_c + (self._heard_temp_c[rows] - settles_c) * loads.retention(view.round_s)
+        share = thermal.approach(view.round_s, loads.time_constant_h())
+        cooling_c = loads.cooling_c() * view.reports.on[rows]
+        expected_c = thermal.next_temp_c(self._heard_temp_c[rows], view.ambient_c, cooling_c, share)
         # One broken sensor must not blur the whole fleet, so a jump counts as a degree at most.
         self._noise_variance.add(np.minimum((view.reports.temp_c[rows] - expected_c) ** 2, 1.0))
 
@@ -104,7 +106,7 @@ class Forecast:
         """The overrides that a hot room does not explain. They are expected to last."""
         rows = np.flatnonzero(view.reports.override)
         loads, manual = view.loads.take(rows), np.zeros(len(view.ids), dtype=bool)
-        most_fall_c = (1.0 - loads.retention(view.round_s)) * loads.cooling_c()
+        most_fall_c = thermal.approach(view.round_s, loads.time_constant_h()) * loads.cooling_c()
         hottest_start_c = view.reports.temp_c[rows] + most_fall_c + 3.0 * self._physics(view).noise_c
         start_c = np.where(consecutive[rows], self._heard_temp_c[rows], hottest_start_c)
         manual[rows] = start_c < loads.max_c - 1e-3

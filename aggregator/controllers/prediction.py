@@ -1,6 +1,5 @@
 """The state of loads as chances, carried forward by the thermal model and the loads' own rules."""
 
-import math
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -8,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fleet_core.arrays import Bools, Columns, Floats
+from fleet_core.loads import rules, thermal
 from fleet_core.loads.parameters import Parameters
 from fleet_wire.protocol.tables import Reports
 
@@ -106,14 +106,14 @@ class Prediction(Columns):
         obeys_off = np.maximum(-told, 0.0) * odds.can_stop
         self.on[:] = odds.runs + np.maximum(told, 0.0) * odds.can_start - obeys_off
         stopped = odds.stops + obeys_off
-        whole_lockout = math.ceil(physics.lockout_s / physics.round_s - 1e-9) + 1
+        whole_lockout = rules.rounds_in(physics.lockout_s, physics.round_s) + 1
         waiting = self.locked * self.lockout_rounds + stopped * whole_lockout
         self.locked = self.locked + stopped
         self.lockout_rounds[:] = np.maximum(waiting / np.maximum(self.locked, 1e-20) - rounds, 0.0)
         self.locked *= self.lockout_rounds > 0.5
-        settles_c = _single(physics.ambient_c - loads.desired_c) - _single(loads.cooling_c()) * self.on
-        time_constant_s = _single(loads.resistance_c_per_kw * loads.capacitance_kwh_per_c) * 3600.0
-        self.offset_c -= (settles_c - self.offset_c) * np.expm1(-physics.round_s * rounds / time_constant_s)
+        ambient_c, cooling_c = _single(physics.ambient_c - loads.desired_c), _single(loads.cooling_c())
+        share = thermal.approach(physics.round_s * rounds, _single(loads.time_constant_h()))
+        self.offset_c[:] = thermal.next_temp_c(self.offset_c, ambient_c, cooling_c * self.on, share)
         self.blind_rounds += rounds
         self.stride_rounds[:] = rounds
 

@@ -9,6 +9,8 @@ from aggregator.controller import Controller, Decision, View
 from aggregator.controllers.forecast import running_kw, target_kw
 from aggregator.controllers.polling import Polling
 from fleet_core.arrays import Bools
+from fleet_core.loads import rules
+from fleet_core.loads.states import State
 
 
 class PriorityStack(Controller):
@@ -18,17 +20,17 @@ class PriorityStack(Controller):
     def decide(self, view: View) -> Decision:
         loads, reports, power_kw = view.loads, view.reports, running_kw(view)
         send, unheard = self.roll_call.polled(view), reports.round == 0
-        locked, hot, cold = reports.lockout_s > 0, reports.temp_c > loads.max_c, reports.temp_c < loads.min_c
         # A load that overrides in a room well below its upper edge is under manual control.
         manual = reports.override & (reports.temp_c < loads.min_c - (loads.max_c - loads.min_c))
-        runs = ~locked & (hot | manual | (reports.on & ~cold))
+        state = rules.governing_rule(reports.temp_c, loads.min_c, loads.max_c, reports.lockout_s > 0, manual)
+        runs = rules.compressor(state, reports.on)
         on_chance = np.where(_unknown(view), loads.natural_duty(view.ambient_c), runs)
         on = self.roll_call.guess(view, on_chance)
         gap_kw = target_kw(view) - float((power_kw * np.where(send & unheard, on, on_chance)).sum())
 
         up = gap_kw > 0
         in_touch = ~view.written_off & (send | ~unheard)
-        free = np.flatnonzero(in_touch & ~(locked | hot | cold | manual) & (on != up))
+        free = np.flatnonzero(in_touch & (state == State.AVAILABLE) & (on != up))
         min_c, max_c = loads.min_c[free], loads.max_c[free]
         warmth = (reports.temp_c[free] - min_c) / np.maximum(max_c - min_c, 1e-6)
         stack = free[np.lexsort((view.keys[free], -warmth if up else warmth))]

@@ -25,9 +25,12 @@ class Parameters(Columns):
     def from_rows(cls, rows: Sequence[Sequence[float]]) -> Self:
         return cls(*np.array(rows, dtype=np.float64).reshape(-1, 7).T.copy())
 
+    def time_constant_h(self) -> Floats:
+        return self.resistance_c_per_kw * self.capacitance_kwh_per_c
+
     def retention(self, round_s: float) -> Floats:
         """The paper's b: the share of a room's distance from equilibrium that outlasts a round."""
-        return np.exp(-round_s / 3600.0 / (self.resistance_c_per_kw * self.capacitance_kwh_per_c))
+        return np.exp(-round_s / 3600.0 / self.time_constant_h())
 
     def cooling_c(self) -> Floats:
         """How far below ambient a room settles if its compressor never stops."""

@@ -17,13 +17,13 @@ def rounds_in(duration_s: float, round_s: float) -> int:
 
 def governing_rule(temp_c: Floats, min_c: Floats, max_c: Floats, locked: Bools, manual: Bools) -> Codes:
     """The first rule that applies to each load at the start of a round."""
-    rules = {
-        State.LOCKED_OUT: locked,
-        State.MANUAL: manual,
-        State.TOO_HOT: temp_c > max_c,
-        State.TOO_COLD: temp_c < min_c,
-    }
-    return np.select(list(rules.values()), [np.uint8(state) for state in rules], np.uint8(State.AVAILABLE))
+    state = np.zeros(len(temp_c), dtype=np.uint8)
+    # Each line overrules those above it.
+    state[temp_c < min_c] = State.TOO_COLD
+    state[temp_c > max_c] = State.TOO_HOT
+    state[manual] = State.MANUAL
+    state[locked] = State.LOCKED_OUT
+    return state
 
 
 def overrides(state: Codes) -> Bools:

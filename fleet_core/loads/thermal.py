@@ -1,19 +1,52 @@
-"""The first-order RC model of a room."""
+"""The first-order RC model: the paper's room, and the model by which controllers predict any load.
+
+θ ← b·θ + (1 − b)(θ_ambient − r·cop·p·duty),    b = exp(−duration / RC)
+"""
 
 import math
+from typing import Any, TypeVar
 
-from fleet_core.arrays import Floats
+import numpy as np
+from numpy.typing import NDArray
 
-NOISE_ROUND_S = 60.0
+from fleet_core.arrays import Floats, Keys
+from fleet_core.draws import normal
+from fleet_core.loads.model import LoadModel
+from fleet_core.loads.parameters import Parameters
+
+_NOISE_PERIOD_S = 60.0
+
+Real = TypeVar("Real", np.float32, np.float64)
+
+
+def approach(duration_s: NDArray[Real] | float, time_constant_h: NDArray[Real]) -> NDArray[Real]:
+    """1 − b: the share of the way to equilibrium that a temperature goes in this time."""
+    share: NDArray[Real] = -np.expm1(-duration_s / (time_constant_h * 3600.0))
+    return share
 
 
 def next_temp_c(
-    temp_c: Floats, retention: Floats, ambient_c: float, cooling_c: Floats, noise_c: Floats
-) -> Floats:
-    """θ ← b·θ + (1 − b)(θ_ambient − r·cop·p) + noise, where `cooling_c` is r·cop·p as really drawn."""
-    return retention * temp_c + (1.0 - retention) * (ambient_c - cooling_c) + noise_c
+    temp_c: NDArray[Any],
+    ambient_c: NDArray[Any] | float,
+    cooling_c: NDArray[Any] | float,
+    share: NDArray[Real],
+) -> NDArray[Real]:
+    """One step. `cooling_c` is r·cop·p·duty, and `share` comes from `approach`."""
+    next_c: NDArray[Real] = temp_c + (ambient_c - cooling_c - temp_c) * share
+    return next_c
 
 
-def noise_std_c(noise_c: float, round_s: float) -> float:
-    """Scale a minute's noise to a round, as a random walk scales."""
-    return noise_c * math.sqrt(round_s / NOISE_ROUND_S)
+class Rooms(LoadModel):
+    """The paper's loads: first-order rooms with Gaussian noise, whose units always draw their rated power."""
+
+    def __init__(self, loads: Parameters, keys: Keys, seed: int, step_s: float, noise_c: float) -> None:
+        self._keys, self._seed = keys, seed
+        self._share, self._cooling_c = approach(step_s, loads.time_constant_h()), loads.cooling_c()
+        # `noise_c` is a minute's, and scales as a random walk does.
+        self._noise_c = noise_c * math.sqrt(step_s / _NOISE_PERIOD_S)
+        self.temp_c: Floats = loads.desired_c.copy()
+        self.running_kw = loads.rated_kw.copy()
+
+    def advance(self, round_number: int, ambient_c: float, on: NDArray[Any]) -> None:
+        self.temp_c = next_temp_c(self.temp_c, ambient_c, self._cooling_c * on, self._share)
+        self.temp_c += normal(self._seed, self._keys, round_number, "noise") * self._noise_c

@@ -6,9 +6,13 @@ import zlib
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from fleet_core.arrays import Bools, Codes
+from fleet_core.arrays import Bools, Codes, Floats
 from fleet_core.loads.states import State
 from fleet_wire.protocol.tally import Tally
+
+NW_PER_KW = 10**12
+# This many loads of 1,000 kW still add up within 64 bits.
+_LOADS_A_SUM = 8192
 
 
 class Reading(BaseModel):
@@ -19,6 +23,10 @@ class Reading(BaseModel):
     round: int
     first: int
     states: str
+    power_nw: int
+    """The round's mean power, in nanowatts."""
+    uncontrolled_nw: int
+    """The part of it that was drawn by loads which were not free to obey."""
     above_band: int
     below_band: int
     offset_micro_c: int
@@ -26,6 +34,12 @@ class Reading(BaseModel):
     traced_temp_c: dict[int, float]
     commands: Tally
     reports: Tally
+
+
+def total_nw(power_kw: Floats) -> int:
+    """An exact sum, which is the same however the loads are split among processes."""
+    each_nw = np.rint(power_kw * NW_PER_KW).astype(np.int64)
+    return sum(np.add.reduceat(each_nw, np.arange(0, len(each_nw), _LOADS_A_SUM)).tolist())
 
 
 def pack_states(state: Codes, on: Bools) -> str:

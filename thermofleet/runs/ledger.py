@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from aggregator.pending_round import PendingRound
 from fleet_core.arrays import Floats, Ints, padded
 from fleet_core.loads.states import State
+from fleet_wire.rig.metering import NW_PER_KW
 from thermofleet.runs.records import RoundRecord, RoundRow
 from thermofleet.scores.audit import Audit
 
@@ -14,6 +15,8 @@ _STATE_NAMES = [state.name.lower() for state in State]
 
 
 class Ledger:
+    """Turns each pending round into its row of rounds.csv."""
+
     def __init__(self, lockout_s: float, round_s: float) -> None:
         self._round_s = round_s
         self.audit = Audit(lockout_s, round_s)
@@ -28,18 +31,17 @@ class Ledger:
         self.audit.admit(first_position + len(numbers), known_off)
 
     def settle(self, pending: PendingRound, rated_kw: Floats) -> RoundRecord:
-        """Work out a round's row. Call it once for each round, in order."""
+        """Work out a round's row. Call it once for each round, in order.
+
+        `rated_kw` only weighs the rounding in `relaxed_kw`. Every other power is metered.
+        """
         assert pending.closing is not None
         now, state, loads = pending.conditions, pending.state, len(pending.state)
-        draw_kw = rated_kw[:loads]
-        if pending.self_metered_kw:
-            draw_kw = draw_kw.copy()
-            draw_kw[list(pending.self_metered_kw)] = list(pending.self_metered_kw.values())
-        power_kw, available, running = draw_kw * pending.on, state == State.AVAILABLE, pending.on > 0
-        uncontrolled_kw = float((power_kw * ~available).sum())
-        relaxed_kw = power_kw.sum()
+        power_kw = relaxed_kw = pending.power_nw / NW_PER_KW
         if pending.relaxed is not None:
-            relaxed_kw = uncontrolled_kw + (draw_kw * pending.relaxed * available).sum()
+            rounding = (pending.relaxed - pending.on) * (state == State.AVAILABLE)
+            relaxed_kw += (rated_kw[:loads] * rounding).sum()
+        running = pending.on > 0
         starts, violations = self.audit.check(now.round, running, state != State.UNMETERED)
         counts = dict(zip(_STATE_NAMES, np.bincount(state, minlength=len(State)).tolist(), strict=True))
         metered_micro = max(loads - counts["unmetered"], 1) * 1e6
@@ -47,8 +49,8 @@ class Ledger:
             round=now.round,
             time_s=_tidy((now.round - 1) * self._round_s),
             setpoint_kw=_tidy(now.setpoint_kw),
-            power_kw=_tidy(power_kw.sum()),
-            uncontrolled_kw=_tidy(uncontrolled_kw),
+            power_kw=_tidy(power_kw),
+            uncontrolled_kw=_tidy(pending.uncontrolled_nw / NW_PER_KW),
             relaxed_kw=_tidy(relaxed_kw),
             believed_kw=_tidy(pending.closing.believed_kw),
             ambient_c=_tidy(now.ambient_c),
