@@ -6,6 +6,8 @@ from pathlib import Path
 from fleet_core.errors import RunFailedError
 
 _SPARE_FILES = 64
+# On Windows the event loop watches at most 512 sockets, and a process has a few beside its devices'.
+_MOST_CONNECTIONS_ON_WINDOWS = 500
 _PORT_RANGE = Path("/proc/sys/net/ipv4/ip_local_port_range")
 
 
@@ -39,6 +41,17 @@ def require_files(connections: int) -> None:
             f"{connections:,} connections need {needed:,} open files, but the hard limit is {allowed:,}: "
             "raise it (ulimit -Hn, or LimitNOFILE), or share connections with --hub-size 100"
         )
+
+
+def require_sockets(connections: int) -> None:
+    """Check that this one process can hold that many connections."""
+    if sys.platform == "win32" and connections > _MOST_CONNECTIONS_ON_WINDOWS:
+        raise RunFailedError(
+            f"on Windows a process holds at most {_MOST_CONNECTIONS_ON_WINDOWS} connections, not "
+            f"{connections:,}: use more --processes or slices, or share connections with --hub-size 100"
+        )
+    require_files(connections)
+    require_ports(connections)
 
 
 def require_ports(connections: int) -> None:
