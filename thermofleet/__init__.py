@@ -11,8 +11,19 @@ if TYPE_CHECKING:
     from fleet_core.errors import BadInputError, RunFailedError
     from thermofleet.api import run, simulate
     from thermofleet.results.result import Result
+    from thermofleet.simulation import Simulation
 
-__all__ = ["BadInputError", "Controller", "Decision", "Result", "RunFailedError", "View", "run", "simulate"]
+__all__ = [
+    "BadInputError",
+    "Controller",
+    "Decision",
+    "Result",
+    "RunFailedError",
+    "Simulation",
+    "View",
+    "run",
+    "simulate",
+]
 
 # Imported on first use, so that a process which only hosts agents stays small and starts fast.
 _HOMES = {
@@ -21,6 +32,7 @@ _HOMES = {
     "Decision": "aggregator",
     "Result": "thermofleet.results.result",
     "RunFailedError": "fleet_core.errors",
+    "Simulation": "thermofleet.simulation",
     "View": "aggregator",
     "run": "thermofleet.api",
     "simulate": "thermofleet.api",

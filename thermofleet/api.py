@@ -5,18 +5,21 @@ from collections.abc import Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from thermofleet.inputs.plan import make_plan
 from thermofleet.mqtt.launcher import Launch, run_plan
 from thermofleet.mqtt.speed import parse_speed
 from thermofleet.results.result import Result
-from thermofleet.runs.memory import simulate_plan, simulate_without_files
-from thermofleet.scenario.files import load_scenario
+from thermofleet.runs.planning import ControllerChoice, plan_run
+from thermofleet.simulation import Simulation, play_out
 
 _Path = str | os.PathLike[str]
 
 
 def simulate(
-    scenario: _Path = "paper", overrides: Mapping[str, object] | None = None, *, out: _Path | None = None
+    scenario: _Path = "paper",
+    overrides: Mapping[str, object] | None = None,
+    *,
+    out: _Path | None = None,
+    controller: ControllerChoice = None,
 ) -> Result:
     """Run a scenario in memory.
 
@@ -24,13 +27,14 @@ def simulate(
         scenario: a built-in name, a TOML file, or a run's folder.
         overrides: scenario keys with their values, such as `{"fleet.agents": 100, "drop": 0.3}`.
         out: a folder for the run's files. Without one, no files are kept.
+        controller: a `Controller` class, instance or name, in place of the scenario's. A class is built
+            with `controller.options`. An instance is used as it is, and keeps what it learns.
 
     Raises:
         BadInputError: the scenario, or a file that it names, is wrong.
         RunFailedError: the run could not go on.
     """
-    plan = make_plan(load_scenario(scenario, overrides))
-    return simulate_without_files(plan) if out is None else simulate_plan(plan, Path(out))
+    return play_out(Simulation(scenario, overrides, out=out, controller=controller))
 
 
 def run(
@@ -41,6 +45,7 @@ def run(
     broker: str = "auto",
     processes: int | None = None,
     speed: float | str = "max",
+    controller: ControllerChoice = None,
 ) -> Result:
     """Run a scenario over MQTT, with this process as the aggregator. Otherwise as `simulate`.
 
@@ -49,11 +54,9 @@ def run(
         processes: how many processes host the agents. By default up to one a core.
         speed: "max" for lockstep, or simulated seconds a second.
     """
-    plan, launch = (
-        make_plan(load_scenario(scenario, overrides)),
-        Launch(broker, processes, parse_speed(speed)),
-    )
+    plan, given = plan_run(scenario, overrides, controller)
+    launch = Launch(broker, processes, parse_speed(speed))
     if out is not None:
-        return run_plan(plan, Path(out), launch)
+        return run_plan(plan, Path(out), launch, controller=given)
     with TemporaryDirectory(prefix="thermofleet-") as scratch:
-        return run_plan(plan, Path(scratch), launch, kept=False)
+        return run_plan(plan, Path(scratch), launch, kept=False, controller=given)

@@ -23,8 +23,12 @@ BUILT_IN: dict[str, type[Controller]] = {
 }
 
 
-def make_controller(settings: ControllerSettings) -> Controller:
-    kind = BUILT_IN.get(settings.name) or _import_controller(settings.name)
+GIVEN_IN_PYTHON = " (given in Python)"
+"""Ends the recorded name of a controller that no name can find again, such as a trained instance."""
+
+
+def make_controller(settings: ControllerSettings, kind: type[Controller] | None = None) -> Controller:
+    kind = kind or BUILT_IN.get(settings.name) or _import_controller(settings.name)
     try:
         inspect.signature(kind).bind(**settings.options)
         return kind(**settings.options)
@@ -36,6 +40,11 @@ def make_controller(settings: ControllerSettings) -> Controller:
 
 
 def _import_controller(name: str) -> type[Controller]:
+    if name.endswith(GIVEN_IN_PYTHON):
+        raise BadInputError(
+            f"this run's controller was {name}, which its folder cannot hold: pass it again, as in "
+            "thermofleet.simulate(folder, controller=...), or choose another with --controller"
+        )
     module_name, _, class_name = name.partition(":")
     if not module_name or not class_name:
         raise BadInputError(

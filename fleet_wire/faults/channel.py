@@ -4,13 +4,15 @@ A message leaves at the start of its round and reaches its receiver in the round
 ends. A cut (partition, reboot, outage) drops what is sent during it and what would land during it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Generic
+from typing import Any, Generic
 
 import numpy as np
 
-from fleet_core.arrays import Bools, Floats, Ints, padded
+from fleet_core.arrays import Bools, Floats, padded
+from fleet_core.stateful import as_plain, from_plain
+from fleet_wire.faults.delay_queue import DelayQueue
 from fleet_wire.faults.model import ActiveFault, Direction, Fault, active_faults
 from fleet_wire.protocol.tables import Roster
 from fleet_wire.protocol.tally import BatchT, Tally
@@ -44,13 +46,14 @@ def garble(payload: bytes) -> bytes:
 
 
 class Channel(Generic[BatchT]):
+    """Applies the injected faults to the messages that one sender sends in one direction."""
+
     def __init__(self, direction: Direction, empty: BatchT, seed: int, round_s: float) -> None:
         self._direction = direction
         self._seed = seed
         self._round_s = round_s
-        self._held = empty
-        self._due_round: Ints = np.zeros(0, dtype=np.int64)
-        self._held_doubled: Bools = np.zeros(0, dtype=bool)
+        self._empty = empty
+        self._held = DelayQueue(empty)
         self._in_burst: dict[str, Floats] = {}
 
     def send(
@@ -71,23 +74,37 @@ class Channel(Generic[BatchT]):
         onward = batch.take(~dropped & ~corrupt)
         rounds_late = np.floor(fates.delay_s[onward.load] / self._round_s + 1e-9).astype(np.int64)
 
-        travelling = batch.join([self._held, onward])
-        due_round = np.concatenate([self._due_round, round_number + rounds_late])
-        doubled = np.concatenate([self._held_doubled, fates.doubled[onward.load]])
-        early = due_round > round_number
-        self._held = travelling.take(early)
-        self._due_round, self._held_doubled = due_round[early], doubled[early]
+        doubled, held_back = fates.doubled[onward.load], rounds_late > 0
+        if held_back.any() or len(self._held):
+            due, _, due_doubled = self._held.pop_due(round_number)
+            self._held.add(onward.take(held_back), round_number + rounds_late[held_back], doubled[held_back])
+            onward = batch.join([due, onward.take(~held_back)])
+            doubled = np.concatenate([due_doubled, doubled[~held_back]])
 
-        blocked = ~early & fates.cut[travelling.load]
-        landing = np.flatnonzero(~early & ~blocked)
+        blocked = fates.cut[onward.load]
+        landing = np.flatnonzero(~blocked)
         tally = Tally(
             sent=len(batch),
             dropped=int(dropped.sum() + blocked.sum()),
             corrupted=int(corrupt.sum()),
             in_flight=len(self._held),
         )
-        intact = travelling.take(np.repeat(landing, 1 + doubled[landing]))
+        intact = onward.take(np.repeat(landing, 1 + doubled[landing]))
         return Transmission(intact, batch.take(corrupt), tally)
+
+    def state(self) -> dict[str, Any]:
+        """What a checkpoint must hold, as plain values."""
+        held, due_round, doubled = self._held.contents()
+        return {
+            "held": as_plain(held),
+            "due_round": due_round,
+            "held_doubled": doubled,
+            "in_burst": self._in_burst,
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self._held.add(from_plain(state["held"], self._empty), state["due_round"], state["held_doubled"])
+        self._in_burst = dict(state["in_burst"])
 
     def _fates(self, active_now: Sequence[ActiveFault], loads: int) -> _Fates:
         cut, lost, corrupt, doubled = np.zeros((4, loads), dtype=bool)

@@ -32,6 +32,8 @@ _NEEDS: dict[Kind, tuple[str, ...]] = {
 
 
 class Fault(Settings):
+    """One `[[faults]]` table of a scenario: what goes wrong, for which loads, and when."""
+
     kind: Kind
     direction: Literal["commands", "reports", "both"] = "both"
     loads: Literal["all"] | float | tuple[Id, ...] = "all"

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.support.loop import Loop
+from tests.support.scripted import Scripted
 
 SHORT_ROUNDS = {"run.round_s": 2, "fleet.start": "steady"}
 
@@ -27,25 +27,25 @@ def delay(delay_s, **fields):
     ],
 )
 def test_the_loss_of_commands_is_estimated(overrides, loss):
-    loop, estimates = Loop("bogd-plus", overrides), []
-    for setpoint_kw in loop.waves_kw(120):
-        loop.step(setpoint_kw)
-        estimates.append(loop.controller.command_loss)
+    fleet, estimates = Scripted("bogd-plus", overrides), []
+    for setpoint_kw in fleet.waves_kw(120):
+        fleet.ask(setpoint_kw)
+        estimates.append(fleet.controller.command_loss)
     assert np.mean(estimates[60:]) == pytest.approx(loss, abs=0.05)
 
 
 @pytest.mark.parametrize(("direction", "rounds"), [("both", 9), ("commands", 9), ("reports", 0)])
 def test_the_delay_of_commands_is_estimated(direction, rounds):
-    loop = Loop("bogd-plus", {"faults": [delay(19, direction=direction)], **SHORT_ROUNDS})
-    loop.play(loop.waves_kw(60))
-    assert loop.controller.forecast.requests.delay_rounds() == rounds
+    fleet = Scripted("bogd-plus", {"faults": [delay(19, direction=direction)], **SHORT_ROUNDS})
+    fleet.play(fleet.waves_kw(60))
+    assert fleet.controller.forecast.requests.delay_rounds() == rounds
 
 
 def error_after_a_step_kw(controller, faults):
     """From a minute after a fall of 2,000 kW, on a fleet large enough for its own noise to be small."""
-    loop = Loop(controller, {"fleet.agents": 5000, "faults": faults, **SHORT_ROUNDS})
-    setpoints_kw = loop.natural_kw - 2000.0 * (np.arange(200) >= 70)
-    return (loop.play(setpoints_kw) - setpoints_kw)[70:]
+    fleet = Scripted(controller, {"fleet.agents": 5000, "faults": faults, **SHORT_ROUNDS})
+    setpoints_kw = fleet.natural_kw - 2000.0 * (np.arange(200) >= 70)
+    return (fleet.play(setpoints_kw) - setpoints_kw)[70:]
 
 
 @pytest.mark.parametrize(
@@ -64,23 +64,22 @@ def test_that_step_does_upset_a_controller_that_ignores_delay():
 
 def test_no_surge_follows_a_cut_of_commands():
     cut = {"kind": "partition", "direction": "commands", "start_s": 40, "end_s": 120}
-    loop = Loop("bogd-plus", {"faults": [cut], **SHORT_ROUNDS})
-    setpoints_kw = loop.natural_kw - 200.0 * (np.arange(100) >= 25)
-    error_kw = loop.play(setpoints_kw) - setpoints_kw
+    fleet = Scripted("bogd-plus", {"faults": [cut], **SHORT_ROUNDS})
+    setpoints_kw = fleet.natural_kw - 200.0 * (np.arange(100) >= 25)
+    error_kw = fleet.play(setpoints_kw) - setpoints_kw
     assert error_kw[55] > 100
     assert np.abs(error_kw[60:]).max() < 60
 
 
 @pytest.mark.parametrize("controller", ["bogd-plus", "priority-stack"])
 def test_loads_behind_a_partition_are_still_counted(controller):
-    loop = Loop(controller, {"faults": [{"kind": "partition", "loads": 0.4, "start_s": 600}]})
-    power_kw = loop.play([loop.natural_kw] * 120)
-    assert power_kw[20:].mean() == pytest.approx(loop.natural_kw, rel=0.02)
+    fleet = Scripted(controller, {"faults": [{"kind": "partition", "loads": 0.4, "start_s": 600}]})
+    power_kw = fleet.play([fleet.natural_kw] * 120)
+    assert power_kw[20:].mean() == pytest.approx(fleet.natural_kw, rel=0.02)
 
 
 @pytest.mark.parametrize("controller", ["bogd-plus", "priority-stack"])
 def test_tracking_resumes_after_missed_rounds(controller):
-    loop = Loop(controller)
-    loop.play([loop.natural_kw] * 10)
-    loop.play([loop.natural_kw] * 45, away=True, edit_reports=lambda reports: reports.take(slice(0)))
-    assert loop.play([loop.natural_kw] * 5)[1:] == pytest.approx(loop.natural_kw, abs=15)
+    fleet = Scripted(controller, {"faults": [{"kind": "outage", "start_s": "10min", "end_s": "55min"}]})
+    fleet.play([fleet.natural_kw] * 55)
+    assert fleet.play([fleet.natural_kw] * 5)[1:] == pytest.approx(fleet.natural_kw, abs=15)

@@ -6,7 +6,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from tests.support.loop import Loop
+from tests.support.scripted import Scripted
 from thermofleet.mqtt.snapshot import Freezer, Thawer
 
 pytestmark = [
@@ -15,13 +15,13 @@ pytestmark = [
 ]
 
 
-def answering(loop, devices, names_command=True, greets=False):
+def answering(fleet, devices, names_command=True, greets=False):
     """Turns `devices` into ones that report only in answer to a command."""
 
     def edit(reports):
         if not names_command:
             reports.command_round[devices[reports.load]] = 0
-        speaks = ~devices | loop.commanded | (greets and loop.round == 1)
+        speaks = ~devices | fleet.commanded | (greets and fleet.round == 1)
         return reports.take(speaks[reports.load])
 
     return edit
@@ -31,33 +31,35 @@ def answering(loop, devices, names_command=True, greets=False):
 @pytest.mark.parametrize("count", [3, 100, 200])
 @pytest.mark.parametrize("habits", [{}, {"names_command": False}, {"greets": True}])
 def test_devices_that_only_answer_get_commands(controller, round_s, count, habits):
-    loop = Loop(controller, {"fleet.agents": 200, "run.round_s": round_s, "fleet.start": "steady"})
+    fleet = Scripted(controller, {"fleet.agents": 200, "run.round_s": round_s, "fleet.start": "steady"})
     devices = np.arange(200) < count
-    edit, commanded = answering(loop, devices, **habits), []
-    for setpoint_kw in loop.waves_kw(40):
-        loop.step(setpoint_kw, edit)
-        commanded.append(loop.commanded[devices])
+    edit, commanded = answering(fleet, devices, **habits), []
+    for setpoint_kw in fleet.waves_kw(40):
+        fleet.ask(setpoint_kw, edit)
+        commanded.append(fleet.commanded[devices])
     assert np.mean(commanded[10:], axis=0).min() > 0.95
-    assert loop.play([loop.natural_kw] * 3, edit_reports=edit)[-1] == pytest.approx(loop.natural_kw, abs=15)
+    assert fleet.play([fleet.natural_kw] * 3, edit_reports=edit)[-1] == pytest.approx(
+        fleet.natural_kw, abs=15
+    )
 
 
 def test_a_device_that_was_written_off_is_found_again(controller):
-    loop = Loop(controller, {"fleet.agents": 50})
-    edit = answering(loop, np.arange(50) == 0, names_command=False)
-    loop.play(loop.waves_kw(5), edit_reports=edit)
-    loop.play(loop.waves_kw(70), edit_reports=lambda reports: reports.take(reports.load > 0))
-    assert loop.engine.estimate.written_off(loop.round)[0]
-    loop.play(loop.waves_kw(6), edit_reports=edit)
-    assert loop.engine.estimate.newest.round[0] == loop.round
+    fleet = Scripted(controller, {"fleet.agents": 50})
+    edit = answering(fleet, np.arange(50) == 0, names_command=False)
+    fleet.play(fleet.waves_kw(5), edit_reports=edit)
+    fleet.play(fleet.waves_kw(70), edit_reports=lambda reports: reports.take(reports.load > 0))
+    assert fleet.engine.estimate.written_off(fleet.round)[0]
+    fleet.play(fleet.waves_kw(6), edit_reports=edit)
+    assert fleet.engine.estimate.newest.round[0] == fleet.round
 
 
 def test_loads_that_report_unasked_are_commanded_only_to_switch(controller):
-    loop = Loop(controller)
-    loop.play(loop.waves_kw(5))
-    for setpoint_kw in loop.waves_kw(20):
-        was_on = loop.emulator.loads.on
-        loop.step(setpoint_kw)
-        assert (loop.emulator.loads.on != was_on)[loop.commanded].sum() >= loop.commanded.sum() - 1
+    fleet = Scripted(controller)
+    fleet.play(fleet.waves_kw(5))
+    for setpoint_kw in fleet.waves_kw(20):
+        was_on = fleet.emulator.loads.on
+        fleet.ask(setpoint_kw)
+        assert (fleet.emulator.loads.on != was_on)[fleet.commanded].sum() >= fleet.commanded.sum() - 1
 
 
 @pytest.mark.parametrize(
@@ -69,22 +71,22 @@ def test_loads_that_report_unasked_are_commanded_only_to_switch(controller):
     ],
 )
 def test_lost_reports_leave_few_loads_polled_for_good(controller, fault):
-    loop = Loop(controller, {"faults": [fault]})
-    loop.play(loop.waves_kw(40))
+    fleet = Scripted(controller, {"faults": [fault]})
+    fleet.play(fleet.waves_kw(40))
     always = True
-    for setpoint_kw in loop.waves_kw(10):
-        loop.step(setpoint_kw)
-        always &= loop.commanded
+    for setpoint_kw in fleet.waves_kw(10):
+        fleet.ask(setpoint_kw)
+        always &= fleet.commanded
     assert always.mean() < 0.05
 
 
 def test_loads_may_join_late(controller):
-    loop = Loop(controller, {"fleet.start": "steady"})
+    fleet = Scripted(controller, {"fleet.start": "steady"})
     for admitted in (0, 0, 400, 400, 400):
-        loop.admitted = admitted
-        loop.step(1000.0)
-    loop.admitted = 1000
-    assert loop.play([loop.natural_kw] * 12)[-4:] == pytest.approx(loop.natural_kw, abs=15)
+        fleet.admitted = admitted
+        fleet.ask(1000.0)
+    fleet.admitted = 1000
+    assert fleet.play([fleet.natural_kw] * 12)[-4:] == pytest.approx(fleet.natural_kw, abs=15)
 
 
 @pytest.mark.parametrize("agents", [1, 30])
@@ -99,12 +101,12 @@ def test_loads_may_join_late(controller):
 )
 def test_extreme_fleets_give_sound_numbers(controller, agents, overrides):
     faults = [{"kind": "drop", "rate": 0.4}, {"kind": "delay", "delay_s": 1, "jitter_s": 1}]
-    loop = Loop(controller, {"fleet.agents": agents, "faults": faults, **overrides})
+    fleet = Scripted(controller, {"fleet.agents": agents, "faults": faults, **overrides})
     believed_kw = []
-    for setpoint_kw in [*loop.waves_kw(50), 1e9, 1e-9]:
-        loop.step(setpoint_kw)
-        believed_kw.append(loop.engine._believed_kw)
-    assert 0 <= min(believed_kw) <= max(believed_kw) <= loop.drawn_kw(1) * 1.001
+    for setpoint_kw in [*fleet.waves_kw(50), 1e9, 1e-9]:
+        fleet.ask(setpoint_kw)
+        believed_kw.append(fleet.engine._believed_kw)
+    assert 0 <= min(believed_kw) <= max(believed_kw) <= fleet.drawn_kw(1) * 1.001
 
 
 def reversed_view(view):
@@ -121,7 +123,7 @@ def reversed_view(view):
 
 def test_decisions_follow_from_the_views_alone_in_any_order_of_loads(controller):
     faults = [{"kind": "drop", "rate": 0.3}, {"kind": "delay", "delay_s": 6, "jitter_s": 3}]
-    loop = Loop(controller, {"fleet.agents": 300, "run.round_s": 2, "faults": faults})
+    fleet = Scripted(controller, {"fleet.agents": 300, "run.round_s": 2, "faults": faults})
     calls = []
 
     def recording(method, real):
@@ -134,11 +136,11 @@ def test_decisions_follow_from_the_views_alone_in_any_order_of_loads(controller)
         return call
 
     for method in ("decide", "learn"):
-        setattr(loop.controller, method, recording(method, getattr(loop.controller, method)))
-    loop.play(loop.waves_kw(50))
+        setattr(fleet.controller, method, recording(method, getattr(fleet.controller, method)))
+    fleet.play(fleet.waves_kw(50))
 
     # No fleet, fault or signal stands behind this twin.
-    twin = type(loop.controller)()
+    twin = type(fleet.controller)()
     for method, view, answer in calls:
         again = getattr(twin, method)(reversed_view(view))
         if method == "decide":
@@ -150,10 +152,10 @@ def test_decisions_follow_from_the_views_alone_in_any_order_of_loads(controller)
 def test_a_snapshot_holds_all_of_its_state(controller):
     faults = [{"kind": "drop", "rate": 0.3}, {"kind": "delay", "delay_s": 6, "jitter_s": 3}]
     whole, resumed = (
-        Loop(controller, {"fleet.agents": 200, "run.round_s": 2, "faults": faults}) for _ in "ab"
+        Scripted(controller, {"fleet.agents": 200, "run.round_s": 2, "faults": faults}) for _ in "ab"
     )
     setpoints_kw = whole.waves_kw(50)
     resumed.play(setpoints_kw[:25])
     frozen = Freezer([]).freeze(resumed.controller)
-    resumed.engine.controller = Thawer(frozen, []).thaw(type(resumed.controller)())
+    resumed._controller = Thawer(frozen, []).thaw(type(resumed.controller)())
     assert (resumed.play(setpoints_kw[25:]) == whole.play(setpoints_kw)[25:]).all()

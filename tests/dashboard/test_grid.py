@@ -4,13 +4,13 @@ from thermofleet.dashboard.grid import MOST_CELLS, SILENT_CODE
 from thermofleet.dashboard.live import LiveRun
 from thermofleet.inputs.plan import make_plan
 from thermofleet.report.history import History
-from thermofleet.runs.memory import simulate_plan
 from thermofleet.scenario.files import load_scenario
+from thermofleet.simulation import simulate_plan
 
 
 def watched(folder, overrides):
     live = LiveRun()
-    return live, simulate_plan(make_plan(load_scenario("paper", overrides)), folder, [live], kept=False)
+    return live, simulate_plan(make_plan(load_scenario("paper", overrides)), folder, [live])
 
 
 def test_a_long_history_is_thinned_evenly_and_keeps_its_peaks(tmp_path):

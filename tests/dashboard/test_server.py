@@ -10,8 +10,8 @@ from tests.dashboard.served import Served
 from thermofleet.dashboard.access import Access
 from thermofleet.dashboard.server import Dashboard
 from thermofleet.inputs.plan import make_plan
-from thermofleet.runs.memory import simulate_plan
 from thermofleet.scenario.files import load_scenario
+from thermofleet.simulation import simulate_plan
 
 TOKEN = "correct-horse-battery"
 

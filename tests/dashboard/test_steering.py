@@ -8,10 +8,10 @@ import thermofleet
 from thermofleet.dashboard.live import LiveRun
 from thermofleet.dashboard.steering import MAX_SETPOINT_CHANGES, Change, RefusedError, settings_at, steered
 from thermofleet.inputs.plan import make_plan
-from thermofleet.runs.memory import simulate_plan
 from thermofleet.runs.watcher import Watcher
 from thermofleet.scenario.files import load_scenario
 from thermofleet.scenario.model import MAX_FAULTS
+from thermofleet.simulation import simulate_plan
 
 ROUNDS = 12
 SHARES = st.sampled_from([None, 0.0, 0.3, 1.0])
@@ -52,7 +52,7 @@ def test_a_steered_run_replays(tmp_path_factory, round_s, script):
     overrides = {"fleet.agents": 30, "run.rounds": ROUNDS, "run.round_s": round_s, "faults": faults}
     folder, live = tmp_path_factory.mktemp("steered"), LiveRun()
     plan = make_plan(load_scenario("paper", overrides))
-    result = simulate_plan(plan, folder, [Hand(live, script), live], kept=False)
+    result = simulate_plan(plan, folder, [Hand(live, script), live])
     assert thermofleet.simulate(folder).rounds.equals(result.rounds)
 
 

@@ -27,12 +27,16 @@ def test_a_perfect_response(round_s):
 
 @pytest.mark.parametrize(("late_s", "delay"), [(10, 1), (20, 290 / 300), (60, 250 / 300)])
 def test_a_delayed_response(late_s, delay):
-    # It is wrong by twice the signal for `late_s` in every 200 s, of which 10 s are forgiven.
-    assert parts(square_kw(HOUR_S), square_kw(HOUR_S - late_s)) == (
-        1,
-        delay,
-        pytest.approx(1 - 2 * (late_s - 10) / 200, abs=0.006),
-    )
+    # At each of the 18 turns it is wrong by twice the signal. 10 s are forgiven.
+    hour_kw = square_kw(HOUR_S), square_kw(HOUR_S - late_s)
+    assert parts(*hour_kw) == (1, delay, 1 - 2 * 18 * (late_s - 10) / 3590)
+
+
+def test_rounds_that_are_not_counted_leave_no_mark():
+    signal_kw, counted = square_kw(HOUR_S), (HOUR_S < 1004) | (HOUR_S > 1054)
+    assert pjm_score(signal_kw, signal_kw + 9000 * ~counted, 2)["precision"] < 0.8
+    assert pjm_score(signal_kw, signal_kw + 9000 * ~counted, 2, counted)["score"] == pytest.approx(1)
+    assert pjm_score(signal_kw, signal_kw, 2, HOUR_S % 500 > 0) is None
 
 
 def test_half_the_size():
@@ -56,7 +60,11 @@ def test_a_flat_signal_compares_slopes():
 
 def test_a_long_run_scores_as_each_of_its_hours():
     times_s = np.arange(0, 13 * 3600, 10.0)
-    assert parts(square_kw(times_s), square_kw(times_s - 60), 10) == (1, 250 / 300, 0.4)
+    assert parts(square_kw(times_s), square_kw(times_s - 60), 10) == (
+        1,
+        250 / 300,
+        1 - 2 * 234 * 50 / (13 * 3600 - 10),
+    )
 
 
 def test_where_there_is_no_score():

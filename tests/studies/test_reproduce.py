@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import thermofleet
-from fleet_core.loads.states import State
 from tests.support.browser import PHONE, chromium
 from thermofleet.inputs.plan import make_plan
 from thermofleet.scenario.files import load_scenario
@@ -28,7 +27,7 @@ def test_the_followed_run_is_the_one_that_simulate_gives(followed, tmp_path):
     for place, number in enumerate(SHOWN_LOADS):
         trace = traces[traces.load == f"load-{number}"]
         assert followed.shown_temp_c[place] == pytest.approx(trace.temp_c.to_numpy(), abs=1e-4)
-        assert (followed.shown_state[place] == State.LOCKED_OUT).tolist() == list(trace.state == "locked_out")
+        assert followed.shown_locked_out[place].tolist() == list(trace.state == "locked_out")
 
 
 def test_no_decision_beats_the_optimum_and_rounding_only_costs(followed):

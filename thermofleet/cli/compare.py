@@ -23,6 +23,8 @@ Jobs = Annotated[
 
 
 class Transport(StrEnum):
+    """What carries the messages of a comparison's runs."""
+
     MEMORY = "memory"
     MQTT = "mqtt"
 

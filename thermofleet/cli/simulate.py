@@ -14,7 +14,7 @@ def simulate(flags: ScenarioFlags, out: Out = None) -> None:
     """
     from thermofleet.cli.terminal import print_scores, progress_bar
     from thermofleet.inputs.plan import make_plan
-    from thermofleet.runs.memory import simulate_plan
+    from thermofleet.simulation import simulate_plan
 
     plan = make_plan(flags.load())
     with progress_bar() as bar:

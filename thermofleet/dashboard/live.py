@@ -18,7 +18,7 @@ Status = Literal["starting", "connecting", "running", "paused", "finished"]
 
 @dataclass(frozen=True)
 class Moment:
-    """`scenario` already holds the changes that wait for `next_round`."""
+    """The run's status at one instant. `scenario` already holds the changes that wait for `next_round`."""
 
     status: Status
     folder: Path | None
@@ -29,6 +29,8 @@ class Moment:
 
 
 class LiveRun(Watcher):
+    """The run as the dashboard sees it, with the changes that wait for its next round."""
+
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._grid = LoadGrid()

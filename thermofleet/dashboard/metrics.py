@@ -26,6 +26,8 @@ _COUNTED_FATES = ("delivered", "late", "dropped", "invalid", "duplicate")
 
 
 class _StateCollector(Collector):
+    """Gives Prometheus the metrics of one state."""
+
     def __init__(self, state: Mapping[str, Any]) -> None:
         self._state = state
 

@@ -67,6 +67,8 @@ def _explain(error: ValidationError) -> str:
 
 
 class _Routes:
+    """The handlers of the dashboard's page and API."""
+
     def __init__(self, live: LiveRun, access: Access) -> None:
         self._live, self._access, self._views = live, access, Views(live)
         assets = (plotly_script(), *ASSETS.iterdir(), *_OWN_ASSETS.iterdir())

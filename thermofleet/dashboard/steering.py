@@ -1,4 +1,4 @@
-"""Turn a turn of the controls into a scenario that replays. No I/O and no clock.
+"""Turn a change of the dashboard's controls into a scenario that replays. No I/O and no clock.
 
 A fault's draws are keyed by its position, so faults are only ever appended or given an end, and nothing
 changes before the start of the next round.

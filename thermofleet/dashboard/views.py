@@ -1,4 +1,4 @@
-"""What the server says of the run, worked out on its own thread from the run's tables."""
+"""The dashboard's JSON, worked out from the run's tables on the server's thread."""
 
 import json
 import time
@@ -28,7 +28,7 @@ _REST_PER_SECOND_OF_WORK = 20
 _T = TypeVar("_T")
 
 
-class _Rationed(Generic[_T]):
+class _ThrottledCache(Generic[_T]):
     """A value that takes a bounded share of the processor, however many browsers ask and however often.
 
     It may lag a running run by a moment, but never one that has stopped.
@@ -48,11 +48,13 @@ class _Rationed(Generic[_T]):
 
 
 class Views:
+    """Builds the server's answers from the run's tables."""
+
     def __init__(self, live: LiveRun) -> None:
         self._live = live
         self._history: History | None = None
-        self._scores: _Rationed[dict[str, Any]] = _Rationed()
-        self._drawing: _Rationed[tuple[str, bytes]] = _Rationed()
+        self._scores: _ThrottledCache[dict[str, Any]] = _ThrottledCache()
+        self._drawing: _ThrottledCache[tuple[str, bytes]] = _ThrottledCache()
 
     def catch_up(self) -> Moment:
         moment = self._live.moment()

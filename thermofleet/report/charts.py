@@ -33,6 +33,8 @@ _Layer = tuple[str, str, Floats]
 
 
 class Chart(NamedTuple):
+    """A figure with its title and note. `half` charts share a row on a wide screen."""
+
     title: str
     figure: Figure
     note: str = ""
@@ -40,6 +42,8 @@ class Chart(NamedTuple):
 
 
 class RunCharts:
+    """Draws the charts of one run from its history."""
+
     def __init__(self, history: History, scenario: Scenario, most_points: int = MOST_POINTS) -> None:
         self._history, self._rounds, self._most_points = history, history.rounds, most_points
         self._round_s = scenario.run.round_s

@@ -13,7 +13,7 @@ _MOST_LABELS = 8
 
 
 class Span(NamedTuple):
-    """Rounds counted from 1, both ends included."""
+    """The rounds in which a fault is on, counted from 1 with both ends included."""
 
     first: int
     last: int

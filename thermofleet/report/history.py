@@ -24,6 +24,8 @@ _KEPT_ROW = np.dtype([("round", "i4"), ("temp_c", "f8"), ("on", "u1"), ("state",
 
 @dataclass(frozen=True)
 class Deadband:
+    """The range of temperature that a load's thermostat keeps, and the one desired."""
+
     min_c: float
     desired_c: float
     max_c: float
@@ -31,7 +33,7 @@ class Deadband:
 
 @dataclass(frozen=True)
 class LoadHistory:
-    """`temp_c` is at each round's end, and NaN where it is not known."""
+    """One load, round by round. `temp_c` is at each round's end, and NaN where it is not known."""
 
     deadband: Deadband
     round: NDArray[np.integer[Any]]
@@ -84,7 +86,7 @@ class _Growing:
 
 
 class History:
-    """`rounds` and `network` are the columns of those tables, as of the last `catch_up`."""
+    """The tables of a run's folder, as of the last `catch_up`. `rounds` and `network` hold their columns."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder

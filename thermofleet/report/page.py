@@ -37,6 +37,8 @@ _NUMERIC_CELL = re.compile(r"[-+−±<>≤≥]?\s?\d.{0,40}|n/a|–|", re.DOTALL
 
 
 class Tile(NamedTuple):
+    """A headline figure with its label and a short note."""
+
     label: str
     value: str
     note: str = ""
@@ -44,6 +46,8 @@ class Tile(NamedTuple):
 
 
 class Page:
+    """An HTML page, built from top to bottom."""
+
     def __init__(self, title: str, subtitle: str = "", kind: str = "Report") -> None:
         self._title, self._subtitle, self._kind = title, subtitle, kind
         self._parts: list[str] = []

@@ -21,6 +21,8 @@ _MOST_SCENARIO_CHARACTERS = 100_000
 
 @dataclass(frozen=True)
 class StoredRun:
+    """A run's folder with its scenario and summary."""
+
     folder: RunFolder
     scenario: Scenario
     summary: scores.Summary

@@ -12,6 +12,8 @@ from fleet_wire.protocol.tally import Tally
 
 
 class RoundRow(NamedTuple):
+    """A row of rounds.csv."""
+
     round: int
     time_s: float
     setpoint_kw: float

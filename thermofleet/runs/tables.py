@@ -56,6 +56,8 @@ Tables = RunFolder | MemoryTables
 class TableWriter:
     """Puts each round of a run into its tables."""
 
+    last_row: RoundRow
+
     def __init__(self, tables: Tables) -> None:
         self.tables = tables
 
@@ -72,6 +74,7 @@ class TableWriter:
         self.tables.append(NETWORK, [record.traffic.row(record.row.round)])
         # Last, so that a round which is in rounds.csv is in every table.
         self.tables.append(ROUNDS, [record.row])
+        self.last_row = record.row
 
     def save_scenario(self, current: Scenario) -> None:
         """Called when the scenario changes during the run. Only a run with a folder stores it."""

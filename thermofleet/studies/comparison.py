@@ -18,6 +18,8 @@ DIFFERENCE = "rmse_difference_kw"
 
 
 class Column(NamedTuple):
+    """A score as a column of the comparison's table."""
+
     key: str
     title: str
     unit: str
@@ -46,6 +48,8 @@ _COLUMNS = (
 
 @dataclass(frozen=True)
 class Outcome:
+    """The scores of one case, over its seeds."""
+
     case: Case
     runs: Sequence[Scores]
     """One for each seed, in order."""
@@ -62,6 +66,8 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Comparison:
+    """A grid with the outcome of each of its cases."""
+
     grid: Grid
     outcomes: Sequence[Outcome]
     over_mqtt: bool

@@ -13,6 +13,7 @@ from pathlib import Path
 from aggregator.controllers import BUILT_IN, make_controller
 from fleet_core.errors import BadInputError
 from thermofleet.inputs.plan import make_plan
+from thermofleet.runs.planning import check_fault_loads
 from thermofleet.scenario.files import load_scenario
 from thermofleet.scenario.model import Scenario
 from thermofleet.scenario.overrides import parse_value
@@ -44,6 +45,8 @@ class Case:
 
 @dataclass(frozen=True)
 class Grid:
+    """The cases to compare, and the seeds that each is run with."""
+
     cases: Sequence[Case]
     """The controllers in turn, for each combination of the swept values."""
     seeds: Sequence[int]
@@ -113,7 +116,7 @@ def make_grid(source: str, lists: Mapping[str, Sequence[object]], seeds: str | N
                 f"the grid has {count * len(chosen):,} runs, past {MAX_RUNS:,}: use fewer seeds"
             )
         for case in cases:
-            make_plan(case.scenario)
+            check_fault_loads(make_plan(case.scenario))
             if make_controller(case.scenario.controller).fractional and over_mqtt:
                 raise BadInputError(f"{case.controller} cannot run over MQTT: compare it in memory")
     return Grid(cases, chosen)

@@ -9,15 +9,13 @@ import numpy as np
 
 from aggregator.controller import View
 from aggregator.controllers.bogd import Bogd
-from aggregator.engine import Conditions, RoundEngine
 from aggregator.theory.bounds import Problem, finite_time_bound, lipschitz_moduli
 from aggregator.theory.optimum import relaxed_optimum, rounded
-from fleet_core.arrays import Codes, Floats
+from fleet_core.arrays import Bools, Floats, Ints
 from fleet_core.loads.parameters import Parameters
-from fleet_wire.rig.metering import unpack_states
-from load_agent.emulator import Emulator
-from load_agent.population import populate
+from fleet_wire.protocol.tables import Reports
 from thermofleet.inputs.plan import Plan
+from thermofleet.simulation import play_out, simulation_of
 
 # The two that the paper's figure shows by number. Our fleet is another draw, so any two would do.
 SHOWN_LOADS = [361, 369]
@@ -26,13 +24,15 @@ RANDOMISATIONS = 100
 
 @dataclass(frozen=True)
 class Hindsight:
+    """One run of bOGD, set beside the best decision for each of its rounds."""
+
     rounds: dict[str, Floats]
     """A value for each round: powers in kW, and what the round adds to each regret and to V."""
     problem: Problem
     horizon: int
     shown_loads: Parameters
     shown_temp_c: Floats
-    shown_state: Codes
+    shown_locked_out: Bools
     shown_on: Floats
 
     def totals(self) -> dict[str, Floats]:
@@ -47,8 +47,11 @@ class Hindsight:
 
 
 class _WatchedBogd(Bogd):
-    def __init__(self) -> None:
+    """bOGD, which notes each round's optimum and the reports of the `shown` loads as it learns."""
+
+    def __init__(self, shown: Ints) -> None:
         super().__init__()
+        self.shown, self.shown_reports = shown, list[Reports]()
         self._last_optimum: Floats | None = None
         self.rounds: defaultdict[str, list[float]] = defaultdict(list)
 
@@ -78,28 +81,24 @@ class _WatchedBogd(Bogd):
         for name, value in row.items():
             self.rounds[name].append(float(value))
         self._last_optimum = optimum
+        self.shown_reports.append(view.reports.take(self.shown))
         super().learn(view)
 
 
 def follow(plan: Plan) -> Hindsight:
-    """The rounds of `simulate` on a clean network, where the reports are the truth and need no meters."""
-    scenario, fleet, run = plan.scenario, plan.scenario.fleet, plan.scenario.run
-    controller, population = _WatchedBogd(), populate(fleet, run.seed, range(fleet.agents))
-    engine = RoundEngine(controller, scenario.controller, run.seed, run.round_s, fleet.lockout_s)
-    engine.estimate.admit(population.roster, population.parameters, 1)
-    emulator = Emulator(fleet, population, run.seed, run.round_s, traced=[])
-    shown, history = np.array(SHOWN_LOADS) % fleet.agents, []
-    for number, ambient_c in enumerate(plan.ambient_c.tolist(), 1):
-        setpoint_kw, _ = plan.signal.at(number, lambda: math.nan)
-        now = Conditions(number, ambient_c, setpoint_kw, setpoint_known_before=False, faults=())
-        done = emulator.step(number, ambient_c, (), engine.open_round(now).commands.intact, invalid=0)
-        engine.close_round(now, done.reports.intact)
-        state, on = unpack_states(done.reading.states, fleet.agents)
-        history.append((emulator.loads.temp_c[shown], state[shown], on[shown]))
+    """For a clean network, where the reports that bOGD learns from are the truth."""
+    loads = plan.scenario.fleet.agents
+    controller = _WatchedBogd(np.array(SHOWN_LOADS) % loads)
+    simulation = simulation_of(plan, controller)
+    shown_loads = simulation.view.loads.take(controller.shown)
+    play_out(simulation)
     rounds = {name: np.array(values) for name, values in controller.rounds.items()}
     moduli = (float(rounds.pop(name).max()) for name in ("lipschitz_1", "lipschitz_2"))
-    problem = Problem(fleet.agents, controller.optimiser.step_scale, *moduli)
-    columns = (np.array(column).T for column in zip(*history, strict=True))
-    return Hindsight(
-        rounds, problem, controller.optimiser.horizon, population.parameters.take(shown), *columns
+    problem = Problem(loads, controller.optimiser.step_scale, *moduli)
+    temp_c, lockout_s, on = (
+        np.array([getattr(reports, name) for reports in controller.shown_reports]).T
+        for name in ("temp_c", "lockout_s", "on")
     )
+    # A report gives the lockout that is left after its round.
+    locked_out = np.pad(lockout_s[:, :-1] > 0, ((0, 0), (1, 0)))
+    return Hindsight(rounds, problem, controller.optimiser.horizon, shown_loads, temp_c, locked_out, on)

@@ -9,6 +9,8 @@ import numpy as np
 
 
 class Estimate(NamedTuple):
+    """A mean, and half the width of its 95% confidence interval."""
+
     mean: float
     half_width: float | None
     """None where there is only one value."""

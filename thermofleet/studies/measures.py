@@ -10,8 +10,8 @@ from load_agent.population import connection_count
 from thermofleet.inputs.plan import Plan, make_plan
 from thermofleet.mqtt.launcher import Launch, run_plan
 from thermofleet.results.result import Result
-from thermofleet.runs.memory import simulate_without_files
 from thermofleet.scenario.model import Scenario
+from thermofleet.simulation import play_out, simulation_of
 
 Scores = dict[str, Any]
 
@@ -38,7 +38,7 @@ def measure(scenario: Scenario, seed: int, label: str, launch: Launch | None) ->
     """In memory, unless `launch` says how to run over MQTT."""
     try:
         plan = seeded_plan(scenario, seed)
-        return scores_of(simulate_without_files(plan) if launch is None else _over_mqtt(plan, launch))
+        return scores_of(play_out(simulation_of(plan)) if launch is None else _over_mqtt(plan, launch))
     except (BadInputError, RunFailedError) as error:
         raise type(error)(f"{label}, seed {seed}: {error}") from error
 

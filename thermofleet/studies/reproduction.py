@@ -9,9 +9,9 @@ import numpy as np
 
 from fleet_core.arrays import Floats
 from thermofleet.runs.folder import RunFolder
-from thermofleet.runs.memory import simulate_without_files
 from thermofleet.scenario.files import load_scenario
 from thermofleet.scores.tracking import root_mean_square, tracking_scores
+from thermofleet.simulation import play_out, simulation_of
 from thermofleet.studies.files import REGRET, RUNS, Row, append_row, save_table
 from thermofleet.studies.hindsight import Hindsight, follow
 from thermofleet.studies.intervals import estimate
@@ -26,6 +26,8 @@ _SEEDS_PER_SEED_OF_A_READING = 6
 
 @dataclass(frozen=True)
 class Reproduction:
+    """The runs behind the paper's figures, and the one run that is followed round by round."""
+
     runs: Sequence[Scores]
     """With their `reading`, `controller` and `seed`."""
     followed: Hindsight
@@ -86,7 +88,7 @@ def _rows(columns: Mapping[str, Floats]) -> list[Row]:
 
 def _scored_run(reading: str, controller: str, seed: int) -> Scores:
     scenario = load_scenario("paper", {"controller.name": controller, **OTHER_READINGS.get(reading, {})})
-    result = simulate_without_files(seeded_plan(scenario, seed))
+    result = play_out(simulation_of(seeded_plan(scenario, seed)))
     rounds = {str(name): column.to_numpy() for name, column in result.rounds.items()}
     relaxed = tracking_scores(rounds | {"power_kw": rounds["relaxed_kw"]}, scenario.run.round_s)
     return {

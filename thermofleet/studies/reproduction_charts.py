@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from fleet_core.arrays import Bools
-from fleet_core.loads.states import State
 from thermofleet.report import figures as look
 from thermofleet.report.figures import Figure, Trace, figure, line, translucent
 from thermofleet.studies.hindsight import RANDOMISATIONS, Hindsight
@@ -65,9 +64,7 @@ def temperature_chart(run: Hindsight, place: int) -> Figure:
     band = {"type": "scatter", "mode": "lines", "name": "Deadband", "hoverinfo": "skip"}
     traces = [
         _shading("Running", run.shown_on[place] > 0, limits_c, translucent(look.SKY, 0.35)),
-        _shading(
-            "Locked out", run.shown_state[place] == State.LOCKED_OUT, limits_c, translucent(look.ORANGE, 0.3)
-        ),
+        _shading("Locked out", run.shown_locked_out[place], limits_c, translucent(look.ORANGE, 0.3)),
         band | edges | {"line": {"color": look.VERMILION, "dash": "dash", "width": 1.3}},
         line("Room", np.arange(last + 1), np.concatenate([load.desired_c, temp_c]), look.INK, width=1.3),
     ]

@@ -1,0 +1,224 @@
+"""A run in memory: the same engine, loads and faults as over MQTT, joined by function calls."""
+
+import copy
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from types import EllipsisType
+from typing import Any, Self
+
+import numpy as np
+
+from aggregator.controller import Controller, Decision, View
+from aggregator.controllers import GIVEN_IN_PYTHON, make_controller
+from aggregator.pending_round import PendingRound
+from fleet_core.arrays import Bools
+from fleet_core.errors import BadInputError, RunFailedError
+from fleet_wire.faults.channel import Transmission
+from fleet_wire.faults.names import check_load_names
+from fleet_wire.protocol.tables import Commands, Reports
+from fleet_wire.rig.metering import unpack_states
+from load_agent.emulator import Emulator
+from load_agent.population import populate
+from thermofleet.inputs.plan import Plan
+from thermofleet.results.recorder import Recorder
+from thermofleet.results.result import Result
+from thermofleet.runs.experiment import Experiment
+from thermofleet.runs.planning import ControllerChoice, plan_run, with_controller_name
+from thermofleet.runs.summary import summarise
+from thermofleet.runs.tables import MemoryTables, TableWriter
+from thermofleet.runs.watcher import Watcher
+
+
+class _Absent(Controller):
+    """Stands in for the scenario's controller in a round that the caller decides."""
+
+    def decide(self, view: View) -> None:
+        return None
+
+
+class Simulation:
+    """A run in memory that you play a round at a time.
+
+        simulation = Simulation("lossy", {"fleet.agents": 100})
+        while not simulation.done:
+            row = simulation.step(simulation.view.reports.temp_c > 22)
+        print(simulation.result())
+
+    The arguments are those of `simulate`. A `controller` given here learns from every round. The
+    scenario's own takes part only in the rounds that it decides.
+    """
+
+    def __init__(
+        self,
+        scenario: str | os.PathLike[str] = "paper",
+        overrides: Mapping[str, object] | None = None,
+        *,
+        out: str | os.PathLike[str] | None = None,
+        controller: ControllerChoice = None,
+    ) -> None:
+        plan, given = plan_run(scenario, overrides, controller)
+        self._start(plan, given, out is not None, None if out is None else Path(out), ())
+
+    @classmethod
+    def _of(
+        cls,
+        plan: Plan,
+        controller: Controller | None = None,
+        with_files: bool = False,
+        out: Path | None = None,
+        watchers: Sequence[Watcher] = (),
+    ) -> Self:
+        simulation = cls.__new__(cls)
+        simulation._start(plan, controller, with_files, out, watchers)
+        return simulation
+
+    def _start(
+        self,
+        plan: Plan,
+        given: Controller | None,
+        with_files: bool,
+        out: Path | None,
+        watchers: Sequence[Watcher],
+    ) -> None:
+        fleet, run = plan.scenario.fleet, plan.scenario.run
+        self._controller = make_controller(plan.scenario.controller) if given is None else given
+        self._learner = _Absent() if given is None else given
+        self._view: View | None = None
+        self._has_begun = self._has_failed = False
+        self._population = population = populate(fleet, run.seed, range(fleet.agents), plan.fleet_table)
+        check_load_names(plan.scenario.faults, population.roster)
+        self._recorder = Recorder.begin(plan, out, "memory") if with_files else None
+        self._result: Result | None = None
+        with self._ending_on_failure():
+            writer = self._recorder or TableWriter(MemoryTables())
+            self._run = Experiment(plan, self._controller, writer, watchers)
+            self._emulator = Emulator(fleet, population, run.seed, run.round_s, self._run.traced)
+            self._run.admit(population.roster, population.parameters, np.arange(fleet.agents))
+
+    @property
+    def done(self) -> bool:
+        return self._run.next_round > self._run.rounds
+
+    @property
+    def view(self) -> View:
+        """What `Controller.decide` would get for the next round. Its arrays change with the next step."""
+        if self._view is None:
+            self._begin_round()
+            self._view = self._run.view()
+        return self._view
+
+    def step(self, decision: Decision | Bools | EllipsisType | None = ...) -> dict[str, float]:
+        """Play a round, and return its row of rounds.csv.
+
+        `decision` is what `Controller.decide` returns. Left out, the controller makes it. During an
+        outage of the aggregator it is not sent. A wrong one raises BadInputError, and plays no round.
+        """
+        self._begin_round()
+        run = self._run
+        run.engine.controller = self._controller if decision is ... else self._learner
+        checked = None if isinstance(decision, EllipsisType) else self._take_by_hand(decision)
+        with self._ending_on_failure():
+            pending, commands = run.open_round(run.decide() if decision is ... else checked)
+            run.close_round(pending, run.learn(pending, self._run_loads(pending, commands)))
+            run.write_oldest_round()
+        self._view, self._result, self._has_begun = None, None, False
+        if self.done and self._recorder:
+            self.result()
+        return run.recorder.last_row._asdict()
+
+    def copy(self) -> Self:
+        """An independent twin, for looking ahead. It meets the same noise and faults, and keeps no files."""
+        run, twin = self._run, object.__new__(type(self))
+        unchanging = (run.plan, *vars(run.plan).values(), run.scenario, self._population.roster.ids)
+        replaced: dict[int, Any] = {id(part): part for part in unchanging}
+        replaced[id(run.recorder)] = TableWriter(MemoryTables.copy_of(run.recorder.tables))
+        state = vars(self) | {"_view": None, "_recorder": None, "_result": None}
+        try:
+            vars(twin).update(copy.deepcopy(state, replaced))
+        except (TypeError, copy.Error) as error:
+            raise BadInputError(
+                f"the controller cannot be copied ({error}): give its class a __deepcopy__ method"
+            ) from error
+        return twin
+
+    def __deepcopy__(self, _: object) -> Self:
+        return self.copy()
+
+    def result(self) -> Result:
+        """The scores and tables of the rounds so far. With `out`, it also writes the summary and report."""
+        if self._result is None and self._recorder:
+            self._result = self._recorder.finish()
+        elif self._result is None:
+            tables = MemoryTables.copy_of(self._run.recorder.tables)
+            self._result = Result(*summarise(tables, self._run.scenario, "memory", None), None, tables)
+        return self._result
+
+    def __repr__(self) -> str:
+        run = self._run
+        return f"Simulation({run.scenario.name!r}, {run.next_round - 1} of {run.rounds} rounds played)"
+
+    def _begin_round(self) -> None:
+        if self._has_failed:
+            raise RunFailedError("this simulation failed or was interrupted within a round: start a new one")
+        if self.done:
+            raise BadInputError(
+                f"all {self._run.rounds:,} rounds are played: check .done, or raise run.rounds"
+            )
+        if not self._has_begun:
+            with self._ending_on_failure():
+                self._run.begin_round()
+            self._has_begun = True
+
+    def _take_by_hand(self, decision: Decision | Bools | None) -> Decision | None:
+        run = self._run
+        try:
+            checked = run.engine.checked(decision)
+        except (TypeError, ValueError) as error:
+            raise BadInputError(f"step takes what Controller.decide returns: {error}") from error
+        # The record must not credit these rounds to a controller that would replay them otherwise.
+        if not run.scenario.controller.name.endswith(GIVEN_IN_PYTHON):
+            run.scenario = with_controller_name(run.scenario, f"by hand{GIVEN_IN_PYTHON}")
+            run.recorder.save_scenario(run.scenario)
+        return checked
+
+    def _run_loads(self, pending: PendingRound, commands: Transmission[Commands]) -> Reports:
+        """Meter the round into `pending`, and return the reports that reach the aggregator."""
+        now, emulator = pending.conditions, self._emulator
+        done = emulator.step(now.round, now.ambient_c, now.faults, commands.intact, len(commands.corrupted))
+        state, _ = unpack_states(done.reading.states, len(pending.state))
+        # Not the reading's on/off: a relaxed controller runs compressors for a share of the round.
+        pending.meter(done.reading, slice(None), state, emulator.loads.on)
+        pending.traffic.reports.invalid += len(done.reports.corrupted)
+        return done.reports.intact
+
+    @contextmanager
+    def _ending_on_failure(self) -> Iterator[None]:
+        self._has_failed = True
+        with self._recorder.finishing_on_failure() if self._recorder else nullcontext():
+            yield
+        self._has_failed = False
+
+
+def play_out(simulation: Simulation) -> Result:
+    """Let the controller decide every round that is left."""
+    try:
+        while not simulation.done:
+            simulation.step()
+    except KeyboardInterrupt:
+        # Between two steps nothing else would summarise the folder.
+        if not simulation._has_failed:
+            simulation.result()
+        raise
+    return simulation.result()
+
+
+def simulation_of(plan: Plan, controller: Controller | None = None) -> Simulation:
+    """A simulation without files, for callers that run one plan many times."""
+    return Simulation._of(plan, controller)
+
+
+def simulate_plan(plan: Plan, out: Path | None, watchers: Sequence[Watcher] = ()) -> Result:
+    """With `out` None, the files go to a new folder under runs/."""
+    return play_out(Simulation._of(plan, None, True, out, watchers))
