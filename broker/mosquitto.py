@@ -52,17 +52,15 @@ def files(listener: Listener, folder: Path, user: str | None = None) -> dict[str
 
 def login_files(logins: Logins) -> dict[str, bytes]:
     """The same logins always give the same bytes."""
-    return {PASSWORDS: _text(_password_lines(logins)), ACL: _text(_acl_lines(logins))}
+    passwords = [password_line(logins.device_key, *login) for login in logins.passwords.items()]
+    return {PASSWORDS: _text(passwords), ACL: _text(_acl_lines(logins))}
 
 
-def _password_lines(logins: Logins) -> list[str]:
-    lines = []
-    for user, password in logins.passwords.items():
-        # No user name holds a space, so no salt gives away a derived password.
-        salt = hmac.digest(logins.device_key.encode(), f"salt of {user}".encode(), "sha256")[:_SALT_BYTES]
-        digest = hashlib.pbkdf2_hmac("sha512", password.encode(), salt, _ITERATIONS)
-        lines.append(f"{user}:$7${_ITERATIONS}${b64encode(salt).decode()}${b64encode(digest).decode()}")
-    return lines
+def password_line(device_key: str, user: str, password: str) -> str:
+    # No user name holds a space, so no salt gives away a derived password.
+    salt = hmac.digest(device_key.encode(), f"salt of {user}".encode(), "sha256")[:_SALT_BYTES]
+    digest = hashlib.pbkdf2_hmac("sha512", password.encode(), salt, _ITERATIONS)
+    return f"{user}:$7${_ITERATIONS}${b64encode(salt).decode()}${b64encode(digest).decode()}"
 
 
 def _acl_lines(logins: Logins) -> list[str]:
@@ -72,13 +70,13 @@ def _acl_lines(logins: Logins) -> list[str]:
     lines = _rules("pattern", device_acl(topics, f"{AGENTS}/%u"))
     users = {AGGREGATOR_USER: aggregator_acl(topics), HOST_USER: host_acl(topics)}
     users |= {device_user(hub): device_acl(topics, hub) for hub in logins.devices if hub.startswith(HUBS)}
-    for user, rights in users.items():
-        lines += ["", f"user {user}", *_rules("topic", rights)]
+    for user, acl in users.items():
+        lines += ["", f"user {user}", *_rules("topic", acl)]
     return lines
 
 
-def _rules(kind: str, rights: Acl) -> list[str]:
-    return [f"{kind} {access} {topic}" for access, topics in rights._asdict().items() for topic in topics]
+def _rules(kind: str, acl: Acl) -> list[str]:
+    return [f"{kind} {access} {topic}" for access, topics in acl._asdict().items() for topic in topics]
 
 
 def _text(lines: list[str]) -> bytes:

@@ -43,8 +43,8 @@ class Peer:
             _, number = self._client.subscribe(root + topic, qos)
             wait_until(lambda number=number: number in self._acknowledged, f"an answer on {topic}")
 
-    def publish(self, topic, text, **options):
-        self._client.publish(ROOT + topic, text, **options)
+    def publish(self, topic, text, root=ROOT, **options):
+        self._client.publish(root + topic, text, **options)
 
     def await_message(self, topic, text):
         wait_until(lambda: (topic, text) in self.heard, f"{text!r} on {topic}")

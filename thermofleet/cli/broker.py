@@ -30,6 +30,8 @@ def _flag(metavar: str, text: str) -> Any:
 
 @dataclass(frozen=True)
 class DeviceFlags:
+    """The flags that say which devices get a login, beside the emulated ones."""
+
     device: Annotated[list[str] | None, _flag("ID", "Also admit this device of your own. Repeatable.")] = None
     hub: Annotated[list[str] | None, _flag("ID", "Also admit this hub of your own. Repeatable.")] = None
     fleet_id: Annotated[str, _flag("ID", "The fleet whose topics the logins are for.")] = DEFAULT_FLEET_ID
@@ -83,6 +85,10 @@ def broker(
             rich_help_panel="Security",
         ),
     ] = False,
+    mosquitto_passwords: Annotated[
+        Path | None, _flag("FILE", "With --issue-only: merge the logins into this password file.")
+    ] = None,
+    mosquitto_acl: Annotated[Path | None, _flag("FILE", "And their topics into this ACL file.")] = None,
     cert_file: Annotated[Path | None, _flag("FILE", "Speak TLS, with this PEM certificate or chain.")] = None,
     key_file: Annotated[Path | None, _flag("FILE", "Its private key, if that is a file apart.")] = None,
     *,
@@ -107,8 +113,10 @@ def broker(
         raise BadInputError(
             "--device, --hub and --issue-only need a folder for secrets: add --credentials DIR"
         )
+    if (mosquitto_passwords or mosquitto_acl) and not (mosquitto_passwords and mosquitto_acl and issue_only):
+        raise BadInputError("--mosquitto-passwords and --mosquitto-acl need each other, and --issue-only")
     if credentials is not None and issue_only:
-        _export(_issue(credentials, flags, devices), credentials)
+        _export(_issue(credentials, flags, devices), credentials, mosquitto_passwords, mosquitto_acl)
         return
     program, host, certificate = find_program(kind), ip_address_of(host), _certificate(cert_file, key_file)
     if port is None:
@@ -152,10 +160,15 @@ def _issue(folder: Path, flags: ScenarioFlags, devices: DeviceFlags) -> "Logins"
     return logins
 
 
-def _export(logins: "Logins", folder: Path) -> None:
+def _export(logins: "Logins", folder: Path, passwords_file: Path | None, acl_file: Path | None) -> None:
     from broker.credentials import write_private
+    from broker.merging import merge_into
     from broker.mosquitto import login_files
 
+    if passwords_file is not None and acl_file is not None:
+        merge_into(logins, passwords_file, acl_file)
+        _log.info("Merged the fleet into %s and %s: now reload Mosquitto", passwords_file, acl_file)
+        return
     for name, content in login_files(logins).items():
         try:
             write_private(folder / name, content)
@@ -164,3 +177,4 @@ def _export(logins: "Logins", folder: Path) -> None:
                 f"cannot write {folder / name}: {error.strerror}. Choose another --credentials"
             ) from error
         _log.info("Wrote %s", folder / name)
+    _log.info("Do not append them to other files: --mosquitto-passwords and --mosquitto-acl merge safely")
