@@ -9,7 +9,7 @@ _FROM_A_DEVICE = ("report", "info", "status")
 
 
 class Acl(NamedTuple):
-    """MQTT topic filters."""
+    """The topic filters on which one user may publish, and those that it may read."""
 
     write: list[str]
     read: list[str]

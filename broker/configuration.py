@@ -16,7 +16,7 @@ from broker.programs import Program
 def write_configuration(program: Program, listener: Listener, folder: Path) -> list[str]:
     """Returns the command that starts the broker with it."""
     if program.kind == "mosquitto":
-        user = _hand_over(folder)
+        user = _share_with_mosquitto(folder)
         main, files = mosquitto.CONFIGURATION, mosquitto.files(listener, folder, user)
     else:
         user, main, files = None, nats.CONFIGURATION, nats.files(listener, folder)
@@ -28,7 +28,7 @@ def write_configuration(program: Program, listener: Listener, folder: Path) -> l
     return [program.path, "-c", str(folder / main)]
 
 
-def _hand_over(folder: Path) -> str | None:
+def _share_with_mosquitto(folder: Path) -> str | None:
     """Mosquitto gives up root before it reads its secrets. Returns whom it should turn into, if anyone."""
     if sys.platform == "win32" or os.geteuid() != 0:
         return None

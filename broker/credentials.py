@@ -25,7 +25,7 @@ _SECRET = re.compile(r"[!-~]{16,256}")
 
 @dataclass(frozen=True)
 class Logins:
-    """Everyone whom a broker admits."""
+    """The users that a broker admits, with their passwords."""
 
     topics: Topics
     devices: Sequence[str]
@@ -42,14 +42,14 @@ def issue(folder: Path, topics: Topics, emulated: Sequence[str], named: Iterable
         key = _secret(folder / DEVICE_KEY)
         passwords = {user: derived_password(key, user) for user in (HOST_USER, *map(device_user, emulated))}
         passwords[AGGREGATOR_USER] = _secret(folder / AGGREGATOR_PASSWORD)
-        outsiders = []
+        external = []
         for device in sorted({*named, *_named_before(folder)}):
             path, user = folder / f"{device}.password", device_user(device)
             path.parent.mkdir(mode=0o700, exist_ok=True)
-            # An outsider's password is not derived, so that no host can pose as it, and it can be changed.
+            # Not derived, so that no host can pose as an external device, and its password can be changed.
             password = _secret(path, passwords.get(user))
             if user not in passwords:
-                outsiders.append(device)
+                external.append(device)
             if passwords.setdefault(user, password) != password:
                 raise BadInputError(
                     f"{device} is an emulated device of this fleet, but {path} gives it another password: "
@@ -60,7 +60,7 @@ def issue(folder: Path, topics: Topics, emulated: Sequence[str], named: Iterable
             f"cannot keep credentials in {error.filename or folder}: {error.strerror}. "
             "Name a folder of your own with --credentials"
         ) from error
-    return Logins(topics, [*emulated, *outsiders], passwords, key)
+    return Logins(topics, [*emulated, *external], passwords, key)
 
 
 def write_private(path: Path, content: bytes, owner: int | None = None) -> None:

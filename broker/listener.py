@@ -13,6 +13,8 @@ from fleet_wire.mqtt.access import Address, Node
 
 @dataclass(frozen=True)
 class Certificate:
+    """The PEM files of a broker's TLS certificate and private key."""
+
     chain_file: Path
     key_file: Path
 
@@ -35,6 +37,8 @@ class Certificate:
 
 @dataclass(frozen=True)
 class Listener:
+    """The address on which a broker accepts MQTT, with its logins and its certificate."""
+
     host: str
     """An IP address."""
     port: int

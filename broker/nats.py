@@ -13,6 +13,7 @@ from fleet_wire.mqtt.access import AGGREGATOR_USER, HOST_USER, device_user
 CONFIGURATION = "nats.conf"
 # Its default of 2 s is too short for a host that connects thousands of agents at once.
 _HANDSHAKE_S = 10
+_MOST_CLIENTS = 1_000_000
 _SUBJECT_OF_TOPIC = str.maketrans("/+#", ".*>")
 
 
@@ -23,10 +24,12 @@ def files(listener: Listener, folder: Path) -> dict[str, bytes]:
         # Its own protocol cannot be turned off, so that listens on loopback, on any free port.
         "host": "127.0.0.1",
         "port": -1,
+        # Its default is 65,536.
+        "max_connections": _MOST_CLIENTS,
         "max_payload": MAX_PACKET_BYTES,
         "max_pending": 2**30,
         "write_deadline": "60s",
-        "jetstream": {"store_dir": str(folder / "store"), "limits": {"default_max_consumers": 1_000_000}},
+        "jetstream": {"store_dir": str(folder / "store"), "limits": {"default_max_consumers": _MOST_CLIENTS}},
         "mqtt": mqtt,
     }
     if listener.logins is not None:
@@ -44,8 +47,8 @@ def files(listener: Listener, folder: Path) -> dict[str, bytes]:
 
 def _users(logins: Logins) -> list[dict[str, Any]]:
     topics = logins.topics
-    rights = {AGGREGATOR_USER: aggregator_acl(topics), HOST_USER: host_acl(topics)}
-    rights |= {device_user(device): device_acl(topics, device) for device in logins.devices}
+    acls = {AGGREGATOR_USER: aggregator_acl(topics), HOST_USER: host_acl(topics)}
+    acls |= {device_user(device): device_acl(topics, device) for device in logins.devices}
     return [
         {
             "user": user,
@@ -53,7 +56,7 @@ def _users(logins: Logins) -> list[dict[str, Any]]:
             "allowed_connection_types": ["MQTT"],
             "permissions": {"publish": _subjects(own.write), "subscribe": _subjects(own.read)},
         }
-        for user, own in rights.items()
+        for user, own in acls.items()
     ]
 
 

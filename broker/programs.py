@@ -15,6 +15,8 @@ _SBIN_FOLDERS = ("/usr/sbin", "/usr/local/sbin", "/sbin", "/opt/homebrew/sbin")
 
 @dataclass(frozen=True)
 class Program:
+    """A broker's executable on this machine."""
+
     kind: Literal["mosquitto", "embedded"]
     path: str
 

@@ -27,18 +27,20 @@ _START_S = 30.0
 
 @dataclass(frozen=True)
 class RunningBroker:
+    """A broker that this process has started."""
+
     address: Address
-    _guardian: "subprocess.Popen[bytes]"
+    _supervisor: "subprocess.Popen[bytes]"
     _log: IO[bytes]
 
     def check(self) -> None:
         """Raise if the broker has stopped for good."""
-        if self._guardian.poll() is not None:
+        if self._supervisor.poll() is not None:
             self._log.seek(0)
-            last_words = self._log.read().decode(errors="replace").strip().splitlines()[-1:] or [
+            last_line = self._log.read().decode(errors="replace").strip().splitlines()[-1:] or [
                 "it was killed"
             ]
-            cause = last_words[0].removeprefix("Error: ")
+            cause = last_line[0].removeprefix("Error: ")
             raise RunFailedError(f"the broker on {self.address} stopped: {cause}. Try another --broker")
 
 
@@ -47,12 +49,12 @@ def running_broker(program: Program, listener: Listener = _ANY_LOCAL_PORT) -> It
     """Port 0 takes a free one."""
     listener = replace(listener, port=_claim_port(listener.host, listener.port))
     folder, command = _configure(program, listener)
-    guarded = [sys.executable, "-I", "-S", supervisor.__file__, str(folder), *command]
+    supervised = [sys.executable, "-I", "-S", supervisor.__file__, str(folder), *command]
     # In a session of its own, so that Ctrl-C reaches the run first and the broker outlasts its clients.
     with (
         tempfile.TemporaryFile("a+b") as log,
         subprocess.Popen(
-            guarded, stdin=subprocess.PIPE, stdout=log, stderr=log, start_new_session=True
+            supervised, stdin=subprocess.PIPE, stdout=log, stderr=log, start_new_session=True
         ) as child,
     ):
         broker = RunningBroker(listener.address, child, log)
@@ -61,7 +63,7 @@ def running_broker(program: Program, listener: Listener = _ANY_LOCAL_PORT) -> It
 
 
 def _configure(program: Program, listener: Listener) -> tuple[Path, list[str]]:
-    """The folder may hold secrets, so it is removed here on a failure, and later by the guardian."""
+    """The folder may hold secrets, so it is removed here on a failure, and later by the supervisor."""
     try:
         with ExitStack() as on_failure:
             folder = Path(tempfile.mkdtemp(prefix="thermofleet-broker-"))

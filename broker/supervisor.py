@@ -1,6 +1,6 @@
 """Keep a broker alive for as long as standard input is open, then end it and remove its folder.
 
-Usage: guardian.py FOLDER COMMAND... It is a process of its own, so that it outlives a killed parent.
+Usage: supervisor.py FOLDER COMMAND... It is a process of its own, so that it outlives a killed parent.
 """
 
 import os
@@ -14,7 +14,7 @@ _MOST_RESTARTS = 5
 _GRACE_S = 1.0
 
 
-def guard(command: list[str]) -> int:
+def supervise(command: list[str]) -> int:
     parent_left = threading.Event()
 
     def await_parent() -> None:
@@ -41,6 +41,6 @@ def guard(command: list[str]) -> int:
 
 if __name__ == "__main__":
     try:
-        sys.exit(guard(sys.argv[2:]))
+        sys.exit(supervise(sys.argv[2:]))
     finally:
         shutil.rmtree(sys.argv[1], ignore_errors=True)

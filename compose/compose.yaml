@@ -72,7 +72,7 @@ services:
     <<: *thermofleet
     labels: {thermofleet.role: aggregator}
     command: [python, -P, -m, thermofleet.compose, aggregator]
-    # Root only to hand out the secrets. It then becomes the owner of the checkout, whose files the run's are.
+    # Root only to write the secrets to the volumes. It then becomes the owner of the checkout, whose files the run's are.
     user: "0"
     cap_add: [CHOWN, DAC_OVERRIDE, SETGID, SETUID]
     working_dir: /inputs

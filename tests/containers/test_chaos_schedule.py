@@ -14,22 +14,22 @@ def no_engine(tmp_path):
 
 @given(st.integers(min_value=0))
 def test_a_seed_fixes_a_schedule(seed):
-    blows = list(schedule("random", "random", 200, 10.0, seed))
-    assert blows == list(schedule("random", "random", 200, 10.0, seed))
-    assert blows != list(schedule("random", "random", 200, 10.0, seed + 1))
-    assert {blow.action for blow in blows} == set(ACTIONS)
-    assert {blow.target for blow in blows} == set(TARGETS)
-    assert blows[0].calm_s == 0
-    assert all(5 <= blow.calm_s <= 15 for blow in blows[1:])
+    actions = list(schedule("random", "random", 200, 10.0, seed))
+    assert actions == list(schedule("random", "random", 200, 10.0, seed))
+    assert actions != list(schedule("random", "random", 200, 10.0, seed + 1))
+    assert {action.kind for action in actions} == set(ACTIONS)
+    assert {action.target for action in actions} == set(TARGETS)
+    assert actions[0].wait_s == 0
+    assert all(5 <= action.wait_s <= 15 for action in actions[1:])
 
 
 @pytest.mark.parametrize(
-    ("containers", "share", "struck"), [(4, 0.25, 1), (4, 0.01, 1), (5, 0.5, 3), (7, 1, 7)]
+    ("containers", "share", "count"), [(4, 0.25, 1), (4, 0.01, 1), (5, 0.5, 3), (7, 1, 7)]
 )
-def test_a_share_is_the_nearest_count_and_at_least_one(containers, share, struck):
-    victims = [blow.victims(containers, share) for blow in schedule("kill", "agents", 50, 1.0, 0)]
-    assert {len(set(places)) for places in victims} == {struck}
-    assert set().union(*victims) == set(range(containers))
+def test_a_share_is_the_nearest_count_and_at_least_one(containers, share, count):
+    chosen = [action.choose(containers, share) for action in schedule("kill", "agents", 50, 1.0, 0)]
+    assert {len(set(places)) for places in chosen} == {count}
+    assert set().union(*chosen) == set(range(containers))
 
 
 def test_a_dry_run_needs_no_engine(processes, no_engine):

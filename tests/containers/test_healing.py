@@ -42,14 +42,14 @@ def await_whole_fleet(run, after=0):
     wait_until(is_whole, "all loads to report")
 
 
-def test_the_fleet_heals_after_each_blow(stack, processes, request):
+def test_the_fleet_heals_after_each_action(stack, processes, request):
     before = stack.runs()
     stack.compose("up", "-d", "--scale", "agents=2", agents=LOADS, rounds=5000, speed=200, flags="--hosts 2")
     (run,) = wait_until(lambda: stack.runs() - before, "the run's folder")
     await_whole_fleet(run)
     bystanders = request.getfixturevalue("bystanders")
 
-    for blow, fewest_reports in [
+    for action, fewest_reports in [
         (("kill", "agents", "--share", 0.5, "--for", "3s"), LOADS // 2),
         (("cut", "agents", "--share", 0.5, "--for", "3s"), LOADS // 2),
         (("restart", "broker"), 0),
@@ -57,12 +57,12 @@ def test_the_fleet_heals_after_each_blow(stack, processes, request):
         (("kill", "aggregator", "--for", "1s"), 0),
     ]:
         began = len(rows_of(run))
-        processes.run(*CHAOS, *blow)
+        processes.run(*CHAOS, *action)
         wait_until(
             lambda began=began, most=fewest_reports: any(
                 row["reports"] <= most for row in rows_of(run)[began:]
             ),
-            f"{blow} to show",
+            f"{action} to show",
         )
         await_whole_fleet(run, after=len(rows_of(run)))
 

@@ -1,4 +1,4 @@
-"""Deal a schedule's blows one after another, and heal each, however the command ends."""
+"""Take a schedule's actions one after another, and heal each, however the command ends."""
 
 import logging
 import signal
@@ -19,25 +19,25 @@ _DONE = {"kill": "Killed", "pause": "Paused", "restart": "Restarted", "cut": "Cu
 _STOPS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
-def deal(project: Project, blows: Iterable[ChaosAction], share: float, hold_s: float) -> None:
+def run_schedule(project: Project, actions: Iterable[ChaosAction], share: float, hold_s: float) -> None:
     with _noting_stops() as sleep:
-        for blow in blows:
-            sleep.unless_stopped(blow.calm_s)
-            struck: list[Container] = []
+        for action in actions:
+            sleep.unless_stopped(action.wait_s)
+            disrupted: list[Container] = []
             try:
-                for victim in _victims(project, blow, share):
+                for container in _choose(project, action, share):
                     sleep.unless_stopped(0)
-                    struck.append(victim)
-                    project.strike(blow.action, victim)
-                    _log.info("%s %s", _DONE[blow.action], victim.name)
-                sleep.unless_stopped(0 if blow.action == "restart" else hold_s)
+                    disrupted.append(container)
+                    project.disrupt(action.kind, container)
+                    _log.info("%s %s", _DONE[action.kind], container.name)
+                sleep.unless_stopped(0 if action.kind == "restart" else hold_s)
             finally:
-                _heal(project, struck)
+                _heal(project, disrupted)
         sleep.unless_stopped(0)
 
 
 def heal_all(project: Project) -> None:
-    """For when the command that struck was itself killed."""
+    """For when the chaos command was itself killed."""
     if not (containers := project.containers()):
         raise _absent(project, "containers")
     with _noting_stops():
@@ -45,11 +45,11 @@ def heal_all(project: Project) -> None:
             _log.info("Nothing needs healing")
 
 
-def _victims(project: Project, blow: ChaosAction, share: float) -> list[Container]:
-    running = [container for container in project.containers(blow.target) if container.status == "running"]
+def _choose(project: Project, action: ChaosAction, share: float) -> list[Container]:
+    running = [container for container in project.containers(action.target) if container.status == "running"]
     if not running:
-        raise _absent(project, f"running {blow.target}")
-    return [running[place] for place in blow.victims(len(running), share)]
+        raise _absent(project, f"running {action.target}")
+    return [running[place] for place in action.choose(len(running), share)]
 
 
 def _absent(project: Project, what: str) -> RunFailedError:

@@ -13,15 +13,17 @@ from fleet_core.errors import RunFailedError
 _COMPOSE = "com.docker.compose."
 # Only compose/compose.yaml sets this label, so a stranger's project of the same name is left alone.
 _ROLE = "thermofleet.role"
-_ENGINE_PATIENCE_S, _STOP_PATIENCE_S = 60, 10
+_ENGINE_TIMEOUT_S, _STOP_TIMEOUT_S = 60, 10
 _KILLED = 137
 
 
 class Project:
+    """A Compose project's containers, as the Docker engine sees them."""
+
     def __init__(self, name: str) -> None:
         self.name = name
         try:
-            self._engine = docker.from_env(timeout=_ENGINE_PATIENCE_S)
+            self._engine = docker.from_env(timeout=_ENGINE_TIMEOUT_S)
         except (DockerException, OSError, ValueError) as error:
             remedy = (
                 "join the group docker" if "Permission" in str(error) else "start one, or set DOCKER_HOST"
@@ -32,25 +34,25 @@ class Project:
         """In the order of their numbers, running or not."""
         labels = [f"{_COMPOSE}project={self.name}", f"{_COMPOSE}oneoff=False"]
         labels.append(_ROLE if role is None else f"{_ROLE}={role}")
-        with _asking("list the containers"):
+        with _engine_errors("list the containers"):
             found = self._engine.containers.list(all=True, filters={"label": labels}, ignore_removed=True)
         return sorted(found, key=lambda one: int(one.labels.get(f"{_COMPOSE}container-number", 0)))
 
-    def strike(self, action: str, container: Container) -> None:
-        with _asking(f"{action} {container.name}"):
+    def disrupt(self, action: str, container: Container) -> None:
+        with _engine_errors(f"{action} {container.name}"):
             if action == "kill":
                 container.kill()
                 container.wait()
             elif action == "pause":
                 container.pause()
             elif action == "restart":
-                container.restart(timeout=_STOP_PATIENCE_S)
+                container.restart(timeout=_STOP_TIMEOUT_S)
             else:
                 self._network(container).disconnect(container)
 
     def heal(self, container: Container) -> bool:
-        """Undo whatever blow its state shows, whoever dealt it. False if it shows none."""
-        with _asking(f"heal {container.name}"):
+        """Undo whatever disruption its state shows, whoever caused it. False if it shows none."""
+        with _engine_errors(f"heal {container.name}"):
             container.reload()
             paused = container.status == "paused"
             killed = container.status == "exited" and container.attrs["State"]["ExitCode"] == _KILLED
@@ -70,11 +72,11 @@ class Project:
 
 
 @contextmanager
-def _asking(deed: str) -> Iterator[None]:
+def _engine_errors(request: str) -> Iterator[None]:
     try:
         yield
     except (DockerException, OSError) as error:
         cause = error.explanation if isinstance(error, APIError) else "it does not answer"
         raise RunFailedError(
-            f"the Docker engine could not {deed}: {cause}. `thermofleet chaos heal` repairs what is left"
+            f"the Docker engine could not {request}: {cause}. `thermofleet chaos heal` repairs what is left"
         ) from error

@@ -1,4 +1,4 @@
-"""What is struck, and when. A schedule is a function of its seed alone. No I/O."""
+"""Which chaos actions are taken, and when. A schedule is a function of its seed alone. No I/O."""
 
 import random
 from collections.abc import Iterator
@@ -13,27 +13,29 @@ RANDOM = "random"
 
 @dataclass(frozen=True)
 class ChaosAction:
-    action: str
+    """One failure to cause: what is done, to which service, and after how long."""
+
+    kind: str
     target: str
-    calm_s: float
+    wait_s: float
     """The wait before it, from the healing of the last one."""
-    victims_seed: int
+    choice_seed: int
 
-    def victims(self, containers: int, share: float) -> list[int]:
-        """The places of the containers to strike: the nearest count to the share, and at least one."""
+    def choose(self, containers: int, share: float) -> list[int]:
+        """The places of the containers to disrupt: the nearest count to the share, and at least one."""
         count = max(1, int(share * containers + 0.5))
-        return sorted(random.Random(self.victims_seed).sample(range(containers), count))
+        return sorted(random.Random(self.choice_seed).sample(range(containers), count))
 
 
-def schedule(action: str, target: str, times: int, calm_s: float, seed: int) -> Iterator[ChaosAction]:
-    """The first blow falls at once. The waits between the others are from half to 1.5 times `calm_s`."""
+def schedule(action: str, target: str, times: int, wait_s: float, seed: int) -> Iterator[ChaosAction]:
+    """The first action comes at once. The waits between the others are from half to 1.5 times `wait_s`."""
     actions, targets = _choices("action", action, ACTIONS), _choices("target", target, TARGETS)
     draws = random.Random(seed)
     return (
         ChaosAction(
             draws.choice(actions),
             draws.choice(targets),
-            calm_s * draws.uniform(0.5, 1.5) if number else 0.0,
+            wait_s * draws.uniform(0.5, 1.5) if number else 0.0,
             draws.getrandbits(64),
         )
         for number in range(times)

@@ -21,11 +21,11 @@ def chaos(
             help="agents, broker, aggregator or random.", show_default="agents; random for random"
         ),
     ] = None,
-    share: Annotated[float, _flag("SHARE", "Of the agent containers. At least one is struck.")] = 0.25,
-    hold: Annotated[str, _flag("TIME", "How long a blow lasts before it is healed.", "--for")] = "10s",
-    times: Annotated[int, _flag("N", "How many blows. The first falls at once.", min=1)] = 1,
-    every: Annotated[str, _flag("TIME", "The mean calm between a healing and the next blow.")] = "20s",
-    seed: Annotated[int, _flag("N", "Fixes the schedule and the victims.")] = 0,
+    share: Annotated[float, _flag("SHARE", "Of the agent containers. At least one is chosen.")] = 0.25,
+    hold: Annotated[str, _flag("TIME", "How long a failure lasts before it is healed.", "--for")] = "10s",
+    times: Annotated[int, _flag("N", "How many actions. The first comes at once.", min=1)] = 1,
+    every: Annotated[str, _flag("TIME", "The mean wait between a healing and the next action.")] = "20s",
+    seed: Annotated[int, _flag("N", "Fixes the schedule and the choice of containers.")] = 0,
     project: Annotated[
         str | None, _flag("NAME", "The Compose project.", show_default="COMPOSE_PROJECT_NAME, or thermofleet")
     ] = None,
@@ -42,7 +42,7 @@ def chaos(
       thermofleet chaos random --times 5 --every 15s --seed 7
       thermofleet chaos heal
     """
-    from thermofleet.chaos.actions import deal, heal_all
+    from thermofleet.chaos.actions import heal_all, run_schedule
     from thermofleet.chaos.project import Project
     from thermofleet.chaos.schedule import RANDOM, schedule
 
@@ -54,12 +54,12 @@ def chaos(
         return
     if not 0 < share <= 1:
         raise BadInputError(f"--share is {share:g}, but should be above 0 and at most 1, such as 0.25")
-    hold_s, calm_s = parse_seconds("--for", hold), parse_seconds("--every", every)
-    blows = schedule(action, target or (RANDOM if action == RANDOM else "agents"), times, calm_s, seed)
+    hold_s, every_s = parse_seconds("--for", hold), parse_seconds("--every", every)
+    actions = schedule(action, target or (RANDOM if action == RANDOM else "agents"), times, every_s, seed)
     if not dry_run:
-        deal(Project(name), blows, share, hold_s)
+        run_schedule(Project(name), actions, share, hold_s)
         return
-    for blow in blows:
-        whom = f"{share:.0%} of the agents" if blow.target == "agents" else f"the {blow.target}"
-        lasting = "" if blow.action == "restart" else f" for {hold_s:g} s"
-        print(f"After {blow.calm_s:.1f} s: {blow.action} {whom}{lasting}")
+    for one in actions:
+        whom = f"{share:.0%} of the agents" if one.target == "agents" else f"the {one.target}"
+        lasting = "" if one.kind == "restart" else f" for {hold_s:g} s"
+        print(f"After {one.wait_s:.1f} s: {one.kind} {whom}{lasting}")

@@ -21,16 +21,16 @@ def serve() -> None:
     from broker.credentials import DEVICE_KEY
 
     if not layout.CURRENT_RUN.exists():
-        logging.getLogger(__name__).info("Waiting for the aggregator to hand out the scenario")
+        logging.getLogger(__name__).info("Waiting for the aggregator to provide the scenario")
     while not layout.CURRENT_RUN.exists():
         time.sleep(_LOOK_EVERY_S)
     run_name = layout.CURRENT_RUN.read_text()
     threading.Thread(target=_follow_the_next_run, args=[run_name], daemon=True).start()
-    orders = layout.FOR_AGENTS / run_name
-    url, ca_file = layout.broker_at(orders)
-    login = LoginFlags(device_key_file=orders / DEVICE_KEY, ca_file=ca_file)
+    provided = layout.FOR_AGENTS / run_name
+    url, ca_file = layout.broker_at(provided)
+    login = LoginFlags(device_key_file=provided / DEVICE_KEY, ca_file=ca_file)
     try:
-        agents(flags=ScenarioFlags(str(orders)), login=login, share="auto", broker=url)
+        agents(flags=ScenarioFlags(str(provided)), login=login, share="auto", broker=url)
     except (BadInputError, RunFailedError):
         if layout.CURRENT_RUN.read_text() == run_name:
             raise
@@ -38,7 +38,7 @@ def serve() -> None:
 
 
 def _follow_the_next_run(run_name: str) -> NoReturn:
-    """The volume may hold an earlier run's orders when the container starts."""
+    """The volume may hold an earlier run's files when the container starts."""
     while layout.CURRENT_RUN.read_text() == run_name:
         time.sleep(_LOOK_EVERY_S)
     _start_afresh()

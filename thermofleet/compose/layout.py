@@ -11,8 +11,8 @@ IMAGE_USER, BROKER_USER = 10001, 1883
 BROKER_PORT = 1883
 
 
-def broker_at(orders: Path) -> tuple[str, Path | None]:
-    """The broker's URL and its CA, for the run whose folder under FOR_AGENTS is `orders`."""
-    if (orders / CA_FILE).exists():
-        return f"mqtts://broker:{BROKER_PORT}", orders / CA_FILE
+def broker_at(provided: Path) -> tuple[str, Path | None]:
+    """The broker's URL and its CA, for the run whose folder under FOR_AGENTS is `provided`."""
+    if (provided / CA_FILE).exists():
+        return f"mqtts://broker:{BROKER_PORT}", provided / CA_FILE
     return f"mqtt://broker:{BROKER_PORT}", None

@@ -55,14 +55,14 @@ def _to_broker(listener: Listener) -> None:
             path.unlink()
 
 
-def _to_agents(orders: Path, plan: Plan, logins: Logins, certificate: Certificate | None) -> None:
-    shutil.rmtree(orders, ignore_errors=True)
-    orders.mkdir()
-    (orders / SCENARIO).write_text(scenario_toml(plan.keep_inputs(orders)), encoding="utf-8")
-    write_private(orders / DEVICE_KEY, logins.device_key.encode(), layout.IMAGE_USER)
+def _to_agents(provided: Path, plan: Plan, logins: Logins, certificate: Certificate | None) -> None:
+    shutil.rmtree(provided, ignore_errors=True)
+    provided.mkdir()
+    (provided / SCENARIO).write_text(scenario_toml(plan.keep_inputs(provided)), encoding="utf-8")
+    write_private(provided / DEVICE_KEY, logins.device_key.encode(), layout.IMAGE_USER)
     if certificate is not None:
-        shutil.copyfile(certificate.chain_file, orders / layout.CA_FILE)
-    write_private(layout.CURRENT_RUN, orders.name.encode(), layout.IMAGE_USER)
+        shutil.copyfile(certificate.chain_file, provided / layout.CA_FILE)
+    write_private(layout.CURRENT_RUN, provided.name.encode(), layout.IMAGE_USER)
     for path in layout.FOR_AGENTS.iterdir():
-        if path.is_dir() and path != orders:
+        if path.is_dir() and path != provided:
             shutil.rmtree(path)
