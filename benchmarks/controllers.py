@@ -52,6 +52,7 @@ MEASURES = {
     "starts_per_load_hour": ("starts a load-hour", "{:.2f}"),
     "mean_abs_offset_c": ("distance from desired, °C", "{:.3f}"),
     "pjm": ("PJM score", "{:.3f}"),
+    "precision": ("PJM precision", "{:.3f}"),
 }
 
 
@@ -65,9 +66,9 @@ def cases(signal: str | None) -> list[Case]:
         Case("`paper`, 30% drops", "paper", DROPS, ["times_follower"]),
         Case("`paper`, known before", "paper", KNOWN, ["relative_rmse"]),
         Case("`paper`, known before, 30% drops", "paper", {**KNOWN, **DROPS}, ["relative_rmse"]),
-        Case(name, "regulation", wave, ["pjm"]),
-        Case(f"{name}, 30% drops", "regulation", {**wave, **DROPS}, ["pjm"]),
-        Case(f"{name}, 18 ± 3 s delay, 10% drops", "regulation", {**wave, **SLOW}, ["pjm"]),
+        Case(name, "regulation", wave, ["pjm", "precision"]),
+        Case(f"{name}, 30% drops", "regulation", {**wave, **DROPS}, ["pjm", "precision"]),
+        Case(f"{name}, 18 ± 3 s delay, 10% drops", "regulation", {**wave, **SLOW}, ["pjm", "precision"]),
     ]
 
 
@@ -75,7 +76,7 @@ def tracking(setpoint_kw: Floats, power_kw: Floats, baseline_kw: Floats, round_s
     rmse_kw = root_mean_square(power_kw - setpoint_kw)
     pjm = pjm_score(setpoint_kw - baseline_kw, power_kw - baseline_kw, round_s)
     scores = {"rmse_kw": rmse_kw, "relative_rmse": rmse_kw / float(setpoint_kw.mean())}
-    return scores if pjm is None else scores | {"pjm": pjm["score"]}
+    return scores if pjm is None else scores | {"pjm": pjm["score"], "precision": pjm["precision"]}
 
 
 def score_case(case: Case, controller: str, seeds: range) -> dict[str, Scores]:

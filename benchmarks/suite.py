@@ -12,6 +12,7 @@ from benchmarks.fleet import Measured, measure
 from benchmarks.floor import floor_rounds_ms
 from benchmarks.helics_rounds import helics_rounds_ms
 from benchmarks.lone_agent import lone_agent_online_s
+from benchmarks.stepping import delayed_growth, reset_in_steps
 
 T = TypeVar("T")
 
@@ -93,6 +94,11 @@ class Suite:
         yield Check("10,000 in real time for 5 min: missed deadlines", run.missed_deadlines, "", 0)
         yield Check("10,000 in real time for 5 min: lost or late messages", run.lost_or_late, "", 0)
 
+    def stepping(self) -> Iterator[Check]:
+        for scenario in ("paper", "regulation"):
+            yield Check(f"a Gymnasium reset of {scenario}", _apart(reset_in_steps, scenario), "steps", 50)
+        yield Check("five times the rounds under a long delay", _apart(delayed_growth), "×", 6)
+
     def _run(
         self,
         loads: int,
@@ -111,7 +117,7 @@ class Suite:
         return self.baselines_ms[name]
 
 
-PARTS = ("connections", "helics", "hubs", "decision", "lone", "long", "drops", "paced")
+PARTS = ("connections", "helics", "hubs", "decision", "lone", "long", "drops", "paced", "stepping")
 
 
 def _tenfold(

@@ -4,6 +4,7 @@ import copy
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from types import EllipsisType
 from typing import Any, Self
@@ -12,6 +13,7 @@ import numpy as np
 
 from aggregator.controller import Controller, Decision, View
 from aggregator.controllers import GIVEN_IN_PYTHON, make_controller
+from aggregator.controllers.thermostat import Thermostat
 from aggregator.pending_round import PendingRound
 from fleet_core.arrays import Bools
 from fleet_core.errors import BadInputError, RunFailedError
@@ -29,13 +31,6 @@ from thermofleet.runs.planning import ControllerChoice, plan_run, with_controlle
 from thermofleet.runs.summary import summarise
 from thermofleet.runs.tables import MemoryTables, TableWriter
 from thermofleet.runs.watcher import Watcher
-
-
-class _Absent(Controller):
-    """Stands in for the scenario's controller in a round that the caller decides."""
-
-    def decide(self, view: View) -> None:
-        return None
 
 
 class Simulation:
@@ -84,7 +79,8 @@ class Simulation:
     ) -> None:
         fleet, run = plan.scenario.fleet, plan.scenario.run
         self._controller = make_controller(plan.scenario.controller) if given is None else given
-        self._learner = _Absent() if given is None else given
+        # The thermostat controller does nothing, which is right for a round that the caller decides.
+        self._learner = Thermostat() if given is None else given
         self._view: View | None = None
         self._has_begun = self._has_failed = False
         self._population = population = populate(fleet, run.seed, range(fleet.agents), plan.fleet_table)
@@ -103,7 +99,12 @@ class Simulation:
 
     @property
     def view(self) -> View:
-        """What `Controller.decide` would get for the next round. Its arrays change with the next step."""
+        """What `Controller.decide` would get for the next round. Its arrays change with the next step.
+
+        Once the run is done, it shows how the last round ended.
+        """
+        if self._view is None and self.done:
+            self._view = self._run.engine.view(replace(self._last_conditions, round=self._run.next_round))
         if self._view is None:
             self._begin_round()
             self._view = self._run.view()
@@ -124,6 +125,7 @@ class Simulation:
             run.close_round(pending, run.learn(pending, self._run_loads(pending, commands)))
             run.write_oldest_round()
         self._view, self._result, self._has_begun = None, None, False
+        self._last_conditions = pending.conditions
         if self.done and self._recorder:
             self.result()
         return run.recorder.last_row._asdict()

@@ -52,7 +52,7 @@ class Result:
     @cached_property
     def traces(self) -> "pd.DataFrame":
         table = self._read(TRACES)
-        return table[table["round"] <= self.summary["rounds"]]
+        return table.head(int((table["round"] <= self.summary["rounds"]).sum()))
 
     @cached_property
     def loads(self) -> "pd.DataFrame":

@@ -46,11 +46,13 @@ def pjm_score(
     if round_s > SAMPLE_S:
         return None
     signal, response = _sampled(signal_kw, round_s), _sampled(response_kw, round_s)
-    whole = np.ones(len(signal), dtype=bool) if counted is None else _sampled(1.0 - counted, round_s) < 1e-6
+    left_out = np.zeros(len(signal_kw)) if counted is None else (~counted).astype(np.float64)
+    whole = _sampled(left_out, round_s) < 1e-6
     span = WINDOW_SAMPLES + MAX_SHIFT_SAMPLES
-    if len(signal) < span or not (windows := sliding_window_view(whole, span).all(axis=1)).any():
+    if len(signal) < span:
         return None
-    if (largest_kw := np.abs(signal[whole]).max()) < 1e-6:
+    windows = np.asarray(sliding_window_view(whole, span).all(axis=1))
+    if not windows.any() or (largest_kw := np.abs(signal[whole]).max()) < 1e-6:
         return None
     signal, response = signal / largest_kw, response / largest_kw
     pieces = [
