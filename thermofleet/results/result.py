@@ -63,7 +63,7 @@ class Result:
 
         # Ids such as 007 and NA stay text.
         text = io.BytesIO(self._tables.read_bytes(name))
-        return pd.read_csv(text, converters={"load": str}, float_precision="round_trip")
+        return pd.read_csv(text, dtype={"load": str}, keep_default_na=False)
 
     def __repr__(self) -> str:
         scores = leading_scores(self.summary)
