@@ -16,6 +16,7 @@ from aggregator.settings import ControllerSettings
 from aggregator.state_estimate import StateEstimate
 from fleet_core.arrays import Bools, Columns, Floats
 from fleet_core.errors import RunFailedError
+from fleet_core.stateful import Stateful
 from fleet_wire.faults.channel import Channel, Transmission
 from fleet_wire.faults.model import Fault, in_outage
 from fleet_wire.protocol.tables import Commands, Reports
@@ -56,8 +57,10 @@ class Closing:
     loads_written_off: int
 
 
-class RoundEngine:
+class RoundEngine(Stateful):
     """Joins a controller to the state estimate: it makes views, applies decisions and hears reports."""
+
+    SAVED = ("estimate", "_channel", "_arrivals", "_last_setpoint_kw", "_believed_kw")
 
     def __init__(
         self,
@@ -69,7 +72,7 @@ class RoundEngine:
     ) -> None:
         self.controller = controller
         self.estimate = StateEstimate(round_s, settings.write_off_s)
-        self._settings, self._seed, self._round_s, self._lockout_s = settings, seed, round_s, lockout_s
+        self._settings, self.seed, self.round_s, self._lockout_s = settings, seed, round_s, lockout_s
         self._channel = Channel("commands", Commands.from_rows([]), seed, round_s)
         self._arrivals = Reports.from_rows([])
         self._last_setpoint_kw: float | None = None
@@ -127,14 +130,14 @@ class RoundEngine:
         return Closing(self._believed_kw, tally, heard, int(np.count_nonzero(view.written_off)))
 
     def _is_away(self, now: Conditions) -> bool:
-        return now.aggregator_away or in_outage(now.faults, now.round, self._round_s)
+        return now.aggregator_away or in_outage(now.faults, now.round, self.round_s)
 
     def _view(self, now: Conditions, setpoint_kw: float | None, closed_round: int) -> View:
         return View(
             round=now.round,
-            round_s=self._round_s,
+            round_s=self.round_s,
             lockout_s=self._lockout_s,
-            seed=self._seed,
+            seed=self.seed,
             settings=self._settings,
             ambient_c=now.ambient_c,
             setpoint_kw=setpoint_kw,

@@ -1,9 +1,9 @@
 """The devices that have announced themselves: those admitted to the fleet, and those waiting to be."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from fleet_core.arrays import Columns, Floats, Ints
 from fleet_core.draws import keys_of
 from fleet_core.loads.parameters import Parameters
 from fleet_core.settings import MAX_LOADS
+from fleet_core.stateful import Stateful
 from fleet_wire.protocol.messages import HubInfo, Info
 from fleet_wire.protocol.tables import Roster
 from fleet_wire.protocol.topics import HUBS
@@ -24,6 +25,8 @@ NO_RIG = -1
 
 
 class Announcement(NamedTuple):
+    """A device's `info` message."""
+
     device: str
     ids: Sequence[str]
     values: Floats
@@ -42,7 +45,7 @@ class Announcement(NamedTuple):
 
 @dataclass
 class Admitted(Columns):
-    """A row a device, in the order of their loads in the roster."""
+    """The admitted devices, a row each, in the order of their loads in the roster."""
 
     device: NDArray[np.object_]
     size: Ints
@@ -64,14 +67,24 @@ class Admitted(Columns):
 
 
 class Place(NamedTuple):
+    """Where an admitted device's loads lie in the roster, and the number of its first."""
+
     first: int
     size: int
     number: int
 
 
-class Registry:
-    def __init__(self, admitted: Admitted) -> None:
+class Registry(Stateful):
+    """Decides which announcements count, and gives each admitted load its position."""
+
+    SAVED = ("admitted",)
+
+    def __init__(self) -> None:
         self.admitted = Admitted.of([])
+        self.numbers = self.admitted.load_numbers()
+        """Of the loads in the roster."""
+        self.external_loads = self.numbers
+        """The positions of those that no host emulates."""
         self.places: dict[str, Place] = {}
         self.known_loads = 0
         """Admitted or waiting."""
@@ -79,10 +92,12 @@ class Registry:
         """New parameters of admitted loads, by the position of their device's first."""
         self._waiting: dict[str, Announcement] = {}
         self._waiting_by_number: dict[int, Announcement] = {}
-        self._waiting_outsiders: dict[str, Announcement] = {}
+        self._waiting_external: dict[str, Announcement] = {}
         self._size_by_number: dict[int, int] = {}
         self._clashes: set[str] = set()
-        self._enter(admitted)
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self._enter(Admitted(**state["admitted"]))
 
     def hear(self, new: Announcement) -> bool:
         """False if the announcement cannot be taken."""
@@ -105,7 +120,7 @@ class Registry:
         self._waiting[new.device] = new
         self.known_loads += len(new.ids)
         if new.number == NO_RIG:
-            self._waiting_outsiders[new.device] = new
+            self._waiting_external[new.device] = new
         else:
             self._waiting_by_number[new.number] = new
         return True
@@ -115,7 +130,7 @@ class Registry:
         if (old := self._waiting.pop(device, None)) is not None:
             self.known_loads -= len(old.ids)
             self._waiting_by_number.pop(old.number, None)
-            self._waiting_outsiders.pop(device, None)
+            self._waiting_external.pop(device, None)
 
     def withdraw_emulated(self) -> None:
         for waiting in list(self._waiting_by_number.values()):
@@ -132,8 +147,8 @@ class Registry:
             number += self._size_by_number[number] if waiting is None else len(waiting.ids)
         return found if number == numbers.stop else None
 
-    def waiting_outsiders(self) -> list[Announcement]:
-        return [one for _, one in sorted(self._waiting_outsiders.items())]
+    def waiting_external(self) -> list[Announcement]:
+        return [one for _, one in sorted(self._waiting_external.items())]
 
     def admit(self, newcomers: Sequence[Announcement], known: Roster) -> tuple[Roster, Parameters, Ints]:
         """Returns the loads to append to the `known` ones, and their numbers."""
@@ -153,12 +168,12 @@ class Registry:
         kept = [one for one in newcomers if one.number != NO_RIG]
         if len(kept) < len(newcomers):
             taken = {*known.ids.tolist(), *(load for one in kept for load in one.ids)}
-            for outsider in (one for one in newcomers if one.number == NO_RIG):
-                if taken.isdisjoint(outsider.ids):
-                    taken.update(outsider.ids)
-                    kept.append(outsider)
+            for external in (one for one in newcomers if one.number == NO_RIG):
+                if taken.isdisjoint(external.ids):
+                    taken.update(external.ids)
+                    kept.append(external)
                 else:
-                    self._clash(outsider.device)
+                    self._clash(external.device)
         return kept
 
     def _enter(self, entries: Admitted) -> None:
@@ -170,6 +185,8 @@ class Registry:
             if number != NO_RIG:
                 self._size_by_number[number] = size
         self.admitted = Admitted.join([self.admitted, entries])
+        self.numbers = self.admitted.load_numbers()
+        self.external_loads = np.flatnonzero(self.numbers == NO_RIG)
 
     def _clash(self, device: str) -> bool:
         if device not in self._clashes and len(self._clashes) < _MOST_CLASHES_LOGGED:

@@ -9,7 +9,9 @@ run.write_oldest_round()
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,17 +19,20 @@ from aggregator.controller import Decision, View
 from aggregator.engine import Closing, Conditions, RoundEngine
 from aggregator.pending_round import PendingRound, Traffic
 from aggregator.setpoints import Request, SetpointSource
-from fleet_core.arrays import Ints
+from fleet_core.arrays import Floats, Ints
 from fleet_core.loads.parameters import Parameters
 from fleet_core.loads.states import State
+from fleet_core.stateful import Stateful, as_plain, from_plain
 from fleet_wire.faults.channel import Transmission
 from fleet_wire.faults.model import Fault
 from fleet_wire.protocol.tables import Commands, Reports, Roster
 from fleet_wire.protocol.tally import Tally
 
 
-class Run(ABC):
+class Run(Stateful, ABC):
     """Takes the engine through its rounds. A subclass supplies their weather, and scores them."""
+
+    SAVED: ClassVar[tuple[str, ...]] = ("engine", "setpoints", "next_round", "first_info")
 
     def __init__(self, engine: RoundEngine, setpoints: SetpointSource, rounds: int) -> None:
         self.engine, self.setpoints, self.rounds = engine, setpoints, rounds
@@ -46,6 +51,13 @@ class Run(ABC):
     @abstractmethod
     def score(self, pending: PendingRound) -> None:
         """Take a round whose meter readings are all in. Rounds come in order."""
+
+    def is_paused(self) -> bool:
+        """While this is true, no round opens over MQTT."""
+        return False
+
+    def note_gathering(self, known_loads: int, wanted_loads: int) -> None:
+        """The aggregator is still learning the fleet."""
 
     @property
     def last_written_round(self) -> int:
@@ -82,14 +94,9 @@ class Run(ABC):
 
     def open_round(self, decision: Decision | None) -> tuple[PendingRound, Transmission[Commands]]:
         """`decision` comes from `decide` or `engine.checked`. In an outage it is not sent."""
-        opening, loads = self.engine.apply(self._now, decision), len(self.first_info)
-        pending = self.pending[self.next_round] = PendingRound(
-            self._now,
-            self._request.baseline_kw,
-            opening.relaxed,
-            Traffic(opening.commands.tally, Tally()),
-            np.full(loads, State.UNMETERED, dtype=np.uint8),
-            np.zeros(loads, dtype=bool),
+        opening = self.engine.apply(self._now, decision)
+        pending = self.pending[self.next_round] = self._unmetered_round(
+            opening.relaxed, opening.commands.tally
         )
         self.next_round += 1
         return pending, opening.commands
@@ -110,3 +117,20 @@ class Run(ABC):
 
     def write_oldest_round(self) -> None:
         self.score(self.pending.pop(next(iter(self.pending))))
+
+    def state(self) -> dict[str, Any]:
+        """Between rounds. Those that are pending have closed, and need their faults no more."""
+        closed = [
+            replace(one, conditions=replace(one.conditions, faults=())) for one in self.pending.values()
+        ]
+        return super().state() | {"pending": [as_plain(one) for one in closed]}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        super().restore(state)
+        like = replace(self._unmetered_round(None, Tally()), closing=Closing(0.0, Tally(), 0, 0))
+        self.pending = {one["conditions"]["round"]: from_plain(one, like) for one in state["pending"]}
+
+    def _unmetered_round(self, relaxed: Floats | None, commands: Tally) -> PendingRound:
+        state = np.full(len(self.first_info), State.UNMETERED, dtype=np.uint8)
+        traffic, on = Traffic(commands, Tally()), np.zeros(len(state), dtype=bool)
+        return PendingRound(self._now, self._request.baseline_kw, relaxed, traffic, state, on)

@@ -1,13 +1,12 @@
 """The aggregator's end of the public protocol: it hears devices, and sends them their commands."""
 
-import asyncio
 import re
 
 import numpy as np
 
-from aggregator.registry import NO_RIG, Admitted, Announcement, Registry
+from aggregator.registry import NO_RIG, Announcement
+from aggregator.run_state import RunState
 from aggregator.session import Session
-from aggregator.state_estimate import StateEstimate
 from fleet_core.loads.parameters import Parameters
 from fleet_core.settings import ID_PATTERN
 from fleet_wire.faults.channel import Transmission
@@ -35,12 +34,13 @@ _MOST_WAITING_PER_LOAD = 16
 
 
 class Service:
-    def __init__(self, office: Session, estimate: StateEstimate, admitted: Admitted) -> None:
-        self._link, self._topics, self._estimate = office.link, office.links.topics, estimate
-        self.registry = Registry(admitted)
-        self.inbox = Inbox(Reports.from_rows, office.links.bell.ring)
-        self.outsiders_inbox = Inbox(Reports.from_rows, office.links.bell.ring)
-        """For devices without a rig, whose reports no host vouches for."""
+    """Checks each message of a device and files it for its round, and sends the commands."""
+
+    def __init__(self, session: Session, state: RunState) -> None:
+        self._link, self._topics = session.link, session.links.topics
+        self._estimate, self.registry = state.run.engine.estimate, state.registry
+        self.inbox, self._external_inbox = Inbox(Reports.from_rows), state.external_devices.inbox
+        self.inbox.wake = self._external_inbox.wake = session.links.news.set
         self.open_round = 0
         """0 until the first opens. Reports before then belong to no round of this aggregator's."""
         self.rig_horizon = 0
@@ -73,7 +73,7 @@ class Service:
             if turn_bytes > _BYTES_A_TURN:
                 self._link.publish_many(turn)
                 turn, turn_bytes = [], 0
-                await asyncio.sleep(0)
+                await self._link.drain()
         self._link.publish_many(turn)
 
     def hear(self, topic: str, payload: bytes, retained: bool) -> None:
@@ -115,7 +115,7 @@ class Service:
         return inbox is not None or not self.open_round
 
     def _inbox_for(self, round_number: int, number: int) -> Inbox[Reports] | None:
-        inbox, horizon = (self.outsiders_inbox, 0) if number == NO_RIG else (self.inbox, self.rig_horizon)
+        inbox, horizon = (self._external_inbox, 0) if number == NO_RIG else (self.inbox, self.rig_horizon)
         in_time = self.open_round and (round_number <= self.open_round or round_number <= horizon)
         return inbox if in_time and inbox.size < self._most_waiting else None
 
@@ -124,5 +124,6 @@ class Service:
         info = decode(HubInfo, payload, MAX_HUB_PAYLOAD_BYTES) if is_hub else decode(Info, payload)
         if info is None or (retained and info.rig_number is not None):
             return False
-        self.infos_heard += info.rig_number is not None
-        return self.registry.hear(Announcement.of(device, info))
+        taken = self.registry.hear(Announcement.of(device, info))
+        self.infos_heard += taken and info.rig_number is not None
+        return taken

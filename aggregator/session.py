@@ -3,6 +3,7 @@
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
+from aggregator.losses import LossCauses
 from fleet_core.errors import RunFailedError
 from fleet_wire.mqtt.access import AGGREGATOR_USER, Access
 from fleet_wire.mqtt.frames import OnMessage
@@ -12,60 +13,70 @@ from fleet_wire.protocol.topics import AGENTS, HUBS
 from fleet_wire.rig.claims import Claimant
 from fleet_wire.rig.messages import Claim, new_session
 
-# A controller thinks on the link's own thread, and the broker hangs up after 1.5 silent keep-alives.
 _KEEPALIVE_S = 30
 
 
 class Session:
+    """One life of the aggregator on the broker: its connection, its claim to the fleet, and its status."""
+
     def __init__(self, links: Links) -> None:
-        self.links, self.session, topics = links, new_session(), links.topics
-        self._handlers: tuple[OnMessage, Callable[[], None]] | None = None
+        self.links, self.id, topics = links, new_session(), links.topics
+        self.losses = LossCauses()
+        self.routes: dict[str, OnMessage] = {}
+        """Who hears each topic that is not a device's."""
+        self.on_up: Callable[[], None] = lambda: None
+        """Called when the session opens, and after every reconnection."""
+        self._on_device_message: OnMessage | None = None
         defeat = RunFailedError(
             f"fleet {links.access.fleet_id!r} already has an aggregator on {links.access.address}: "
             "stop that one, or give this fleet its own --fleet-id"
         )
-        self.claimant = Claimant(links, topics.aggregator_claim, self.session, range(1), defeat)
+        self.claimant = Claimant(links, topics.aggregator_claim, self.id, range(1), defeat)
         heard = [
             topics.of(f"{kind}/+", leaf) for kind in (AGENTS, HUBS) for leaf in ("info", "status", "report")
         ]
         heard += [topics.aggregator_claim, topics.hello, topics.reading, topics.gone]
         will = (topics.aggregator_status, OFFLINE)
         self.link = links.open(
-            AGGREGATOR_USER, heard, will, self._on_message, self._on_up, self.session, _KEEPALIVE_S
+            AGGREGATOR_USER, heard, will, self._on_message, self._on_up, self.id, _KEEPALIVE_S
         )
 
-    def open(self, on_message: OnMessage, on_up: Callable[[], None]) -> None:
-        """Start to listen. `on_up` is called now, and after every reconnection."""
-        self._handlers = (on_message, on_up)
-        self._on_up(self.link)
+    def open(self, on_device_message: OnMessage) -> None:
+        """Start to listen, and say `online`."""
+        self._on_device_message = on_device_message
+        self._announce(self.link)
 
     def close(self) -> None:
-        if self._handlers is not None:
+        if self._on_device_message is not None:
             self.link.publish(self.links.topics.aggregator_status, OFFLINE)
-        self._handlers = None
+        self._on_device_message = None
 
     def _on_up(self, link: Link) -> None:
-        if self._handlers is not None:
-            self.claimant.state(link)
-            link.publish(self.links.topics.aggregator_status, ONLINE, qos=1)
-            self._handlers[1]()
+        if self._on_device_message is not None:
+            self.losses.note("the aggregator lost its connection to the broker")
+            self._announce(link)
+
+    def _announce(self, link: Link) -> None:
+        self.claimant.state(link)
+        link.publish(self.links.topics.aggregator_status, ONLINE, qos=1)
+        self.on_up()
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         if topic == self.links.topics.aggregator_claim and not retained and (claim := decode(Claim, payload)):
             self.claimant.hear(self.link, claim)
-        elif self._handlers is not None:
-            self._handlers[0](topic, payload, retained)
+        elif (hear := self.routes.get(topic, self._on_device_message)) is not None:
+            hear(topic, payload, retained)
 
 
 @asynccontextmanager
 async def open_session(access: Access, wait_s: float, claim_s: float) -> AsyncIterator[Session]:
     """Wait up to `wait_s` for the broker, then listen `claim_s` for an aggregator that is already there."""
     links = Links(access)
-    office = Session(links)
+    session = Session(links)
     try:
         await links.reach_broker(wait_s)
-        await office.claimant.settle(office.link, claim_s)
-        yield office
+        await session.claimant.settle(session.link, claim_s)
+        yield session
     finally:
-        office.close()
+        session.close()
         await links.close()

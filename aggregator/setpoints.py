@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
 
+from fleet_core.stateful import Stateful
+
 
 class Request(NamedTuple):
     """What is asked of the fleet in one round."""
@@ -14,7 +16,7 @@ class Request(NamedTuple):
     """Nothing is asked: the controller rests, and the loads run on their thermostats."""
 
 
-class SetpointSource(ABC):
+class SetpointSource(Stateful, ABC):
     """Gives each round its request. It is asked once for each round, in order."""
 
     known_before = False

@@ -7,12 +7,15 @@ import numpy as np
 
 from fleet_core.arrays import Bools, Floats, Ints
 from fleet_core.loads.parameters import Parameters
+from fleet_core.stateful import Stateful
 from fleet_wire.protocol.tables import Reports, Roster
 from fleet_wire.protocol.tally import Tally, news, sift
 
 
-class StateEstimate:
+class StateEstimate(Stateful):
     """The fleet as the aggregator knows it, from the messages that reached it."""
+
+    SAVED = ("roster", "parameters", "newest", "_joined_round")
 
     def __init__(self, round_s: float, write_off_s: float) -> None:
         self._round_s, self._write_off_s = round_s, write_off_s

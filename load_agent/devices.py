@@ -21,6 +21,8 @@ _MOST_WAITING_PER_LOAD = 64
 
 
 class Devices:
+    """Connects a host's loads to the broker: it files their commands and publishes their reports."""
+
     def __init__(self, links: Links, population: Population) -> None:
         self._population, self._topics = population, links.topics
         singles = population.single_agents
@@ -29,7 +31,8 @@ class Devices:
         self._layout = Layout(self._names, [1] * singles + [len(loads) for loads in population.hubs.values()])
         self._report_topics = [self._topics.of(name, "report") for name in self._names]
         self._most_waiting = _MOST_WAITING_PER_LOAD * len(population.roster) + 100_000
-        self.inbox = Inbox(Commands.from_rows, links.bell.ring)
+        self.inbox = Inbox(Commands.from_rows)
+        self.inbox.wake = links.news.set
         self.horizon = 0
         """The latest round for which a command can be genuine. 0 until the host knows of a run."""
         self._links = [
@@ -57,7 +60,7 @@ class Devices:
             turn_bytes += len(payload)
             if turn_bytes > _BYTES_A_TURN:
                 turn_bytes = 0
-                await asyncio.sleep(0)
+                await links[index].drain()
 
     def _announce(self, index: int, link: Link) -> None:
         population, first = self._population, int(self._layout.firsts[index])
@@ -93,6 +96,6 @@ class Devices:
             self.inbox.add_batch(int(commands.round[0]), commands)
 
     def _discard(self, topic: str, well_formed: bool) -> None:
-        # A host that is rejoining hears real commands before it is briefed: those are lost, not garbage.
+        # A host that is rejoining hears real commands before its run config: those are lost, not garbage.
         if self.horizon or not well_formed:
             self.inbox.discard(topic)

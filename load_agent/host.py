@@ -38,6 +38,8 @@ _ABANDONED_AFTER_S = 5.0
 
 @dataclass(frozen=True)
 class HostOrders:
+    """What a host is started with: its fleet, its share of it, and how long it waits."""
+
     fleet: FleetSettings
     seed: int
     table: FleetTable | None
@@ -64,15 +66,15 @@ class _Host:
         self._slice, self._is_spare = orders.slice, False
         self._claimant: Claimant | None = None
         self._hosted: tuple[Population, Devices] | None = None
-        self._briefing: RunConfig | None = None
-        self._following: HostRoundLoop | None = None
+        self._run_config: RunConfig | None = None
+        self._round_loop: HostRoundLoop | None = None
         self._announcing: asyncio.Task[None] | None = None
         self._stopped = False
         topics = links.topics
         self._will = (topics.gone, Gone(session=self._session).encode())
         self._models: dict[str, type[RigMessage]] = {
-            topics.briefing: RunConfig,
-            topics.pulse: Heartbeat,
+            topics.run_config: RunConfig,
+            topics.heartbeat: Heartbeat,
             topics.tick: Tick,
             topics.stop: Stop,
             topics.host_claim: Claim,
@@ -105,8 +107,8 @@ class _Host:
         population = populate(orders.fleet, orders.seed, numbers, orders.table)
         self._hosted = (population, Devices(links, population))
         _log.info("Hosting slice %d/%d: %s loads", own[0] + 1, own[1], f"{len(numbers):,}")
-        if self._briefing is not None:
-            self._on_briefing(self._briefing)
+        if self._run_config is not None:
+            self._on_run_config(self._run_config)
 
     async def _follow(self) -> None:
         was_ready = False
@@ -114,13 +116,13 @@ class _Host:
             if was_ready == bool(self._links.down):
                 was_ready = not was_ready
                 self._say_hello()
-            run = self._following
+            run = self._round_loop
             if run is not None and await run.advance():
                 self._links.check()
                 continue
-            if run and run.last_round == run.briefing.rounds and run.silence.read() > self._orders.wait_s:
+            if run and run.last_round == run.run_config.rounds and run.silence.read() > self._orders.wait_s:
                 raise RunFailedError("the last round is over, but the aggregator has not come back for it")
-            await self._links.pause(min(0.1, (run and run.briefing.period_s) or 0.1))
+            await self._links.pause(min(0.1, (run and run.run_config.period_s) or 0.1))
 
     def _on_up(self, rig: Link) -> None:
         if self._claimant is not None:
@@ -133,14 +135,14 @@ class _Host:
             self._rig.publish(self._links.topics.hello, self._hello().encode())
 
     def _hello(self) -> Hello:
-        run = self._following
+        run = self._round_loop
         return Hello(
             session=self._session,
             name=self._orders.name,
             fleet=self._fingerprint,
             slice=self._slice,
             ready=self._hosted is not None and not self._links.down,
-            following=None if self._briefing is None else self._briefing.session,
+            following=None if self._run_config is None else self._run_config.session,
             oldest_round=run.oldest_round if run else 0,
             last_round=run.last_round if run else 0,
         )
@@ -150,14 +152,14 @@ class _Host:
         is_stale = retained and model is not Stop
         message = None if model is None or is_stale else decode(model, payload, MAX_RIG_PAYLOAD_BYTES)
         match message:
-            case Tick() if self._following is not None and self._is_ours(message):
-                self._following.on_tick(message)
+            case Tick() if self._round_loop is not None and self._is_ours(message):
+                self._round_loop.on_tick(message)
             case Heartbeat():
                 if self._is_ours(message):
-                    self._on_pulse(message)
+                    self._on_heartbeat(message)
                 self._say_hello()
             case RunConfig():
-                self._on_briefing(message)
+                self._on_run_config(message)
             case Stop():
                 self._on_stop(message)
             case Claim() if self._claimant is not None:
@@ -166,50 +168,50 @@ class _Host:
                 self._hosted[1].inbox.discard(topic)
 
     def _is_ours(self, message: RigMessage) -> bool:
-        return self._briefing is not None and message.session == self._briefing.session
+        return self._run_config is not None and message.session == self._run_config.session
 
-    def _on_briefing(self, briefing: RunConfig) -> None:
-        run, orders = self._following, self._orders
-        is_new = run is None or run.briefing.run_id != briefing.run_id
+    def _on_run_config(self, run_config: RunConfig) -> None:
+        run, orders = self._round_loop, self._orders
+        is_new = run is None or run.run_config.run_id != run_config.run_id
         if is_new and run is not None and run.silence.read() < _ABANDONED_AFTER_S:
             return
-        if problem := mismatch(self._fingerprint, briefing.fleet):
+        if problem := mismatch(self._fingerprint, run_config.fleet):
             self._rig.publish(self._links.topics.hello, self._hello().encode())
             self._links.fail(BadInputError(problem))
             return
-        news = self._briefing is None or self._briefing.session != briefing.session
-        self._briefing = briefing
+        news = self._run_config is None or self._run_config.session != run_config.session
+        self._run_config = run_config
         if run is not None and not is_new:
-            run.brief(briefing)
+            run.configure(run_config)
         elif self._hosted is not None:
             population, devices = self._hosted
             devices.horizon = 0
-            emulator = Emulator(orders.fleet, population, orders.seed, briefing.round_s, briefing.traced)
-            self._following = HostRoundLoop(
-                self._links, self._rig, self._session, devices, emulator, briefing
+            emulator = Emulator(orders.fleet, population, orders.seed, run_config.round_s, run_config.traced)
+            self._round_loop = HostRoundLoop(
+                self._links, self._rig, self._session, devices, emulator, run_config
             )
         if news:
-            _log.info("Found the aggregator, at round %d of %d", briefing.next_round, briefing.rounds)
+            _log.info("Found the aggregator, at round %d of %d", run_config.next_round, run_config.rounds)
             self._say_hello()
 
-    def _on_pulse(self, pulse: Heartbeat) -> None:
-        if self._slice is None and self._session in pulse.slices:
-            self._slice = pulse.slices[self._session]
-            self._links.bell.ring()
+    def _on_heartbeat(self, heartbeat: Heartbeat) -> None:
+        if self._slice is None and self._session in heartbeat.slices:
+            self._slice = heartbeat.slices[self._session]
+            self._links.news.set()
             if self._slice is None and not self._is_spare:
                 self._is_spare = True
                 _log.warning(
                     "the fleet is already shared out among other hosts: this one stands by as a spare"
                 )
         idle = self._announcing is None or self._announcing.done()
-        if self._session in pulse.announce and self._hosted is not None and idle:
-            self._announcing = asyncio.create_task(self._hosted[1].announce_all())
-        if self._following is not None:
-            self._following.on_pulse(pulse)
+        if self._session in heartbeat.announce and self._hosted is not None and idle:
+            self._announcing = self._links.start_task(self._hosted[1].announce_all())
+        if self._round_loop is not None:
+            self._round_loop.on_heartbeat(heartbeat)
 
     def _on_stop(self, stop: Stop) -> None:
         if stop.failure is not None and self._is_ours(stop):
             self._links.fail(RunFailedError(f"the aggregator gave up: {stop.failure}"))
-        elif stop.failure is None and self._briefing is not None and stop.run_id == self._briefing.run_id:
+        elif stop.failure is None and self._run_config is not None and stop.run_id == self._run_config.run_id:
             self._stopped = True
-            self._links.bell.ring()
+            self._links.news.set()

@@ -16,15 +16,23 @@ from load_agent.devices import Devices
 from load_agent.emulator import Emulator
 
 _ALONE_AFTER_S = 2.5 * HEARTBEAT_EVERY_S
-_RECONNECTING_PATIENCE_S = 15.0
+_RECONNECTING_TIMEOUT_S = 15.0
 _MOST_BACKLOG_BYTES = 64_000_000
 # Commands can overtake the tick that announces them.
 _ROUNDS_AHEAD = 3
 
 
 class HostRoundLoop:
+    """Runs the rounds of a host's loads, and keeps their readings until the aggregator has stored them."""
+
     def __init__(
-        self, links: Links, rig: Link, session: str, devices: Devices, emulator: Emulator, briefing: RunConfig
+        self,
+        links: Links,
+        rig: Link,
+        session: str,
+        devices: Devices,
+        emulator: Emulator,
+        run_config: RunConfig,
     ) -> None:
         self._links, self._rig, self._session = links, rig, session
         self._devices, self._emulator = devices, emulator
@@ -33,12 +41,12 @@ class HostRoundLoop:
         self._backlog: deque[tuple[int, bytes]] = deque()
         self._backlog_bytes = 0
         self._last_reports: Transmission[Reports] | None = None
-        self._answered_session = briefing.session
+        self._answered_session = run_config.session
         self._round_began_at = time.monotonic()
         self._was_short = False
         self.silence = Stopwatch()
-        self.briefing = briefing
-        self.brief(briefing)
+        self.run_config = run_config
+        self.configure(run_config)
 
     @property
     def last_round(self) -> int:
@@ -48,28 +56,28 @@ class HostRoundLoop:
     def oldest_round(self) -> int:
         return self._backlog[0][0] if self._backlog else 0
 
-    def brief(self, briefing: RunConfig) -> None:
+    def configure(self, run_config: RunConfig) -> None:
         """By the run's aggregator, or by one that has resumed the run."""
-        if briefing.session != self.briefing.session or not self._devices.horizon:
+        if run_config.session != self.run_config.session or not self._devices.horizon:
             self._devices.inbox.clear()
-        self.briefing = briefing
-        self._hear_of(briefing.next_round)
+        self.run_config = run_config
+        self._hear_of(run_config.next_round)
 
     def on_tick(self, tick: Tick) -> None:
         self._hear_of(tick.round)
         if self._session not in tick.expected and not self.last_round and not self._ticks:
             self._devices.inbox.take(tick.round)
-        elif tick.round <= self.briefing.rounds and (not self._ticks or tick.round > self._ticks[-1].round):
+        elif tick.round <= self.run_config.rounds and (not self._ticks or tick.round > self._ticks[-1].round):
             self._ticks.append(tick)
-            self._links.bell.ring()
+            self._links.news.set()
 
-    def on_pulse(self, pulse: Heartbeat) -> None:
+    def on_heartbeat(self, heartbeat: Heartbeat) -> None:
         self._hear_of(0)
         # The aggregator may be holding the clock, and that time must not be made up later.
-        self._round_began_at = max(self._round_began_at, time.monotonic() - (self.briefing.period_s or 0))
-        while len(self._backlog) > 1 and self._backlog[0][0] <= pulse.saved_round:
+        self._round_began_at = max(self._round_began_at, time.monotonic() - (self.run_config.period_s or 0))
+        while len(self._backlog) > 1 and self._backlog[0][0] <= heartbeat.saved_round:
             self._forget_oldest()
-        if (resend_from := pulse.resend_from.get(self._session)) is not None:
+        if (resend_from := heartbeat.resend_from.get(self._session)) is not None:
             for round_number, payload in self._backlog:
                 if round_number >= resend_from:
                     self._rig.publish(self._links.topics.reading, payload)
@@ -80,8 +88,8 @@ class HostRoundLoop:
             await self._answer(self._ticks[0])
             self._ticks.popleft()
             return True
-        period_s, alone = self.briefing.period_s, self.silence.read() > _ALONE_AFTER_S
-        if period_s is None or not alone or not 0 < self.last_round < self.briefing.rounds:
+        period_s, alone = self.run_config.period_s, self.silence.read() > _ALONE_AFTER_S
+        if period_s is None or not alone or not 0 < self.last_round < self.run_config.rounds:
             return False
         if time.monotonic() < self._round_began_at + 1.5 * period_s:
             return False
@@ -94,37 +102,36 @@ class HostRoundLoop:
         self._devices.horizon = max(self._devices.horizon, round_number + _ROUNDS_AHEAD)
 
     async def _answer(self, tick: Tick) -> None:
-        self._faults = tick.faults
+        self._faults, expected = tick.faults, tick.expected.get(self._session, Expected())
         if tick.round > self.last_round:
             self._round_began_at = time.monotonic()
             while 0 < self.last_round < tick.round - 1:
                 await self._run_alone()
-            expected = tick.expected.get(self._session, Expected())
             await self._await_commands(tick.round, expected)
             await self._run(tick.round, tick.ambient_c, expected.corrupted)
         elif tick.round == self.last_round and tick.session != self._answered_session and self._last_reports:
             # A resumed aggregator repeats the round that it died in, and needs the same answers.
-            await self._await_commands(tick.round, tick.expected.get(self._session, Expected()))
-            self._devices.inbox.take(tick.round, self._devices.inbox.size)
+            await self._await_commands(tick.round, expected)
+            self._devices.inbox.take(tick.round, expected.corrupted)
             await self._devices.publish(self._last_reports)
             self._rig.publish(self._links.topics.reading, self._backlog[-1][1])
         self._answered_session = tick.session
 
     async def _await_commands(self, round_number: int, expected: Expected) -> None:
         """Injected losses are not expected, so only a real one makes this wait."""
-        links, inbox, period_s = self._links, self._devices.inbox, self.briefing.period_s
+        links, inbox, period_s = self._links, self._devices.inbox, self.run_config.period_s
         usual_s = 0.5 if self._was_short else 5.0
-        patience = IdleTimeout(usual_s if period_s is None else period_s / 4)
+        timeout = IdleTimeout(usual_s if period_s is None else period_s / 4)
         while not (whole := inbox.holds(round_number, expected)) or (period_s is None and links.down):
             if period_s is None:
-                patience.limit_s = _RECONNECTING_PATIENCE_S if links.down else usual_s
-            if patience.is_spent((inbox.size, links.down if period_s is None else 0)):
+                timeout.limit_s = _RECONNECTING_TIMEOUT_S if links.down else usual_s
+            if timeout.has_expired((inbox.progress(round_number, expected), period_s is None and links.down)):
                 break
-            await links.pause(min(0.1, patience.limit_s))
+            await links.pause(min(0.1, timeout.limit_s))
         self._was_short = not whole
 
     async def _run_alone(self) -> None:
-        known_c, round_number = self.briefing.ambient_c, self.last_round + 1
+        known_c, round_number = self.run_config.ambient_c, self.last_round + 1
         await self._run(round_number, float(np.interp(round_number, list(known_c), list(known_c.values()))))
 
     async def _run(self, round_number: int, ambient_c: float, corrupted: int = 0) -> None:
@@ -133,7 +140,7 @@ class HostRoundLoop:
         done = self._emulator.step(round_number, ambient_c, self._faults, arrivals, invalid)
         payload = Metered(
             session=self._session,
-            run_id=self.briefing.run_id,
+            run_id=self.run_config.run_id,
             reading=done.reading,
             expected=Expected.of(done.reports, round_number),
         ).encode()

@@ -7,6 +7,7 @@ from typing import Generic, NamedTuple
 
 import numpy as np
 
+from fleet_core.arrays import Ints
 from fleet_wire.faults.channel import Transmission
 from fleet_wire.protocol.tally import BatchT
 
@@ -27,63 +28,82 @@ class Expected(NamedTuple):
 
 
 class Inbox(Generic[BatchT]):
-    def __init__(
-        self, from_rows: Callable[[Sequence[Sequence[float]]], BatchT], wake: Callable[[], None]
-    ) -> None:
-        self._from_rows, self._wake = from_rows, wake
+    """Holds valid messages by round, and counts the invalid ones. A row starts with its load."""
+
+    def __init__(self, from_rows: Callable[[Sequence[Sequence[float]]], BatchT]) -> None:
+        self._from_rows = from_rows
         self._rows: defaultdict[int, list[Sequence[float]]] = defaultdict(list)
         self._batches: defaultdict[int, list[BatchT]] = defaultdict(list)
-        self._invalid = self._strays = self._wake_at = 0
+        self._senders: defaultdict[int, set[float]] = defaultdict(set)
+        self._invalid = self._strays = self._until_wake = 0
         self._last_invalid_topic = ""
         self.size = 0
+        """The valid messages that wait. Each row of a hub's counts as one."""
+        self.wake: Callable[[], None] = lambda: None
 
     def add_row(self, round_number: int, row: Sequence[float]) -> None:
         self._rows[round_number].append(row)
+        self._senders[round_number].add(row[0])
         self.size += 1
-        if self.size == self._wake_at:
-            self._wake()
+        self._until_wake -= 1
+        if not self._until_wake:
+            self.wake()
 
     def add_batch(self, round_number: int, batch: BatchT) -> None:
         self._batches[round_number].append(batch)
+        self._senders[round_number].update(batch.load[:1].tolist())
         self.size += len(batch)
-        if self.size >= self._wake_at:
-            self._wake()
+        self._count_down(len(batch))
 
     def discard(self, topic: str) -> None:
         """Count a message that is not valid."""
         self._invalid += 1
         self._last_invalid_topic = topic
-        self.size += 1
-        if self.size == self._wake_at:
-            self._wake()
+        self._count_down(1)
 
     def holds(self, round_number: int, expected: Expected) -> bool:
-        """If not, the owner is woken once enough more has come."""
-        counts = {number: self._count(number) for number in self._rounds_through(round_number)}
-        current = counts.pop(round_number, 0)
-        arrived = (current, sum(counts.values()), self._invalid)
-        missing = sum(max(wanted - count, 0) for wanted, count in zip(expected, arrived, strict=True))
-        self._wake_at = self.size + missing
-        return not missing
+        """If not, `wake` is called once enough more has come."""
+        arrived = (self._count(round_number), self.count_older(round_number), self._invalid)
+        self._until_wake = sum(
+            max(wanted - count, 0) for wanted, count in zip(expected, arrived, strict=True)
+        )
+        return not self._until_wake
+
+    def progress(self, round_number: int, expected: Expected) -> int:
+        """How many senders have been heard. Garbage, copies and unexpected old messages do not count."""
+        older = sum(len(senders) for number, senders in self._senders.items() if number < round_number)
+        return len(self._senders.get(round_number, ())) + min(older, expected.older)
+
+    def count_older(self, round_number: int) -> int:
+        return sum(self._count(number) for number in self._senders if number < round_number)
+
+    def loads(self, round_number: int) -> Ints:
+        """The load of each of this round's messages."""
+        singles = np.array([row[0] for row in self._rows.get(round_number, ())], dtype=np.int64)
+        return np.concatenate([singles, *(batch.load for batch in self._batches.get(round_number, ()))])
 
     def take(self, round_number: int, corrupted: int = 0) -> tuple[BatchT, int]:
         """What has come up to this round, and the count of invalid ones, `corrupted` of them on purpose."""
-        due = self._rounds_through(round_number)
+        due = sorted(number for number in self._senders if number <= round_number)
         rows = self._from_rows([row for number in due for row in self._rows.pop(number, ())])
         arrivals = rows.join([rows, *(batch for number in due for batch in self._batches.pop(number, ()))])
+        for number in due:
+            del self._senders[number]
         invalid, self._invalid = self._invalid, 0
-        self.size -= len(arrivals) + invalid
+        self.size -= len(arrivals)
         self._note_strays(max(invalid - corrupted, 0))
         return arrivals, invalid
 
     def clear(self) -> None:
         """Forget the valid messages, which were meant for another run."""
-        self._rows.clear()
-        self._batches.clear()
-        self.size = self._invalid
+        for held in (self._rows, self._batches, self._senders):
+            held.clear()
+        self.size = 0
 
-    def _rounds_through(self, round_number: int) -> list[int]:
-        return sorted(number for number in {*self._rows, *self._batches} if number <= round_number)
+    def _count_down(self, messages: int) -> None:
+        self._until_wake -= messages
+        if -messages < self._until_wake <= 0:
+            self.wake()
 
     def _count(self, round_number: int) -> int:
         return len(self._rows.get(round_number, ())) + sum(map(len, self._batches.get(round_number, ())))

@@ -19,8 +19,8 @@ class Claimant:
     async def settle(self, link: Link, listen_s: float) -> None:
         """Raises the defeat if a rival holds the claim. One found later fails the links instead."""
         self.state(link)
-        patience = IdleTimeout(listen_s)
-        while not patience.is_spent():
+        timeout = IdleTimeout(listen_s)
+        while not timeout.has_expired():
             await self._links.pause(0.05)
         self._claim.settled = True
 

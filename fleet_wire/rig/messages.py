@@ -26,6 +26,8 @@ Slice = tuple[_Number, Annotated[int, Field(ge=1, le=MAX_LOADS)]]
 
 
 class RigMessage(BaseModel):
+    """A message on a `rig/` topic, with its sender's session."""
+
     model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
 
     session: Id
@@ -35,7 +37,7 @@ class RigMessage(BaseModel):
 
 
 class Claim(RigMessage):
-    """To be the fleet's aggregator, or the host of the loads numbered from `first` up to `stop`."""
+    """A claim to be the fleet's aggregator, or to host the loads numbered from `first` up to `stop`."""
 
     since: float
     settled: bool
@@ -44,6 +46,8 @@ class Claim(RigMessage):
 
 
 class RunConfig(RigMessage):
+    """What a host must know of a run, and a description of the fleet to check its own against."""
+
     run_id: Id
     fleet: dict[str, JsonValue]
     next_round: _Round
@@ -75,18 +79,22 @@ class Tick(RigMessage):
 
 
 class Stop(RigMessage):
+    """The run is over."""
+
     run_id: Id
     failure: str | None = None
 
 
 class Hello(RigMessage):
+    """A host is alive, and this is how far it has got."""
+
     name: str = Field(max_length=256)
     fleet: dict[str, JsonValue]
     slice: Slice | None
     ready: bool
     """Whether all its devices are connected."""
     following: str | None
-    """The session of the aggregator whose briefing it holds."""
+    """The session of the aggregator whose run config it holds."""
     oldest_round: _Round
     """The oldest round whose reading it can still send. 0 before its first round."""
     last_round: _Round

@@ -6,8 +6,8 @@ import dataclasses
 import numpy as np
 import pytest
 
+from aggregator.snapshot import Freezer, Thawer
 from tests.support.scripted import Scripted
-from thermofleet.mqtt.snapshot import Freezer, Thawer
 
 pytestmark = [
     pytest.mark.parametrize("controller", ["bogd-plus", "priority-stack"]),

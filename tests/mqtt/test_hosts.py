@@ -1,6 +1,10 @@
+from functools import partial
+
+from aggregator.hosts import Hosts
+from aggregator.losses import LossCauses
 from fleet_wire.rig.messages import Hello
+from load_agent.population import slice_of
 from load_agent.settings import FleetSettings
-from thermofleet.mqtt.hosts import Hosts
 
 
 def hello(session, name, own=None):
@@ -9,7 +13,7 @@ def hello(session, name, own=None):
 
 
 def two_hosts():
-    hosts = Hosts(FleetSettings(agents=10), wanted_count=2)
+    hosts = Hosts(partial(slice_of, FleetSettings(agents=10)), 10, 2, LossCauses())
     for name in "ab":
         hosts.on_hello(hello(name, name), is_ours=False)
     assert hosts.share_out()

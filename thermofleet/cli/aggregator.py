@@ -44,10 +44,10 @@ def aggregator(
       thermofleet aggregator --resume runs/first
       thermofleet aggregator my.toml --broker mqtts://broker.example:8883 --password-file secret.txt
     """
+    from aggregator.admission import Attendance
     from thermofleet.cli.terminal import print_scores, progress_bar
     from thermofleet.inputs.plan import make_plan
     from thermofleet.mqtt import aggregating
-    from thermofleet.mqtt.admission import Attendance
     from thermofleet.mqtt.speed import parse_speed
 
     access, attendance = login.access(broker), Attendance(parse_wait_s(wait), min_agents, hosts)

@@ -51,12 +51,12 @@ def serve(
     hosts: Annotated[int | None, typer.Option(min=1)] = None,
     wait: Wait = "2min",
 ) -> None:
+    from aggregator.admission import Attendance
     from broker.credentials import AGGREGATOR_PASSWORD
     from thermofleet.cli.terminal import print_scores, progress_bar
     from thermofleet.compose.ownership import give_up_root, new_run_folder
     from thermofleet.compose.provisioning import provision
     from thermofleet.mqtt import aggregating
-    from thermofleet.mqtt.admission import Attendance
     from thermofleet.mqtt.speed import parse_speed
 
     attendance, tls = Attendance(parse_wait_s(wait), min_agents, hosts), _is_on("THERMOFLEET_TLS")

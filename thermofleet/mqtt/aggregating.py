@@ -3,23 +3,31 @@
 import logging
 import os
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
+from aggregator.admission import Admission, Attendance
+from aggregator.checkpoint import Checkpoint
 from aggregator.controller import Controller
+from aggregator.controller_thread import Think, run_beside_controller
 from aggregator.controllers import make_controller
-from aggregator.session import open_session
+from aggregator.hosts import Hosts
+from aggregator.round_loop import RoundLoop
+from aggregator.run_state import RunState
+from aggregator.service import Service
+from aggregator.session import Session, open_session
 from fleet_core.errors import BadInputError
+from fleet_wire.faults.names import check_load_names
 from fleet_wire.mqtt.access import Access
-from fleet_wire.mqtt.waiting import run_loop
+from load_agent.population import connection_count, slice_of
 from thermofleet.inputs.plan import Plan, make_plan
-from thermofleet.mqtt.admission import QUEUE_REMEDY, Attendance
-from thermofleet.mqtt.checkpoint import Checkpointer, RunState
-from thermofleet.mqtt.round_loop import RoundLoop
+from thermofleet.mqtt.nodelay_hint import NodelayHint
+from thermofleet.mqtt.rig_server import RigServer
 from thermofleet.mqtt.speed import parse_speed
 from thermofleet.results.recorder import Recorder
 from thermofleet.results.result import Result
 from thermofleet.runs.experiment import Experiment
-from thermofleet.runs.folder import CHECKPOINT, ROUNDS, SCENARIO, RunFolder
+from thermofleet.runs.folder import CHECKPOINT, ROUNDS, SCENARIO, TABLES, RunFolder
 from thermofleet.runs.watcher import Watcher
 from thermofleet.scenario.files import load_scenario
 from thermofleet.scenario.model import Scenario
@@ -39,16 +47,30 @@ def controller_for_the_wire(scenario: Scenario, given: Controller | None = None)
     return controller
 
 
-def finish(recorder: Recorder) -> Result:
+def round_loop(
+    session: Session,
+    experiment: Experiment,
+    state: RunState,
+    attendance: Attendance,
+    think: Think,
+    checkpoint: Checkpoint | None = None,
+) -> RoundLoop:
+    """Join the aggregator to the rig of the experiment's fleet."""
+    fleet, service = experiment.scenario.fleet, Service(session, state)
+    hosts = Hosts(partial(slice_of, fleet), connection_count(fleet), attendance.hosts, session.losses)
+    admission = Admission(session, service, experiment, hosts, attendance, fleet.agents)
+    rig = RigServer(session, service, experiment, admission, state)
+    return RoundLoop(session, state, service, admission, rig, think, checkpoint)
+
+
+def warn_of_unknown_loads(experiment: Experiment) -> None:
+    """At the end, because until then a device that a fault names may still join."""
+    check_load_names(experiment.scenario.faults, experiment.engine.estimate.roster, refuse=False)
+
+
+def finish(recorder: Recorder, session: Session) -> Result:
     result = recorder.finish()
-    lost = {direction: account["lost"] for direction, account in result.summary["messages"].items()}
-    if any(lost.values()):
-        _log.warning(
-            "%s commands and %s reports were really lost. If no part failed or fell behind, "
-            "the broker dropped them: %s",
-            *(f"{count:,}" for count in lost.values()),
-            QUEUE_REMEDY,
-        )
+    session.losses.explain(*(result.summary["messages"][way]["lost"] for way in ("commands", "reports")))
     return result
 
 
@@ -63,17 +85,19 @@ def aggregate(
     controller = controller_for_the_wire(plan.scenario)
     RunFolder.check_free(out)
 
-    async def main() -> Recorder:
-        async with open_session(access, attendance.wait_s, CLAIM_S) as office:
+    async def main(think: Think) -> tuple[Recorder, Session]:
+        async with open_session(access, attendance.wait_s, CLAIM_S) as session:
             recorder = Recorder.begin(plan, out, "mqtt", str(access.address))
             with recorder.finishing_on_failure():
-                experiment = Experiment(plan, controller, recorder, watchers)
-                state, checkpointer = RunState.new(plan.scenario, speed), Checkpointer(experiment)
-                checkpointer.save(experiment, state)
-                await RoundLoop(office, experiment, state, attendance, checkpointer).conduct()
-            return recorder
+                experiment = Experiment(plan, controller, recorder, [*watchers, NodelayHint()])
+                state = RunState(experiment, speed)
+                checkpoint = _checkpoint(state, recorder.folder.path)
+                checkpoint.save()
+                await round_loop(session, experiment, state, attendance, think, checkpoint).play()
+            warn_of_unknown_loads(experiment)
+            return recorder, session
 
-    return finish(run_loop(main))
+    return finish(*run_beside_controller(main))
 
 
 def check_resumable(path: Path, overrides: Mapping[str, object]) -> None:
@@ -104,22 +128,29 @@ def resume(
             f"start afresh with `thermofleet run {path}`"
         )
 
-    async def main() -> None:
-        async with open_session(access, attendance.wait_s, CLAIM_S) as office:
+    async def main(think: Think) -> Session:
+        async with open_session(access, attendance.wait_s, CLAIM_S) as session:
             experiment = Experiment(plan, controller, recorder)
-            state, checkpointer = RunState.new(plan.scenario, None), Checkpointer(experiment)
+            state = RunState(experiment, None)
+            checkpoint = _checkpoint(state, path)
             if has_checkpoint:
-                state = checkpointer.restore(experiment)
+                checkpoint.restore()
+                session.losses.note("the aggregator was restarted")
             else:
                 recorder.clear_tables()
             state.speed = state.speed if speed is None else pace
             _log.info("Resuming at round %d", experiment.next_round)
             with recorder.finishing_on_failure():
                 experiment.watch(watchers)
-                await RoundLoop(office, experiment, state, attendance, checkpointer).conduct()
+                await round_loop(session, experiment, state, attendance, think, checkpoint).play()
+            warn_of_unknown_loads(experiment)
+            return session
 
-    run_loop(main)
-    return finish(recorder)
+    return finish(recorder, run_beside_controller(main))
+
+
+def _checkpoint(state: RunState, folder: Path) -> Checkpoint:
+    return Checkpoint(state, folder / CHECKPOINT, [folder / table for table in TABLES])
 
 
 def _with_relative_files(scenario: Scenario, folder: Path) -> Scenario:

@@ -1,7 +1,6 @@
 """The agent processes of `thermofleet run`. Each ends when its standard input closes, so none is orphaned."""
 
 import asyncio
-import logging
 import os
 import subprocess
 import sys
@@ -9,17 +8,16 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
+from aggregator.run import Run
 from fleet_core.errors import RunFailedError
 from fleet_wire.mqtt.access import Access
-from fleet_wire.mqtt.link import Links
-from thermofleet.runs.experiment import Experiment
-
-_log = logging.getLogger(__name__)
 
 _GRACE_S = 3.0
 
 
 class AgentProcesses:
+    """Starts, watches and stops the child processes that host the agents."""
+
     def __init__(self) -> None:
         self._children: list[subprocess.Popen[bytes]] = []
         # Nameless, so that nothing is left behind. Children append, and only say what went wrong.
@@ -27,8 +25,7 @@ class AgentProcesses:
 
     def start(self, run_folder: Path, access: Access, count: int) -> None:
         command = [sys.executable, "-P", "-m", "thermofleet", "agents", str(run_folder.absolute()), "--child"]
-        command += [f"--broker={access.address}", f"--fleet-id={access.fleet_id}"]
-        command += [f"--ca-file={access.ca_file}"] * (access.ca_file is not None)
+        command += access.flags()
         logins = {"USERNAME": access.username, "PASSWORD": access.password, "DEVICE_KEY": access.device_key}
         # Through the environment, because any user of the machine can read a command line.
         environment = {
@@ -51,14 +48,13 @@ class AgentProcesses:
                 ) from error
             self._children.append(child)
 
-    async def watch(self, links: Links, experiment: Experiment) -> None:
+    async def watch(self, run: Run) -> None:
         """Fail the run if a process ends before the first round, or if all have. Else the rest go on."""
-        while True:
-            await asyncio.sleep(0.2)
+        while run.next_round <= run.rounds:
             ended = [child for child in self._children if child.poll()]
-            if ended and (experiment.next_round == 1 or len(ended) == len(self._children)):
-                links.fail(RunFailedError(self._explain(ended[0].returncode)))
-                return
+            if ended and (run.next_round == 1 or len(ended) == len(self._children)):
+                raise RunFailedError(self._explain(ended[0].returncode))
+            await asyncio.sleep(0.2)
 
     def stop(self) -> None:
         for child in self._children:

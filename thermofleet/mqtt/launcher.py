@@ -1,33 +1,40 @@
 """`thermofleet run`: a broker and agent processes on this machine, with this process as the aggregator."""
 
-import asyncio
 import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
+from aggregator.admission import Attendance
 from aggregator.controller import Controller
-from aggregator.session import open_session
+from aggregator.controller_thread import Think, run_beside_controller
+from aggregator.run_state import RunState
+from aggregator.session import Session, open_session
 from broker.programs import KINDS, find_program
 from broker.running import running_broker
 from fleet_core.errors import BadInputError
 from fleet_wire.mqtt.access import Access, Address
 from fleet_wire.mqtt.limits import require_files, require_ports
-from fleet_wire.mqtt.waiting import run_loop
 from load_agent.population import connection_count
 from load_agent.settings import FleetSettings
 from thermofleet.inputs.plan import Plan
-from thermofleet.mqtt.admission import Attendance
-from thermofleet.mqtt.aggregating import CLAIM_S, controller_for_the_wire, finish
-from thermofleet.mqtt.checkpoint import RunState
+from thermofleet.mqtt.aggregating import (
+    CLAIM_S,
+    controller_for_the_wire,
+    finish,
+    round_loop,
+    warn_of_unknown_loads,
+)
 from thermofleet.mqtt.children import AgentProcesses
-from thermofleet.mqtt.round_loop import RoundLoop
+from thermofleet.mqtt.nodelay_hint import NodelayHint
 from thermofleet.results.recorder import Recorder
 from thermofleet.results.result import Result
 from thermofleet.runs.experiment import Experiment
 from thermofleet.runs.folder import RunFolder
+from thermofleet.runs.planning import check_fault_loads
 from thermofleet.runs.watcher import Watcher
 
 _log = logging.getLogger(__name__)
@@ -39,6 +46,8 @@ _REACH_BROKER_S, _WAIT_S = 3.0, 120.0
 
 @dataclass(frozen=True)
 class Launch:
+    """How to run a scenario over MQTT: on which broker, in how many processes, and by which clock."""
+
     broker: str = "auto"
     processes: int | None = None
     speed: float | None = None
@@ -60,29 +69,30 @@ def run_plan(
     require_ports(connections + processes)
     require_files(connections + processes if is_own_broker else max(connections // processes, processes))
     RunFolder.check_free(out)
+    if is_own_broker:
+        check_fault_loads(plan)
     agents = AgentProcesses()
 
-    async def main(access: Access, broker_name: str) -> Recorder:
-        async with open_session(access, _REACH_BROKER_S, 0.0 if is_own_broker else CLAIM_S) as office:
+    async def main(access: Access, broker_name: str, think: Think) -> tuple[Recorder, Session]:
+        async with open_session(access, _REACH_BROKER_S, 0.0 if is_own_broker else CLAIM_S) as session:
             recorder = Recorder.begin(plan, out, "mqtt", broker_name, kept)
             with recorder.finishing_on_failure():
-                experiment = Experiment(plan, controller, recorder, watchers)
+                hints = [] if is_own_broker else [NodelayHint()]
+                experiment = Experiment(plan, controller, recorder, [*watchers, *hints])
                 agents.start(recorder.folder.path, access, processes)
-                watching = asyncio.create_task(agents.watch(office.links, experiment))
-                state = RunState.new(plan.scenario, launch.speed)
-                try:
-                    await RoundLoop(office, experiment, state, Attendance(_WAIT_S)).conduct()
-                finally:
-                    watching.cancel()
-            return recorder
+                session.links.start_task(agents.watch(experiment))
+                state = RunState(experiment, launch.speed)
+                await round_loop(session, experiment, state, Attendance(_WAIT_S), think).play()
+            if not is_own_broker:
+                warn_of_unknown_loads(experiment)
+            return recorder, session
 
     with _broker(launch.broker) as (address, name):
         try:
-            access = launch.access_at(address)
-            recorder = run_loop(lambda: main(access, name))
+            recorder, session = run_beside_controller(partial(main, launch.access_at(address), name))
         finally:
             agents.stop()
-    return finish(recorder)
+    return finish(recorder, session)
 
 
 @contextmanager

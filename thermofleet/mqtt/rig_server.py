@@ -1,12 +1,17 @@
-"""The aggregator's end of the rig: it briefs hosts, ticks their rounds, and enters their readings."""
+"""The aggregator's end of the rig: it configures hosts, ticks their rounds, and enters their readings."""
 
 import asyncio
 
 import numpy as np
 
+from aggregator.admission import Admission
+from aggregator.hosts import Host
+from aggregator.meter import Rig
 from aggregator.pending_round import PendingRound
+from aggregator.run_state import RunState
 from aggregator.service import Service
 from aggregator.session import Session
+from fleet_core.errors import RunFailedError
 from fleet_core.loads.states import State
 from fleet_wire.faults.channel import Transmission
 from fleet_wire.mqtt.waiting import Stopwatch
@@ -27,76 +32,77 @@ from fleet_wire.rig.messages import (
 )
 from fleet_wire.rig.metering import unpack_states
 from load_agent.population import fingerprint
-from thermofleet.mqtt.admission import Admission
-from thermofleet.mqtt.hosts import Host
 from thermofleet.runs.experiment import Experiment
 
 _AMBIENT_KNOTS = 1000
 # Reports travel on other connections than their host's readings, and can overtake them.
 _ROUNDS_OVERTAKEN = 3
+_MOST_ASKS_TO_RESEND = 30
 
 
-class RigServer:
+class RigServer(Rig):
+    """Speaks to the hosts of a scenario's emulated loads, on the `rig/` topics."""
+
     def __init__(
         self,
-        office: Session,
+        session: Session,
         service: Service,
         experiment: Experiment,
         admission: Admission,
-        run_id: str,
-        period_s: float | None,
+        state: RunState,
     ) -> None:
-        self._office, self._topics, self._service = office, office.links.topics, service
-        self._experiment, self._run_id, self._period_s = experiment, run_id, period_s
+        self._session, self._topics, self._service = session, session.links.topics, service
+        self._experiment, self._run_id = experiment, state.run_id
+        self._period_s = None if state.speed is None else experiment.engine.round_s / state.speed
         self._admission, self._hosts = admission, admission.hosts
         scenario = experiment.scenario
         self._fingerprint = fingerprint(scenario.fleet, scenario.run.seed, experiment.plan.fleet_table)
         self._early: dict[int, list[tuple[Host, Metered]]] = {}
         self._tick: Tick | None = None
-        self._must_brief = True
-        self._open_at_last_pulse: set[int] = set()
+        self._must_send_config = True
+        self._open_at_last_heartbeat: set[int] = set()
         self.saved_round = experiment.last_written_round
-        """Hosts may forget their readings up to this round."""
-        self.expected_reports = Expected()
-        """What the hosts that have finished the newest round put on the wire in it."""
 
-    def on_up(self) -> None:
+    def start(self) -> None:
+        topics = (self._topics.reading, self._topics.hello, self._topics.gone)
+        self._session.routes |= dict.fromkeys(topics, self._on_message)
+        self._session.on_up = self._on_up
+        self._session.links.start_task(self._keep_in_touch())
+
+    def _on_up(self) -> None:
         self._hosts.forgive()
-        self._must_brief = True
+        self._must_send_config = True
 
-    def on_message(self, topic: str, payload: bytes, retained: bool) -> None:
-        if topic not in (self._topics.reading, self._topics.hello, self._topics.gone):
-            self._service.hear(topic, payload, retained)
-        elif retained or not self._hear_host(topic, payload):
+    def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
+        if retained or not self._hear_host(topic, payload):
             self._service.inbox.discard(topic)
 
-    async def keep_in_touch(self) -> None:
-        """Runs beside the rounds, until it is cancelled."""
-        listening, pulsed_at_s = Stopwatch(), -HEARTBEAT_EVERY_S
+    async def _keep_in_touch(self) -> None:
+        listening, beat_at_s = Stopwatch(), -HEARTBEAT_EVERY_S
         while True:
-            self._hosts.age(listening.read(self._office.link.connection is not None))
-            if self._must_brief:
-                self._must_brief = False
-                self._office.link.publish(self._topics.briefing, self._briefing().encode())
-            if self._hosts.share_out() or self._hosts.now_s - pulsed_at_s >= HEARTBEAT_EVERY_S:
-                pulsed_at_s = self._hosts.now_s
-                self._pulse()
+            self._hosts.age(listening.read(self._session.link.connection is not None))
+            if self._must_send_config:
+                self._must_send_config = False
+                self._session.link.publish(self._topics.run_config, self._run_config().encode())
+            if self._hosts.share_out() or self._hosts.now_s - beat_at_s >= HEARTBEAT_EVERY_S:
+                beat_at_s = self._hosts.now_s
+                self._send_heartbeat()
             await asyncio.sleep(0.05)
 
-    def begin_round(self, page: PendingRound) -> None:
+    def begin_round(self, pending: PendingRound) -> None:
         self.expected_reports, self._tick = Expected(), None
-        for host, metered in self._early.pop(page.conditions.round, ()):
+        for host, metered in self._early.pop(pending.conditions.round, ()):
             self._enter(host, metered)
 
-    def tick(self, page: PendingRound, commands: Transmission[Commands]) -> None:
+    def expect(self, pending: PendingRound, commands: Transmission[Commands]) -> None:
         """After the commands, so that no host acts on half of them if the aggregator dies in between."""
-        now, hosts = page.conditions, self._hosts.enrolled()
+        now, hosts = pending.conditions, self._hosts.enrolled()
         current = commands.intact.round == now.round
         kinds = (commands.intact.load[current], commands.intact.load[~current], commands.corrupted.load)
         edges = [edge for host in hosts for edge in (host.numbers.start, host.numbers.stop)]
         below = np.array(
             [
-                np.searchsorted(np.sort(self._admission.numbers[loads], kind="stable"), edges)
+                np.searchsorted(np.sort(self._service.registry.numbers[loads], kind="stable"), edges)
                 for loads in kinds
             ]
         )
@@ -105,34 +111,37 @@ class RigServer:
         for host in hosts:
             host.first_round = host.first_round or now.round
         self._tick = Tick(
-            session=self._office.session,
+            session=self._session.id,
             round=now.round,
             ambient_c=now.ambient_c,
             faults=tuple(now.faults),
             expected=expected,
         )
-        self._office.link.publish(self._topics.tick, self._tick.encode())
+        self._session.link.publish(self._topics.tick, self._tick.encode())
 
-    def awaited(self, page: PendingRound) -> list[Host]:
+    def awaits(self, pending: PendingRound) -> bool:
+        return bool(self._awaited(pending))
+
+    def _awaited(self, pending: PendingRound) -> list[Host]:
         """The hosts whose reading of this round may still come."""
         return [
             host
             for host in self._hosts.present.values()
             if host.first_round is not None
-            and host.first_round <= page.conditions.round
-            and self._is_unmetered(page, host)
+            and host.first_round <= pending.conditions.round
+            and self._is_unmetered(pending, host)
         ]
 
     def stop(self, failure: str | None = None) -> None:
         # Retained, for a host that is cut off just now.
-        stop = Stop(session=self._office.session, run_id=self._run_id, failure=failure)
-        self._office.link.publish(self._topics.stop, stop.encode(), retain=True)
+        stop = Stop(session=self._session.id, run_id=self._run_id, failure=failure)
+        self._session.link.publish(self._topics.stop, stop.encode(), retain=True)
 
-    def _is_unmetered(self, page: PendingRound, host: Host) -> bool:
+    def _is_unmetered(self, pending: PendingRound, host: Host) -> bool:
         if not host.enrolled or not host.numbers:
             return False
         position = self._experiment.ledger.position_of.item(host.numbers.stop - 1)
-        return position < len(page.state) and page.state.item(position) == State.UNMETERED
+        return position < len(pending.state) and pending.state.item(position) == State.UNMETERED
 
     def _hear_host(self, topic: str, payload: bytes) -> bool:
         if topic == self._topics.gone:
@@ -162,17 +171,17 @@ class RigServer:
         return True
 
     def _hear_hello(self, hello: Hello) -> None:
-        is_ours = hello.following == self._office.session
-        self._must_brief |= not is_ours
+        is_ours = hello.following == self._session.id
+        self._must_send_config |= not is_ours
         if problem := mismatch(hello.fleet, self._fingerprint):
             self._admission.turn_away(hello.name, problem)
         elif hello.slice is None or hello.slice[0] < hello.slice[1]:
             self._hosts.on_hello(hello, is_ours)
-            self._office.links.bell.ring()
+            self._session.links.news.set()
 
     def _enter(self, host: Host, metered: Metered) -> None:
-        reading, page = metered.reading, self._experiment.pending.get(metered.reading.round)
-        if page is None or not self._is_unmetered(page, host):
+        reading, pending = metered.reading, self._experiment.pending.get(metered.reading.round)
+        if pending is None or not self._is_unmetered(pending, host):
             return
         try:
             state, on = unpack_states(reading.states, len(host.numbers))
@@ -183,20 +192,21 @@ class RigServer:
         except ValueError:
             self._service.inbox.discard(self._topics.reading)
             return
-        page.meter(
+        host.asked_to_resend = 0
+        pending.meter(
             reading, self._experiment.ledger.position_of[host.numbers.start : host.numbers.stop], state, on
         )
         if reading.round == self._experiment.next_round - 1:
             self.expected_reports = Expected(
                 *map(sum, zip(self.expected_reports, metered.expected, strict=True))
             )
-        self._office.links.bell.ring()
+        self._session.links.news.set()
 
-    def _briefing(self) -> RunConfig:
+    def _run_config(self) -> RunConfig:
         experiment, run = self._experiment, self._experiment.scenario.run
         knots = np.unique(np.linspace(1, run.rounds, _AMBIENT_KNOTS).round().astype(np.int64))
         return RunConfig(
-            session=self._office.session,
+            session=self._session.id,
             run_id=self._run_id,
             fleet=self._fingerprint,
             next_round=experiment.next_round,
@@ -207,20 +217,31 @@ class RigServer:
             traced=experiment.traced,
         )
 
-    def _pulse(self) -> None:
-        pages, resend_from = self._experiment.pending, {}
-        for round_number in sorted(self._open_at_last_pulse & pages.keys(), reverse=True):
-            for host in self.awaited(pages[round_number]):
+    def _send_heartbeat(self) -> None:
+        rounds, resend_from = self._experiment.pending, {}
+        for round_number in sorted(self._open_at_last_heartbeat & rounds.keys(), reverse=True):
+            for host in self._awaited(rounds[round_number]):
                 if host.last_round >= round_number:
                     resend_from[host.hello.session] = round_number
-        pulse = Heartbeat(
-            session=self._office.session,
+        for session in resend_from:
+            self._count_ask(self._hosts.present[session])
+        heartbeat = Heartbeat(
+            session=self._session.id,
             saved_round=self.saved_round,
             slices=self._hosts.answers(),
             announce=[host.hello.session for host in self._admission.hosts_to_ask()],
             resend_from=resend_from,
         )
-        self._office.link.publish(self._topics.pulse, pulse.encode())
-        if self._tick is not None and self._tick.round in self._open_at_last_pulse & pages.keys():
-            self._office.link.publish(self._topics.tick, self._tick.encode())
-        self._open_at_last_pulse = set(pages)
+        self._session.link.publish(self._topics.heartbeat, heartbeat.encode())
+        if self._tick is not None and self._tick.round in self._open_at_last_heartbeat & rounds.keys():
+            self._session.link.publish(self._topics.tick, self._tick.encode())
+        self._open_at_last_heartbeat = set(rounds)
+
+    def _count_ask(self, host: Host) -> None:
+        """A silent host is given up sooner than this, so only one that answers gets to the limit."""
+        host.asked_to_resend += 1
+        if host.asked_to_resend > _MOST_ASKS_TO_RESEND:
+            raise RunFailedError(
+                f"the host of agents ({host.hello.name}) answers, but its meter readings never arrive: check "
+                "the broker's ACL and its limit on a message's size, and run one version of thermofleet"
+            )

@@ -49,6 +49,8 @@ class PlannedSetpoints(SetpointSource):
 class Experiment(Run):
     """A run that takes its weather, faults and setpoints from a scenario, and records its rounds."""
 
+    SAVED = (*Run.SAVED, "ledger")
+
     def __init__(
         self, plan: Plan, controller: Controller, recorder: TableWriter, watchers: Sequence[Watcher] = ()
     ) -> None:
@@ -65,6 +67,13 @@ class Experiment(Run):
         self.watchers = watchers
         for watcher in watchers:
             watcher.began(self.recorder.path, self.scenario)
+
+    def is_paused(self) -> bool:
+        return any(watcher.paused() for watcher in self.watchers)
+
+    def note_gathering(self, known_loads: int, wanted_loads: int) -> None:
+        for watcher in self.watchers:
+            watcher.connecting(known_loads, wanted_loads)
 
     def admit(self, roster: Roster, parameters: Parameters, numbers: Ints) -> None:
         known_off = self.next_round == 1 and self.scenario.fleet.start == "off"

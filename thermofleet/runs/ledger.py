@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from aggregator.pending_round import PendingRound
 from fleet_core.arrays import Floats, Ints, padded
 from fleet_core.loads.states import State
+from fleet_core.stateful import Stateful
 from fleet_wire.rig.metering import NW_PER_KW
 from thermofleet.runs.records import RoundRecord, RoundRow
 from thermofleet.scores.audit import Audit
@@ -14,8 +15,10 @@ _DECIMALS = 6
 _STATE_NAMES = [state.name.lower() for state in State]
 
 
-class Ledger:
+class Ledger(Stateful):
     """Turns each pending round into its row of rounds.csv."""
+
+    SAVED = ("audit", "position_of")
 
     def __init__(self, lockout_s: float, round_s: float) -> None:
         self._round_s = round_s

@@ -6,11 +6,14 @@ This shares no code with the back-up controller, so that a fault there cannot hi
 import numpy as np
 
 from fleet_core.arrays import Bools, Ints, padded
+from fleet_core.stateful import Stateful
 
 _LONG_AGO = -(2**60)
 
 
-class Audit:
+class Audit(Stateful):
+    SAVED = ("_seen_off", "_last_on_round")
+
     def __init__(self, lockout_s: float, round_s: float) -> None:
         self._lockout_s, self._round_s = lockout_s, round_s
         self._seen_off: Bools = np.zeros(0, dtype=bool)

@@ -4,11 +4,11 @@ Times are seconds for which the aggregator has been listening, so its own outage
 """
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from fleet_wire.rig.messages import Hello, Slice
-from load_agent.population import connection_count, slice_of
-from load_agent.settings import FleetSettings
+from aggregator.losses import LossCauses
+from fleet_wire.rig.messages import HEARTBEAT_EVERY_S, Hello, Slice
 
 _log = logging.getLogger(__name__)
 
@@ -18,11 +18,14 @@ _GONE_FOR_GOOD_S = 2.0
 _ARRIVALS_SETTLE_S = 5.0
 _SLICE_KEPT_S = 15.0
 _LIVELY_S = 1.0
+_STALLED_S = 3 * HEARTBEAT_EVERY_S
 _MOST_ROUNDS_BEHIND = 2
 
 
 @dataclass
 class Host:
+    """A process that hosts agents, as the aggregator last heard of it."""
+
     hello: Hello
     heard_at_s: float
     gone_at_s: float | None = None
@@ -34,12 +37,25 @@ class Host:
     """From this round on, its readings are worth waiting for."""
     last_round: int = 0
     asked_to_announce: int = 0
+    asked_to_resend: int = 0
 
 
 class Hosts:
-    def __init__(self, fleet: FleetSettings, wanted_count: int | None) -> None:
-        """`wanted_count` is how many hosts will ask for a slice, if the user said."""
-        self._fleet, self._wanted_count = fleet, wanted_count
+    """Shares the fleet out among the hosts, and gives up on those that fall silent.
+
+    `slice_of` gives the numbers of a slice's loads. `wanted_count` is how many hosts will ask for a
+    slice, if the user said.
+    """
+
+    def __init__(
+        self,
+        slice_of: Callable[[int, int], range],
+        most_slices: int,
+        wanted_count: int | None,
+        losses: LossCauses,
+    ) -> None:
+        self._slice_of, self._most_slices = slice_of, most_slices
+        self._wanted_count, self._losses = wanted_count, losses
         self.present: dict[str, Host] = {}
         self.now_s = 0.0
         self._last_arrival_s = 0.0
@@ -48,6 +64,9 @@ class Hosts:
 
     def enrolled(self) -> list[Host]:
         return [host for host in self.present.values() if host.enrolled]
+
+    def furthest_round(self) -> int:
+        return max((host.last_round for host in self.enrolled()), default=0)
 
     def are_lagging(self, next_round: int) -> bool:
         """Whether a host is alive but slow, which holds the clock. One that has fallen silent does not."""
@@ -68,6 +87,8 @@ class Hosts:
             host = self.present[hello.session] = Host(hello, self.now_s)
             self._last_arrival_s = self.now_s
         host.hello = hello
+        if not hello.ready:
+            self._note(host, "had agents cut off from the broker")
         self.heard(host, hello.last_round * is_ours)
         if is_ours and hello.oldest_round:
             host.first_round = hello.oldest_round
@@ -81,6 +102,7 @@ class Hosts:
     def on_will(self, session: str) -> None:
         if (host := self.present.get(session)) is not None and host.gone_at_s is None:
             host.gone_at_s = self.now_s
+            self._note(host, "died or lost its connection")
 
     def forgive(self) -> None:
         """After the broker was away, every host needs time to come back."""
@@ -90,6 +112,8 @@ class Hosts:
     def age(self, now_s: float) -> None:
         self.now_s = now_s
         for host in list(self.present.values()):
+            if host.gone_at_s is None and now_s - host.heard_at_s > _STALLED_S:
+                self._note(host, "fell silent")
             gone = host.gone_at_s is not None and now_s - host.gone_at_s > _GONE_FOR_GOOD_S
             if gone or now_s - host.heard_at_s > _SILENT_FOR_GOOD_S:
                 self._remove(host)
@@ -120,6 +144,10 @@ class Hosts:
         askers = (host for host in self.present.values() if host.hello.slice is None)
         return {host.hello.session: host.slice for host in askers if host.slice is not None or full}
 
+    def _note(self, host: Host, what: str) -> None:
+        if host.enrolled:
+            self._losses.note(f"a host of agents ({host.hello.name}) {what}")
+
     def _has_a_slice_kept(self, host: Host, held: set[Slice | None]) -> bool:
         return any(name == host.hello.name and kept not in held for kept, (name, _) in self._leavers.items())
 
@@ -130,14 +158,12 @@ class Hosts:
         if counts := [host.slice[1] for host in self.present.values() if host.slice is not None]:
             return counts[0]
         settled = self.now_s - self._last_arrival_s >= _ARRIVALS_SETTLE_S
-        count = min(self._wanted_count or askers, connection_count(self._fleet))
-        all_there = (
-            askers >= count if self._wanted_count else settled or askers >= connection_count(self._fleet)
-        )
+        count = min(self._wanted_count or askers, self._most_slices)
+        all_there = askers >= count if self._wanted_count else settled or askers >= self._most_slices
         return count if all_there else None
 
     def _give(self, host: Host, own: Slice) -> None:
-        host.slice, host.numbers = own, slice_of(self._fleet, *own)
+        host.slice, host.numbers = own, self._slice_of(*own)
         # Hosts settle rival claims among themselves, so the one that speaks last has won.
         for other in list(self.present.values()):
             overlap = other.numbers.start < host.numbers.stop and host.numbers.start < other.numbers.stop

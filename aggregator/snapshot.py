@@ -1,4 +1,4 @@
-"""Store the attributes of plain objects as JSON and raw arrays.
+"""Store plain values, and the attributes of a controller, as JSON and raw arrays.
 
 Not pickle: run folders get passed around, and opening one must never run code that it brings along.
 """
@@ -13,6 +13,8 @@ import numpy as np
 from pydantic import BaseModel
 
 _OWN_PACKAGES = ("aggregator", "fleet_core", "fleet_wire", "thermofleet")
+# The project's classes go by their names alone, so that they can move.
+_OURS = "thermofleet"
 _CONTAINERS: dict[str, Any] = {"list": list, "tuple": tuple, "set": set, "frozenset": frozenset}
 
 
@@ -21,12 +23,13 @@ class _UnstorableError(Exception):
 
 
 class Freezer:
-    """`modules` are those, beside the project's own, whose classes may be stored."""
+    """Turns values into bytes. `modules` are those, beside the project's own, whose classes may be stored."""
 
     def __init__(self, modules: Collection[str]) -> None:
         self._modules = modules
         self._buffers: list[bytes] = []
         self._within: set[int] = set()
+        self._storable: set[type] = set()
         self.left_out: set[str] = set()
         """The attributes that could not be stored."""
 
@@ -72,9 +75,10 @@ class Freezer:
             return ["dict", [[self._node(key), self._node(entry)] for key, entry in value.items()]]
         if kind is np.random.Generator:
             return ["generator", self._node(value.bit_generator.state)]
-        name = [kind.__module__, kind.__qualname__]
-        if _find_class(name, self._modules) is not kind:
+        name = [_OURS if is_ours(kind.__module__) else kind.__module__, kind.__qualname__]
+        if kind not in self._storable and _find_class(name, self._modules) is not kind:
             raise _UnstorableError
+        self._storable.add(kind)
         if isinstance(value, BaseModel):
             return ["model", name, value.model_dump_json()]
         if isinstance(value, tuple):
@@ -91,12 +95,12 @@ class Freezer:
 
 
 class Thawer:
-    """Raises ValueError, LookupError or TypeError on anything that `Freezer` did not write."""
+    """Reads what a `Freezer` wrote. Raises ValueError, LookupError or TypeError on anything else."""
 
     def __init__(self, frozen: bytes, modules: Collection[str]) -> None:
         self._modules = modules
         header, _, body = frozen.partition(b"\n")
-        self._root, sizes = json.loads(header)
+        self.root, sizes = json.loads(header)
         if sum(sizes) != len(body):
             raise ValueError("it is cut short")
         ends = np.cumsum(sizes).tolist()
@@ -104,9 +108,9 @@ class Thawer:
 
     def thaw(self, fresh: object = None) -> Any:
         """Objects in `fresh` are filled in place, and keep the attributes that were left out."""
-        return self._value(self._root, fresh)
+        return self.value(self.root, fresh)
 
-    def _value(self, node: Any, fresh: Any = None) -> Any:
+    def value(self, node: Any, fresh: Any = None) -> Any:
         match node:
             case ["array", index, dtype, shape]:
                 return np.frombuffer(self._buffers[index], dtype=dtype).reshape(shape).copy()
@@ -114,15 +118,15 @@ class Thawer:
                 return np.array(self._buffers[index].decode().split("\0")[:count], dtype=object)
             case ["dict", pairs]:
                 known = fresh if isinstance(fresh, dict) else {}
-                return {(key := self._value(at)): self._value(entry, known.get(key)) for at, entry in pairs}
+                return {(key := self.value(at)): self.value(entry, known.get(key)) for at, entry in pairs}
             case ["deque", entries, longest]:
-                return deque(map(self._value, entries), longest)
+                return deque(map(self.value, entries), longest)
             case ["generator", state]:
                 generator = fresh if isinstance(fresh, np.random.Generator) else np.random.default_rng()
-                generator.bit_generator.state = self._value(state)
+                generator.bit_generator.state = self.value(state)
                 return generator
             case [container, entries]:
-                return _CONTAINERS[container](map(self._value, entries))
+                return _CONTAINERS[container](map(self.value, entries))
             case [form, name, content]:
                 return self._instance(form, _find_class(name, self._modules), content, fresh)
         return node
@@ -133,20 +137,26 @@ class Thawer:
         if form == "model" and issubclass(kind, BaseModel):
             return kind.model_validate_json(content)
         if form == "record":
-            return tuple.__new__(kind, map(self._value, content))
+            return tuple.__new__(kind, map(self.value, content))
         instance = fresh if type(fresh) is kind else object.__new__(kind)
         fields = vars(instance)
-        fields.update(
-            {field: self._value(entry, fields.get(field)) for field, entry in dict(content).items()}
-        )
+        fields.update({field: self.value(entry, fields.get(field)) for field, entry in dict(content).items()})
         return instance
+
+
+def is_ours(module: str) -> bool:
+    return module.partition(".")[0] in _OWN_PACKAGES
 
 
 def _find_class(name: list[str], modules: Collection[str]) -> type | None:
     """Among the modules that are already imported: nothing is imported on a file's word."""
-    module, qualified_name = name
-    found: object = sys.modules.get(module)
-    for part in qualified_name.split("."):
-        found = getattr(found, part, None)
-    allowed = module in modules or module.partition(".")[0] in _OWN_PACKAGES
-    return found if allowed and isinstance(found, type) and found.__module__ == module else None
+    home, qualified_name = name
+    for module in (
+        sorted(filter(is_ours, list(sys.modules))) if is_ours(home) else {home}.intersection(modules)
+    ):
+        found: object = sys.modules.get(module)
+        for part in qualified_name.split("."):
+            found = getattr(found, "__dict__", {}).get(part)
+        if isinstance(found, type) and found.__module__ == module:
+            return found
+    return None

@@ -3,20 +3,19 @@
 import logging
 from dataclasses import dataclass
 
+from aggregator.hosts import Host, Hosts
+from aggregator.losses import QUEUE_REMEDY
+from aggregator.run import Run
 from aggregator.service import Service
 from aggregator.session import Session
-from fleet_core.arrays import Ints
 from fleet_core.errors import RunFailedError
 from fleet_wire.mqtt.waiting import IdleTimeout
-from thermofleet.mqtt.hosts import Host, Hosts
-from thermofleet.runs.experiment import Experiment
 
 _log = logging.getLogger(__name__)
 
-QUEUE_REMEDY = "raise max_queued_messages in its configuration (Mosquitto's default is 1,000) to 1000000"
 _ASKS_BEFORE_WARNING = 5
 # Longer than the back-off of a link, so that every host that is alive can answer a resumed aggregator.
-_ROLL_CALL_S = 3.0
+_REJOINING_S = 3.0
 
 
 @dataclass(frozen=True)
@@ -30,54 +29,67 @@ class Attendance:
 
 
 class Admission:
+    """Moves announced devices into the run. A host's loads join together, once all are heard of."""
+
     def __init__(
-        self, office: Session, service: Service, experiment: Experiment, attendance: Attendance
+        self,
+        session: Session,
+        service: Service,
+        run: Run,
+        hosts: Hosts,
+        attendance: Attendance,
+        fleet_size: int,
     ) -> None:
-        self._office, self._service, self._registry = office, service, service.registry
-        self._experiment, self._attendance = experiment, attendance
+        self._session, self._service, self._registry = session, service, service.registry
+        self._run, self.hosts, self.attendance = run, hosts, attendance
+        self._wanted = attendance.loads or fleet_size
         self._infos_when_last_asked = 0
         self._last_mismatch: str | None = None
-        self.hosts = Hosts(experiment.scenario.fleet, attendance.hosts)
-        self.numbers: Ints = self._registry.admitted.load_numbers()
-        """Of the loads in the roster."""
 
     async def gather(self) -> None:
         """A resumed run goes on with those who are still there. A new one waits for all."""
-        experiment, registry, links = self._experiment, self._registry, self._office.links
-        wanted = self._attendance.loads or experiment.scenario.fleet.agents
-        patience, roll_call = IdleTimeout(self._attendance.wait_s), IdleTimeout(_ROLL_CALL_S)
+        registry, links, wanted, most_known = self._registry, self._session.links, self._wanted, 0
+        timeout, rejoining = IdleTimeout(self.attendance.wait_s), IdleTimeout(_REJOINING_S)
         while True:
             joining = self._hosts_to_enrol()
             ready = sum(len(host.numbers) for host in joining)
-            if experiment.next_round > 1:
-                if ready >= (self.numbers >= 0).sum() or roll_call.is_spent(links.down or len(joining)):
+            if self._run.next_round > 1:
+                emulated = len(registry.numbers) - len(registry.external_loads)
+                if ready >= emulated or rejoining.has_expired(links.down or len(joining)):
                     break
             elif len(joining) == sum(bool(host.numbers) for host in self.hosts.present.values()):
-                ready += sum(len(one.ids) for one in registry.waiting_outsiders())
+                ready += len(registry.external_loads) + sum(
+                    len(one.ids) for one in registry.waiting_external()
+                )
                 if ready >= wanted:
                     break
-            if patience.is_spent(registry.known_loads):
+            # The most so far, so that announcements which are turned away again cannot extend the wait.
+            most_known = max(most_known, registry.known_loads)
+            if timeout.has_expired(most_known):
                 raise RunFailedError(f"only {ready:,} of {wanted:,} loads joined: {self._remedy()}")
-            for watcher in experiment.watchers:
-                watcher.connecting(min(registry.known_loads, wanted), wanted)
+            self._run.note_gathering(min(registry.known_loads, wanted), wanted)
             await links.pause(0.05)
         self.admit_newcomers()
 
     def admit_newcomers(self) -> None:
         """Between rounds. Emulated loads go in the order of their numbers, as in memory."""
-        registry, experiment = self._registry, self._experiment
+        registry = self._registry
         joining = sorted(self._hosts_to_enrol(), key=lambda host: host.numbers.start)
         newcomers = [one for host in joining for one in registry.waiting_for(host.numbers) or ()]
-        newcomers += registry.waiting_outsiders()
+        newcomers += registry.waiting_external()
         for host in joining:
             host.enrolled = True
             if self._service.open_round:
                 _log.info("The host of %s loads (%s) has joined", f"{len(host.numbers):,}", host.hello.name)
         if newcomers:
-            experiment.admit(*registry.admit(newcomers, experiment.engine.estimate.roster))
-            self.numbers = registry.admitted.load_numbers()
+            self._run.admit(*registry.admit(newcomers, self._run.engine.estimate.roster))
         if newcomers or registry.revisions:
             self._service.index()
+
+    def has_loads(self) -> bool:
+        """Whether there is anybody to steer, newcomers included."""
+        self.admit_newcomers()
+        return bool(self.hosts.enrolled() or len(self._registry.external_loads))
 
     def turn_away(self, name: str, mismatch: str) -> None:
         """Announcements from that host may be waiting. The right hosts will be asked for theirs again."""
@@ -109,16 +121,16 @@ class Admission:
         return self._registry.waiting_for(host.numbers) is not None
 
     def _hosts_to_enrol(self) -> list[Host]:
-        briefed = (host for host in self._unenrolled() if host.hello.following == self._office.session)
-        return [host for host in briefed if self._is_heard_of(host)]
+        following = (host for host in self._unenrolled() if host.hello.following == self._session.id)
+        return [host for host in following if self._is_heard_of(host)]
 
     def _remedy(self) -> str:
-        access, hosts = self._office.links.access, self.hosts.present.values()
+        access, hosts = self._session.links.access, self.hosts.present.values()
         askers = sum(host.slice is None for host in hosts)
         if self._last_mismatch is not None:
             return self._last_mismatch
-        if askers and self._attendance.hosts:
-            return f"--hosts is {self._attendance.hosts}, but {askers} asked for a slice: make the two agree"
+        if askers and self.attendance.hosts:
+            return f"--hosts is {self.attendance.hosts}, but {askers} asked for a slice: make the two agree"
         if any(host.slice is not None and not host.hello.ready for host in hosts):
             return (
                 f"the broker took only {self._registry.known_loads:,}. Raise its limits on open files and "
