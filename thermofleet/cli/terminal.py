@@ -106,12 +106,9 @@ def _score_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     label = "RMSE, fully metered" if (summary.get("fully_metered") or {}).get("rounds") else "RMSE"
     yield label, f"{shown('rmse_kw', ',.2f')} kW, {shown('relative_rmse', '.2%')} of the mean setpoint"
     if summary["pjm"] is not None:
-        score = summary["pjm"]["score"]
-        yield "PJM score", f"{score:.3f}, which {pjm_standing(score)}"
-        yield (
-            "",
-            "precision {precision:.3f}, accuracy {accuracy:.2f}, delay {delay:.2f}".format(**summary["pjm"]),
-        )
+        parts = "{score:.3f}: precision {precision:.3f}, accuracy {accuracy:.2f}, delay {delay:.2f}"
+        yield "PJM score", parts.format(**summary["pjm"])
+        yield "", pjm_standing(summary["pjm"]["score"])
     yield "Mean relative error", shown("mean_relative_error", ".2%")
     yield "Randomisation gap", shown("randomization_gap", ".2%")
     yield "Compressor starts", f"{shown('starts_per_load_hour', '.2f')} a load-hour"
