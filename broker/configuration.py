@@ -13,13 +13,15 @@ from broker.listener import Listener
 from broker.programs import Program
 
 
-def write_configuration(program: Program, listener: Listener, folder: Path) -> list[str]:
+def write_configuration(
+    program: Program, listener: Listener, folder: Path, membership: nats.Membership | None = None
+) -> list[str]:
     """Returns the command that starts the broker with it."""
     if program.kind == "mosquitto":
         user = _share_with_mosquitto(folder)
         main, files = mosquitto.CONFIGURATION, mosquitto.files(listener, folder, user)
     else:
-        user, main, files = None, nats.CONFIGURATION, nats.files(listener, folder)
+        user, main, files = None, nats.CONFIGURATION, nats.files(listener, folder, membership)
     for name, content in files.items():
         write_private(folder / name, content)
         # Root reads the main file, at each restart too, so the broker's user must not be able to change it.

@@ -9,6 +9,7 @@ from typing import Literal
 from fleet_core.errors import BadInputError, RunFailedError
 
 KINDS = ("auto", "mosquitto", "embedded")
+_CLUSTER_SIZES = range(3, 10)
 # Packages put Mosquitto where an ordinary user's PATH does not reach.
 _SBIN_FOLDERS = ("/usr/sbin", "/usr/local/sbin", "/sbin", "/opt/homebrew/sbin")
 
@@ -25,9 +26,18 @@ class Program:
         return "Mosquitto" if self.kind == "mosquitto" else "embedded (nats-server)"
 
 
-def find_program(kind: str) -> Program:
+def find_program(kind: str, nodes: int = 1) -> Program:
     if kind not in KINDS:
         raise BadInputError(f"unknown broker {kind!r}: choose {', '.join(KINDS)}")
+    if nodes != 1:
+        if isinstance(nodes, bool) or nodes not in _CLUSTER_SIZES:
+            raise BadInputError(
+                f"--broker-nodes is {nodes!r}, but should be 1, or from 3 to {_CLUSTER_SIZES[-1]}: "
+                "a cluster needs a majority of its nodes, so two could not lose one"
+            )
+        if kind == "mosquitto":
+            raise BadInputError("Mosquitto has no clusters: give --broker-nodes with --broker embedded")
+        kind = "embedded"
     folders = os.pathsep.join([os.environ.get("PATH", os.defpath), *_SBIN_FOLDERS])
     if kind != "embedded" and (mosquitto := shutil.which("mosquitto", path=folders)):
         return Program("mosquitto", mosquitto)

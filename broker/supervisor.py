@@ -1,6 +1,7 @@
 """Keep a broker alive for as long as standard input is open, then end it and remove its folder.
 
-Usage: supervisor.py FOLDER COMMAND... It is a process of its own, so that it outlives a killed parent.
+Usage: supervisor.py FOLDER RESTARTS COMMAND...
+It is a process of its own, so that it outlives a killed parent.
 """
 
 import os
@@ -10,11 +11,10 @@ import sys
 import threading
 from contextlib import suppress
 
-_MOST_RESTARTS = 5
 _GRACE_S = 1.0
 
 
-def supervise(command: list[str]) -> int:
+def supervise(command: list[str], restarts: int) -> int:
     parent_left = threading.Event()
 
     def await_parent() -> None:
@@ -23,7 +23,7 @@ def supervise(command: list[str]) -> int:
         parent_left.set()
 
     threading.Thread(target=await_parent, daemon=True).start()
-    for _ in range(1 + _MOST_RESTARTS):
+    for _ in range(1 + restarts):
         broker = subprocess.Popen(command, stdin=subprocess.DEVNULL)
         while broker.poll() is None and not parent_left.wait(0.1):
             pass
@@ -41,6 +41,6 @@ def supervise(command: list[str]) -> int:
 
 if __name__ == "__main__":
     try:
-        sys.exit(supervise(sys.argv[2:]))
+        sys.exit(supervise(sys.argv[3:], int(sys.argv[2])))
     finally:
         shutil.rmtree(sys.argv[1], ignore_errors=True)

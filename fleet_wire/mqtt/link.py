@@ -57,7 +57,7 @@ class Links:
         self,
         user: str,
         subscriptions: Sequence[str],
-        will: tuple[str, bytes],
+        will: tuple[str, bytes] | None,
         on_message: OnMessage,
         on_up: Callable[["Link"], None],
         session: str = "",
@@ -206,12 +206,12 @@ class Link:
     async def _connect(self) -> None:
         links, back_off_s = self._links, _FIRST_BACK_OFF_S
         timeout_s = _NODE_TIMEOUT_S if len(links.access.address.nodes) > 1 else _CONNECT_TIMEOUT_S
-        must_back_off = self.ups > 0
+        tried_at = time.monotonic() if self.ups else None
         while True:
-            if must_back_off:
-                await asyncio.sleep(random.uniform(back_off_s / 4, back_off_s))
+            if tried_at is not None:
+                await asyncio.sleep(tried_at + random.uniform(back_off_s / 4, back_off_s) - time.monotonic())
                 back_off_s = min(2 * back_off_s, _LONGEST_BACK_OFF_S)
-            must_back_off = True
+            tried_at = time.monotonic()
             if not self._leads:
                 await links.reachable.wait()
             async with nullcontext() if self._leads else links.connecting:
@@ -288,7 +288,8 @@ class Link:
             _log.warning(
                 "lost the broker at %s (%s): trying again", links.url(self.node), connection.why_lost
             )
-        elif self._is_being_taken_over():
+        # A cluster that is electing a leader drops clients too, but only those that it cannot serve.
+        elif not connection.unacknowledged and self._is_being_taken_over():
             _log.warning(
                 "another client keeps taking the id %s, so this agent leaves the broker to it: "
                 "give each device an id of its own",

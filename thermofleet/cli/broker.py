@@ -11,6 +11,7 @@ import typer
 
 from fleet_core.errors import BadInputError
 from fleet_wire.protocol.topics import AGENTS, DEFAULT_FLEET_ID, HUBS, Topics
+from thermofleet.cli.network_flags import BrokerNodes
 from thermofleet.cli.scenario_flags import ScenarioFlags
 
 if TYPE_CHECKING:
@@ -73,6 +74,7 @@ def broker(
             metavar="N", min=0, max=65535, help="0 takes a free one.", show_default="1883, TLS 8883"
         ),
     ] = None,
+    broker_nodes: BrokerNodes = 1,
     credentials: Annotated[
         Path | None, _flag("DIR", "Admit only the scenario's fleet, by secrets that are made and kept here.")
     ] = None,
@@ -101,6 +103,7 @@ def broker(
     Examples:
       thermofleet broker
       thermofleet broker --broker embedded --port 18830
+      thermofleet broker --broker-nodes 3
       thermofleet broker my.toml --credentials secrets --device heat-pump-1
       thermofleet broker --credentials secrets --host 0.0.0.0 --cert-file broker.pem --key-file broker.key
     """
@@ -118,7 +121,8 @@ def broker(
     if credentials is not None and issue_only:
         _export(_issue(credentials, flags, devices), credentials, mosquitto_passwords, mosquitto_acl)
         return
-    program, host, certificate = find_program(kind), ip_address_of(host), _certificate(cert_file, key_file)
+    program = find_program(kind, broker_nodes)
+    host, certificate = ip_address_of(host), _certificate(cert_file, key_file)
     if port is None:
         port = 1883 if certificate is None else 8883
     logins = None if credentials is None else _issue(credentials, flags, devices)
@@ -126,10 +130,11 @@ def broker(
     if certificate is None and not listener.on_loopback:
         _log.warning("passwords will cross the network unencrypted: add --cert-file and --key-file for TLS")
     files = raise_file_limit(_MOST_CONNECTIONS)
-    with running_broker(program, listener) as running:
+    with running_broker(program, listener, broker_nodes) as running:
         _log.info(
             "Broker: %s on %s, with up to %s open files", program.description, running.address, f"{files:,}"
         )
+        running.log_nodes()
         while True:
             running.check()
             time.sleep(0.2)

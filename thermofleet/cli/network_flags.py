@@ -23,10 +23,14 @@ def _flag(metavar: str, text: str) -> Any:
 
 
 DEFAULT_URL = "mqtt://127.0.0.1:1883"
-BrokerUrl = Annotated[str, _flag("URL", "mqtt://host:port, or mqtts://host:port for TLS.")]
-BrokerChoice = Annotated[
-    str, _flag("NAME|URL", "auto, mosquitto or embedded to start one, or mqtt(s)://host:port for yours.")
+BrokerUrl = Annotated[
+    str, _flag("URL", "mqtt://host:port, or mqtts:// for TLS. Put commas between a cluster's nodes.")
 ]
+BrokerChoice = Annotated[
+    str,
+    _flag("NAME|URL", "auto, mosquitto or embedded to start one, or mqtt(s)://host:port[,URL...] for yours."),
+]
+BrokerNodes = Annotated[int, _flag("N", "Start the embedded broker as a cluster of 3 to 9 nodes.")]
 Wait = Annotated[str, typer.Option(metavar="TIME", help="How long to wait for a part that is missing.")]
 Speed = Annotated[
     str | None,
