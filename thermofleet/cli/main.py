@@ -6,6 +6,7 @@ import logging
 import os
 import signal
 import sys
+from contextlib import suppress
 from importlib import import_module
 from typing import Annotated, Any
 
@@ -81,7 +82,9 @@ class _LineHandler(logging.Handler):
     """Looks up stderr for each line, because a progress bar takes it over."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        _say(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+        # A closed terminal or pipe must not stop a bridge from handing its units back.
+        with suppress(OSError):
+            _say(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
 
 def _say(text: str) -> None:

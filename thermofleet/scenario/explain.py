@@ -9,14 +9,14 @@ from pydantic import BaseModel, ValidationError
 from thermofleet.scenario.model import Scenario
 
 
-def explain(error: ValidationError) -> str:
+def explain(error: ValidationError, root: type[BaseModel] = Scenario) -> str:
     problems = error.errors()
     # A misspelt key also leaves the right one missing, so it is the cause to name.
     problem = next((one for one in problems if one["type"] == "extra_forbidden"), problems[0])
-    path = _key_path(problem["loc"])
+    path = _key_path(problem["loc"], root)
     key = ".".join(map(str, path))
     if problem["type"] == "extra_forbidden":
-        return f"unknown key {key}: {_suggestion(path)}"
+        return f"unknown key {key}: {_suggestion(path, root)}"
     if key == "format":
         return f"format {problem['input']!r} is not one that this version reads: upgrade thermofleet"
     if problem["type"] == "missing":
@@ -27,13 +27,13 @@ def explain(error: ValidationError) -> str:
         return f"{key} should be a list: head each entry with [[{key}]]"
     cause = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
     if isinstance(problem["input"], dict):
-        return f"{key}: {cause}"
+        return f"{key}: {cause}" if key else cause
     return f"{key} is {repr(problem['input'])[:60]}, but {cause[0].lower()}{cause[1:]}"
 
 
-def _key_path(location: Sequence[int | str]) -> list[int | str]:
+def _key_path(location: Sequence[int | str], root: type[BaseModel]) -> list[int | str]:
     """The location without what pydantic adds below a key, such as a range's end or a union's arm."""
-    model: type[BaseModel] | None = Scenario
+    model: type[BaseModel] | None = root
     path: list[int | str] = []
     for part in location:
         if model is None:
@@ -57,9 +57,9 @@ def all_keys(model: type[BaseModel], prefix: tuple[str, ...] = ()) -> Iterator[t
             yield from all_keys(section, (*prefix, key))
 
 
-def _suggestion(path: Sequence[int | str]) -> str:
+def _suggestion(path: Sequence[int | str], root: type[BaseModel]) -> str:
     *section, name = (part for part in path if isinstance(part, str))
-    keys = list(all_keys(Scenario))
+    keys = list(all_keys(root))
     siblings = [key[-1] for key in keys if list(key[:-1]) == section]
     elsewhere = [".".join(key) for key in keys if key[-1] == name]
     longer = [sibling for sibling in siblings if sibling.startswith(f"{name}_")]

@@ -2,11 +2,8 @@
 
 import copy
 import os
-import re
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import tomli_w
 from pydantic import ValidationError
@@ -15,13 +12,10 @@ from fleet_core.errors import BadInputError
 from thermofleet.scenario.explain import explain
 from thermofleet.scenario.model import Scenario
 from thermofleet.scenario.overrides import Tree, apply_overrides
-from thermofleet.text import read_text
+from thermofleet.scenario.toml_file import read_toml
 
 MAX_SCENARIO_BYTES = 2_000_000
 BUILT_IN_FOLDER = Path(__file__).with_name("built_in")
-_PASTED = str.maketrans("\u00a0\u202f“”„−", '  """-')
-"""What word processors and web pages make of spaces, quotes and minus signs."""
-_CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
 _KEYWORD_KEYS = ("start", "kind", "direction", "per")
 _SECTIONS_WITH_A_FILE = ("fleet", "signal", "weather")
 
@@ -35,7 +29,7 @@ def load_scenario(
 ) -> Scenario:
     """A file's paths are relative to that file; an override's are relative to the working folder."""
     path = _find(source)
-    tree = _parse(path)
+    tree = read_toml(path, MAX_SCENARIO_BYTES, "scenario", "`thermofleet init` writes one to edit")
     tree.setdefault("name", path.stem.encode(errors="replace").decode()[:200])
     _anchor_files(tree, path.parent)
     overrides = copy.deepcopy(dict(overrides or {}))
@@ -81,46 +75,6 @@ def _find(source: str | os.PathLike[str]) -> Path:
             "`thermofleet init` writes one"
         )
     return path
-
-
-def _parse(path: Path) -> Tree:
-    text = read_text(path, MAX_SCENARIO_BYTES)
-    if not text.strip():
-        raise BadInputError(f"scenario {path} is empty: `thermofleet init` writes one to edit")
-    try:
-        tree: Tree = _lower_keys(_parse_toml(text), path)
-    except BadInputError:
-        raise
-    except (ValueError, RecursionError) as error:
-        raise BadInputError(
-            f"scenario {path} is not valid TOML: {error}. "
-            'Write text and durations in quotes ("2s"), decimals with a point, and paths with /'
-        ) from error
-    return tree
-
-
-def _parse_toml(text: str) -> Tree:
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError:
-        # Only now, so that a valid file keeps such characters in its names.
-        return tomllib.loads(_CODE_FENCE.sub("", text.translate(_PASTED)))
-
-
-def _lower_keys(node: Any, path: Path) -> Any:
-    if isinstance(node, list):
-        return [_lower_keys(entry, path) for entry in node]
-    if not isinstance(node, dict):
-        return node
-    # A controller's options are its own keyword arguments, so their case matters.
-    lowered = {
-        key.lower(): value if key.lower() == "options" else _lower_keys(value, path)
-        for key, value in node.items()
-    }
-    if len(lowered) < len(node):
-        twice = next(key for key in lowered if sum(key == other.lower() for other in node) > 1)
-        raise BadInputError(f"scenario {path} gives {twice} twice, in different letter case: keep one")
-    return lowered
 
 
 def _lower_keywords(tree: Tree) -> None:
