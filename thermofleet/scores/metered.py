@@ -10,7 +10,7 @@ from fleet_core.arrays import Floats
 from thermofleet.scores.pjm import pjm_of_rounds
 from thermofleet.scores.tracking import tracking_scores
 
-_SCORES_OF_POWER = ("rmse_kw", "relative_rmse", "mean_relative_error", "randomization_gap")
+_SCORES_OF_POWER = ("rmse_kw", "relative_rmse", "mean_relative_error", "randomization_gap", "wrong_way_share")
 
 
 def fully_metered_scores(rounds: Mapping[str, Floats], round_s: float, with_pjm: bool = True) -> Any:

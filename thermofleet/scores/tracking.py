@@ -6,6 +6,9 @@ import numpy as np
 
 from fleet_core.arrays import Floats
 
+LARGE_REQUEST_SHARE = 0.25
+"""A request is large above this share of the run's largest."""
+
 
 def tracking_scores(rounds: Mapping[str, Floats], round_s: float) -> dict[str, float | None]:
     """From the columns of rounds.csv. A score is None where there is nothing to divide by."""
@@ -21,7 +24,15 @@ def tracking_scores(rounds: Mapping[str, Floats], round_s: float) -> dict[str, f
         "starts_per_load_hour": _ratio(rounds["starts"].sum(), metered.sum() * round_s / 3600.0),
         "outside_deadband": _ratio((rounds["above_band"] + rounds["below_band"]).sum(), metered.sum()),
         "mean_abs_offset_c": _ratio((rounds["mean_abs_offset_c"] * metered).sum(), metered.sum()),
+        "wrong_way_share": wrong_way_share(rounds),
     }
+
+
+def wrong_way_share(rounds: Mapping[str, Floats]) -> float | None:
+    """Of the rounds with a large request, those in which the fleet is on the other side of its baseline."""
+    asked_kw, given_kw = (rounds[name] - rounds["baseline_kw"] for name in ("setpoint_kw", "power_kw"))
+    large = np.abs(asked_kw) > LARGE_REQUEST_SHARE * np.abs(asked_kw).max(initial=0.0)
+    return _ratio(int((large & (asked_kw * given_kw < 0)).sum()), int(large.sum()))
 
 
 def root_mean_square(values: Floats) -> float:
