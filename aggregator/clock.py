@@ -12,7 +12,7 @@ from fleet_wire.mqtt.waiting import IdleTimeout
 
 _log = logging.getLogger(__name__)
 
-TIMEOUT_S, TIMEOUT_AFTER_A_LOSS_S = 5.0, 0.5
+TIMEOUT_S, _TIMEOUT_WHILE_LOSING_S = 5.0, 0.5
 _STRAIN_TO_WARN = 8
 # Less than this may be the scheduler's doing, and not the controller's.
 _NOTICEABLE_S = 0.05
@@ -69,10 +69,10 @@ class Clock(ABC):
 class Lockstep(Clock):
     """A round opens when the last one is whole. Only a real loss makes it wait for a timeout."""
 
-    _had_a_loss = False
+    _short_rounds = 0
 
     def restart(self) -> None:
-        self._had_a_loss = False
+        self._short_rounds = 0
 
     def has_missed(self, round_number: int) -> bool:
         # Hosts can repeat their last round.
@@ -92,10 +92,10 @@ class Lockstep(Clock):
         self, is_metered: Condition, is_whole: Condition, heard: Callable[[], int]
     ) -> bool:
         await self.until(is_metered)
-        timeout = IdleTimeout(TIMEOUT_AFTER_A_LOSS_S if self._had_a_loss else TIMEOUT_S)
+        timeout = IdleTimeout(_TIMEOUT_WHILE_LOSING_S if self._short_rounds >= 2 else TIMEOUT_S)
         while not (whole := is_whole()) and not timeout.has_expired(heard()):
             await self.idle()
-        self._had_a_loss = not whole
+        self._short_rounds = 0 if whole else self._short_rounds + 1
         return whole
 
 

@@ -1,6 +1,8 @@
 """A device of your own, after docs/protocol.md. Needs only `pip install aiomqtt`.
 
 python examples/device.py [PORT] [ID]
+
+Its room lives one round for each command. A real unit must time its lockout by a monotonic clock.
 """
 
 import asyncio
@@ -20,7 +22,7 @@ ROUND_S, LOCKOUT_ROUNDS, AMBIENT_C = 60, 5, 34.0
 
 
 async def main() -> None:
-    temp_c, on, last_round, locked_through = 22.0, False, 0, 0
+    temp_c, on, last_round, rounds_locked = 22.0, False, 0, 0
     will = aiomqtt.Will(f"{ME}/status", "offline", qos=1)
     async with aiomqtt.Client("127.0.0.1", PORT, will=will) as client:
 
@@ -32,7 +34,7 @@ async def main() -> None:
         await announce()
         async for message in client.messages:
             if message.payload == b"online":  # An aggregator has appeared, perhaps with a new run.
-                last_round, locked_through = 0, max(locked_through - last_round, 0)
+                last_round = 0
                 await announce()
             try:
                 command = json.loads(message.payload)
@@ -41,17 +43,18 @@ async def main() -> None:
                 continue
             if message.retain or number <= last_round:
                 continue
-            locked = number <= locked_through
+            # The lockout counts down by this room's own time, never by the round numbers in messages.
+            locked, rounds_locked = rounds_locked > 0, max(rounds_locked - 1, 0)
             override = not locked and temp_c > MAX_C
             available = not locked and MIN_C <= temp_c <= MAX_C
             was_on, on, last_round = on, override or (available and wish), number
             if was_on and not on:
-                locked_through = number + LOCKOUT_ROUNDS
+                rounds_locked = LOCKOUT_ROUNDS
             kept = math.exp(-ROUND_S / 3600 / (R * C))
             temp_c = kept * temp_c + (1 - kept) * (AMBIENT_C - R * COP * RATED_KW * on)
             report = {"round": number, "controllable_kw": RATED_KW * available, "on": on, "temp_c": temp_c}
             report |= {"override_kw": RATED_KW * override, "override": override, "command_round": number}
-            report["lockout_s"] = max(locked_through - number, 0) * ROUND_S
+            report["lockout_s"] = rounds_locked * ROUND_S
             await client.publish(f"{ME}/report", json.dumps(report))
             print(
                 f"round {number}: told {'on' if wish else 'off'}, is {'on' if on else 'off'}, {temp_c:.2f} °C"

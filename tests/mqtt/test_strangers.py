@@ -101,3 +101,25 @@ def test_garbage_is_counted_and_changes_nothing(processes, broker, out):
     assert commands["invalid"] == commands["stray"] == len(list(garbage_for_loads())) + 1
     assert 1 <= output.count("Warning: discarded") <= 2
     assert "two devices use the id of agents/load-1" in output
+
+
+@pytest.mark.parametrize("numbers", [[3, 4, 5, 6, 7, 8], [1, 2, 3, 4, 5, 6], [50, 60, 70, 80, 90, 100]])
+async def test_no_message_shortens_the_example_devices_lockout(processes, broker, numbers):
+    me = f"{ROOT}/agents/my-house"
+    async with aiomqtt.Client("127.0.0.1", broker.port) as client:
+
+        async def next_on(leaf):
+            return await anext(
+                one.payload async for one in client.messages if one.topic.matches(f"{me}/{leaf}")
+            )
+
+        async def runs_when_told(number, on):
+            await client.publish(f"{me}/command", json.dumps({"round": number, "on": on}))
+            return json.loads(await next_on("report"))["on"]
+
+        await client.subscribe(f"{me}/#")
+        processes.spawn(sys.executable, DEVICE, broker.port)
+        await next_on("status")
+        assert [await runs_when_told(1, True), await runs_when_told(2, False)] == [True, False]
+        await client.publish(f"{ROOT}/aggregator/status", "online")
+        assert [await runs_when_told(number, True) for number in numbers] == [False] * 5 + [True]
