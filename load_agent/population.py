@@ -11,7 +11,7 @@ from fleet_core.arrays import Floats, Keys
 from fleet_core.draws import uniform
 from fleet_core.loads.parameters import Parameters
 from fleet_wire.protocol.tables import Roster
-from load_agent.settings import FleetSettings
+from load_agent.settings import FLEET_FILE_KEYS, FleetSettings
 
 # Parameters and readings are rounded where they arise, so JSON carries them short and exact.
 DECIMALS = 4
@@ -19,7 +19,7 @@ DECIMALS = 4
 
 @dataclass(frozen=True)
 class FleetTable:
-    """A user's own loads. `columns` holds any of the `info` fields; NaN means "draw this one"."""
+    """A user's own loads. `columns` holds `info` fields and scenario keys; NaN means "draw this one"."""
 
     ids: Sequence[str] | None = None
     columns: Mapping[str, Floats] = field(default_factory=dict)
@@ -71,7 +71,10 @@ def populate(fleet: FleetSettings, seed: int, numbers: range, table: FleetTable 
 
 def fingerprint(fleet: FleetSettings, seed: int, table: FleetTable | None) -> dict[str, JsonValue]:
     """All that decides the loads, by scenario key, for checking that two processes mean one fleet."""
-    keys = {f"fleet.{key}": value for key, value in fleet.model_dump(mode="json").items()}
+    keys = {
+        f"fleet.{key}": value
+        for key, value in fleet.model_dump(mode="json", exclude=set(FLEET_FILE_KEYS)).items()
+    }
     if table is not None:
         digest = sha256("\n".join(table.ids or ()).encode())
         for name, column in sorted(table.columns.items()):
@@ -89,7 +92,7 @@ def _draw_parameters(fleet: FleetSettings, seed: int, keys: Keys, given: Mapping
     def drawn(name: str) -> Floats:
         low, high = getattr(fleet, name)
         values: Floats = low + (high - low) * uniform(seed, keys, 0, name)
-        return values
+        return np.where(np.isnan(column(name)), values, column(name))
 
     def column(name: str) -> Floats:
         return given.get(name, np.full(len(keys), np.nan))

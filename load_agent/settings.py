@@ -7,6 +7,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from fleet_core.settings import MAX_LOADS, Count, Number, Seconds, Settings
 from fleet_wire.protocol.messages import MAX_HUB_SIZE
 
+FLEET_FILE_KEYS = ("sheet", "columns", "decimal")
+"""They say how the file is read, and nothing of the loads."""
+
 
 def _as_range(value: object) -> object:
     if isinstance(value, int | float):
@@ -32,6 +35,9 @@ _RANGE = (BeforeValidator(_as_range), AfterValidator(_ascending))
 class FleetSettings(Settings):
     agents: Count = Field(1000, ge=1, le=MAX_LOADS)
     file: str | None = None
+    sheet: str | int | None = None
+    columns: dict[str, str | int] | None = None
+    decimal: Literal["point", "comma"] | None = None
     hub_size: Count = Field(1, ge=1, le=MAX_HUB_SIZE)
     single_agents: Count = Field(0, ge=0)
     start: Literal["off", "steady"] = "off"

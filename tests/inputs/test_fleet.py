@@ -70,7 +70,7 @@ def test_agents_takes_the_first_rows(tmp_path):
         ("min_c,max_c\n20,21\n22,21\n", ["line 3", "must be in order"]),
         ("desired_c,min_c\n20,21\n", ["line 2", "must be in order"]),
         ("rated_kw,capacitance_kwh_per_c\n5,2\n900,0.001\n", ["line 3", "could cool its room"]),
-        ("id,R,C\na,2,2\n", ["line 1", "no column is a load's field"]),
+        ("id,x,y\na,2,2\n", ["line 1", "no column is a load's field"]),
         ("id,rated_kw\n", ["no rows"]),
         ("1,2\n3,4\n", ["no header", "thermofleet init"]),
     ],

@@ -22,6 +22,9 @@ _KEY_OF_FLAG = {
     "signal": "signal.file",
     "signal_sheet": "signal.sheet",
     "signal_column": "signal.column",
+    "signal_time": "signal.time",
+    "signal_where": "signal.where",
+    "signal_droop": "signal.droop_hz",
     "signal_step": "signal.step_s",
     "signal_unit": "signal.unit",
     "signal_gap": "signal.max_gap_s",
@@ -31,10 +34,13 @@ _KEY_OF_FLAG = {
     "start": "weather.start",
     "weather_sheet": "weather.sheet",
     "weather_column": "weather.column",
+    "weather_time": "weather.time",
+    "weather_where": "weather.where",
     "weather_unit": "weather.unit",
     "weather_dates": "weather.dates",
     "weather_gap": "weather.max_gap_s",
     "fleet": "fleet.file",
+    "fleet_sheet": "fleet.sheet",
 }
 
 Out = Annotated[
@@ -69,15 +75,24 @@ class ScenarioFlags:
         list[str] | None, _flag("KEY=VALUE", "Set any key, such as run.round_s=2s. Repeatable.", "--set")
     ] = None
     signal: Annotated[
-        str | None, _input("FILE", "A regulation signal or a setpoint, as CSV, TSV, text or xlsx.")
+        str | None, _input("FILE", "A regulation signal, a setpoint or grid frequency, as CSV, text or xlsx.")
     ] = None
-    signal_sheet: Annotated[str | None, _input("NAME", "Which sheet of a workbook.")] = None
+    signal_sheet: Annotated[str | None, _input("NAME", "Which sheet, or which table of a text file.")] = None
     signal_column: Annotated[
         str | None, _input("NAME", "Which column or day, by heading or number. `all` joins the days.")
     ] = None
+    signal_where: Annotated[
+        str | None, _input("COLUMN=VALUE", "Which zone of several, such as Name=EAST.")
+    ] = None
+    signal_time: Annotated[str | None, _input("NAMES", "Which column or columns tell the time.")] = None
     signal_step: Annotated[str | None, _input("TIME", "The time from row to row, such as 2s.")] = None
     signal_unit: Annotated[
-        str | None, _input("UNIT", "regulation, or kW or MW for a setpoint, where the file does not say.")
+        str | None,
+        _input("UNIT", "regulation or percent; kW or MW for a setpoint; Hz, mHz or pu for frequency."),
+    ] = None
+    signal_droop: Annotated[
+        float | None,
+        _input("HZ", "The frequency's deviation that asks for the full capacity. By default 0.2."),
     ] = None
     signal_gap: Annotated[str | None, _input("TIME", "Hold the last value over gaps up to this long.")] = None
     capacity_kw: Annotated[
@@ -91,12 +106,21 @@ class ScenarioFlags:
         str | None, _input("FILE", "EPW, TMY3, Open-Meteo, or a table of time and temperature.")
     ] = None
     start: Annotated[str | None, _input("TIME", "Where in the weather to begin, such as 07-16T13:00.")] = None
-    weather_sheet: Annotated[str | None, _input("NAME", "Which sheet of a workbook.")] = None
+    weather_sheet: Annotated[str | None, _input("NAME", "Which sheet, or which table of a text file.")] = None
     weather_column: Annotated[str | None, _input("NAME", "Which column, by heading or number.")] = None
-    weather_unit: Annotated[str | None, _input("UNIT", "C, F or K, where the file does not say.")] = None
+    weather_where: Annotated[
+        str | None, _input("COLUMN=VALUE", "Which station of several, such as station=PHX.")
+    ] = None
+    weather_time: Annotated[
+        str | None, _input("NAMES", "Which column or columns tell the time, such as 1,2,3,4.")
+    ] = None
+    weather_unit: Annotated[
+        str | None, _input("UNIT", "C, F, K or tenths (of °C), where the file does not say.")
+    ] = None
     weather_dates: Annotated[str | None, _input("ORDER", "dmy or mdy, for dates such as 01/02/2024.")] = None
     weather_gap: Annotated[str | None, _input("TIME", "Interpolate over gaps up to this long.")] = None
     fleet: Annotated[str | None, _input("FILE", "A table with a row for each load.")] = None
+    fleet_sheet: Annotated[str | None, _input("NAME", "Which sheet of a workbook.")] = None
 
     def overrides(self) -> dict[str, object]:
         from thermofleet.scenario.overrides import parse_assignment

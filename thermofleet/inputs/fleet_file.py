@@ -1,80 +1,85 @@
-"""Read a user's own loads: a row each, with the fields of the `info` message."""
+"""Read a user's own loads, a row each."""
 
+import logging
 import re
-from dataclasses import dataclass, fields
-from difflib import get_close_matches
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from fleet_core.arrays import Floats
 from fleet_core.errors import BadInputError
-from fleet_core.loads.parameters import Parameters
 from fleet_core.settings import ID_PATTERN
 from fleet_wire.protocol.messages import MAX_POWER_KW, MIN_TEMP_C
-from load_agent.population import FleetTable, populate
+from load_agent.population import DECIMALS, FleetTable, populate
+from load_agent.settings import FleetSettings
+from thermofleet.inputs.fleet_headings import ID, field_columns, is_known, not_given, temperature_unit
 from thermofleet.inputs.tables.cells import kind_of, words
 from thermofleet.inputs.tables.formats import read_sheets
 from thermofleet.inputs.tables.sheet import Row, Sheet
-from thermofleet.inputs.tables.table import Column, Table, cell_at, first_where
+from thermofleet.inputs.tables.table import Column, Table, cell_at, first_where, shortened
 from thermofleet.scenario.model import Scenario
 
+_log = logging.getLogger(__name__)
+
 MAX_FLEET_ROWS = 500_000
-FIELDS = tuple(field.name for field in fields(Parameters))
 
 # The limits of `Info`, but for temperatures, which must be a room's: that also catches °F.
-_LIMITS = dict.fromkeys(FIELDS, (0.0001, MAX_POWER_KW)) | dict.fromkeys(
-    ("desired_c", "min_c", "max_c"), (-40.0, 60.0)
-)
-_ID = "id"
-_ID_HEADINGS = ("id", "loadid", "agentid", "houseid", "homeid", "load", "agent", "name", "house", "home")
+_TEMPERATURES = dict.fromkeys(("desired_c", "min_c", "max_c"), (-40.0, 60.0)) | {"deadband_c": (0.01, 40.0)}
+_SIZES = ("resistance_c_per_kw", "capacitance_kwh_per_c", "rated_kw", "cooling_kw", "cop")
+_LIMITS = dict.fromkeys(_SIZES, (0.0001, MAX_POWER_KW)) | _TEMPERATURES
+_ALTERNATIVES = ("cooling_kw", "min_c", "max_c")
+"""They follow from rated_kw and from deadband_c, which stand for them in what a run prints."""
 _SUMMARY_ROWS = {"total", "totals", "grand total", "sum", "average", "mean"}
 _NOISE_MARGIN_C = 23.0
 
 
 @dataclass(frozen=True)
 class FleetFile:
+    """The loads that a file gives, and its table, by which a later check names a line."""
+
     loads: FleetTable
     table: Table
     account: str
     """One line on what was read."""
 
 
-def read_fleet(path: Path, most_loads: int | None) -> FleetFile:
-    """Only the first `most_loads` are kept."""
-    sheet, place = _find_header(path)
-    header = sheet.rows[place]
-    found = _known_columns(sheet, place)
-    id_column = found.pop(_ID, None)
-    if not found and sum(map(bool, header)) > 1:
-        problem = f"no column is a load's field: head them with any of {', '.join(FIELDS)}"
-        raise sheet.refusal(problem, sheet.lines[place])
+def read_fleet(path: Path, settings: FleetSettings) -> FleetFile:
+    """Where the scenario sets `agents`, only that many rows are kept."""
+    chosen = {name: str(heading) for name, heading in (settings.columns or {}).items()}
+    head, place = _find_table(path, settings, chosen)
+    sheet, found = head.sheet, field_columns(head, _LIMITS, chosen)
+    ignored = [column.label for column in head.columns if column not in found.values()]
+    id_column = found.pop(ID, None)
+    if not found and not chosen and len(head.columns) > 1:
+        raise head.refusal(f"no column is a load's field: head them with any of {', '.join(_LIMITS)}", 0)
     places = _load_places(sheet, place, list(found.values()), id_column)
     if not places:
-        raise sheet.refusal("it has no rows under its header: add one for each load", sheet.lines[place])
+        raise head.refusal("it has no rows under its header: add one for each load", 0)
     if len(places) > MAX_FLEET_ROWS:
         raise sheet.refusal(f"it is past the limit of {MAX_FLEET_ROWS:,} loads: shorten it")
-    if most_loads is not None and most_loads > len(places):
+    used = places[: settings.agents] if "agents" in settings.model_fields_set else places
+    if "agents" in settings.model_fields_set and settings.agents > len(places):
         raise sheet.refusal(
-            f"it has {len(places):,} loads, too few for {most_loads:,} agents: "
+            f"it has {len(places):,} loads, too few for {settings.agents:,} agents: "
             f"add rows, or give --agents {len(places)} or fewer"
         )
-    used = places[:most_loads]
-    table = Table.of(sheet, list(found.values()), used, header)
-    columns = {name: _checked(table, name, found[name]) for name in FIELDS if name in found}
+    table = replace(head, rows=[sheet.rows[at] for at in used], lines=[sheet.lines[at] for at in used])
+    columns = {name: _values(table, name, found) for name in _LIMITS if name in found}
+    if {"rated_kw", "cooling_kw"} <= columns.keys():
+        implied = (columns["cooling_kw"] / columns["rated_kw"]).clip(*_LIMITS["cop"]).round(DECIMALS)
+        columns["cop"] = np.where(np.isnan(cop := columns.get("cop", implied)), implied, cop)
     ids = _checked_ids(table, id_column) if id_column and any(table.cells(id_column)) else None
-    taken = {column.index for column in (*found.values(), id_column) if column}
+    whole = [name for name, values in columns.items() if not np.isnan(values).any()]
     parts = {
-        "given": list(columns),
-        "drawn where not given": [name for name in FIELDS if np.isnan(columns.get(name, np.nan)).any()],
-        "columns ignored": [repr(cell[:30]) for at, cell in enumerate(header) if cell and at not in taken][
-            :8
-        ],
+        "given": [name + f" as {one.label}" * (one.heading != name) for name, one in found.items()],
+        "drawn where not given": [name for name in not_given(_LIMITS, whole) if name not in _ALTERNATIVES],
+        "columns ignored": ignored,
     }
-    count = f"{len(places):,} load" + "s" * (len(places) > 1)
-    if used != places:
-        count = f"the first {len(used):,} of {count}"
-    details = "".join(f"; {label}: {', '.join(names)}" for label, names in parts.items() if names)
+    count = (
+        f"the first {len(used):,} of " * (used != places) + f"{len(places):,} load" + "s" * (len(places) > 1)
+    )
+    details = "".join(f"; {label}: {shortened(names)}" for label, names in parts.items() if names)
     return FleetFile(FleetTable(ids, columns), table, f"Fleet: {sheet.title}: {count}{details}")
 
 
@@ -96,48 +101,27 @@ def check_loads(fleet: FleetFile, scenario: Scenario, coldest_c: float) -> None:
         )
 
 
-def _spelling(heading: str) -> str:
-    """Such that `Resistance (°C/kW)` and `resistance_c_per_kw` are one."""
-    return re.sub(r"\b(per|deg)\b|[ °]", "", words(heading))
-
-
-_FIELD_OF = {_spelling(name): name for name in FIELDS}
-
-
-def _find_header(path: Path) -> tuple[Sheet, int]:
-    for sheet, _ in read_sheets(path):
+def _find_table(path: Path, settings: FleetSettings, chosen: dict[str, str]) -> tuple[Table, int]:
+    """A table of the header alone, and the header's place: the row with the most headings that are known."""
+    wanted = None if settings.sheet is None else str(settings.sheet)
+    for sheet, later in read_sheets(path, wanted):
         known = [
-            sum(_spelling(cell) in (*_FIELD_OF, *_ID_HEADINGS) for cell in row[:200])
+            sum(cell in chosen.values() or is_known(cell, _LIMITS) for cell in row[:200] if cell)
             for row in sheet.rows[:200]
         ]
         if any(known):
-            return sheet, known.index(max(known))
+            if later:
+                _log.warning("%s is the one read. --fleet-sheet chooses another", sheet.title)
+            place = known.index(max(known))
+            header = sheet.rows[place]
+            columns = [Column(index, heading, "number") for index, heading in enumerate(header) if heading]
+            return Table(
+                sheet, columns, [header], [sheet.lines[place]], header, "fleet", settings.decimal
+            ), place
     raise BadInputError(
-        f"{path.name} has no header with id or any of {', '.join(FIELDS)}: "
+        f"{path.name} has no header with id or any of {', '.join(_LIMITS)}: "
         "add one. `thermofleet init --fleet fleet.csv` writes an example"
     )
-
-
-def _known_columns(sheet: Sheet, place: int) -> dict[str, Column]:
-    header, line = sheet.rows[place], sheet.lines[place]
-    spellings = [_spelling(cell) for cell in header]
-    found: dict[str, Column] = {}
-    for index, spelling in enumerate(spellings):
-        if name := _FIELD_OF.get(spelling):
-            if name in found:
-                raise sheet.refusal(f"two columns are {name}: keep one", line)
-            found[name] = Column(index, header[index], "number")
-    absent = [spelling for spelling, name in _FIELD_OF.items() if name not in found]
-    for heading, spelling in zip(header, spellings, strict=True):
-        # Drawing a field that the user meant to give would go unnoticed.
-        near = [one for one in absent if len(spelling) > 2 and one.startswith(spelling)]
-        near = near or get_close_matches(spelling, absent, n=1, cutoff=0.75)
-        if near and spelling not in _FIELD_OF:
-            problem = f"unknown column {heading[:60]!r}: did you mean {_FIELD_OF[near[0]]}?"
-            raise sheet.refusal(f"{problem} Rename it, and mind the unit", line)
-    if spelt := next((one for one in _ID_HEADINGS if one in spellings), None):
-        found[_ID] = Column(spellings.index(spelt), header[spellings.index(spelt)], "text")
-    return found
 
 
 def _load_places(sheet: Sheet, header: int, columns: list[Column], ids: Column | None) -> list[int]:
@@ -157,12 +141,22 @@ def _load_places(sheet: Sheet, header: int, columns: list[Column], ids: Column |
     return [at for at in range(header + 1, len(sheet.rows)) if is_load(sheet.rows[at])]
 
 
-def _checked(table: Table, name: str, column: Column) -> Floats:
-    values, (low, high) = table.numbers(column), _LIMITS[name]
+def _values(table: Table, name: str, found: dict[str, Column]) -> Floats:
+    """In the field's own unit."""
+    column, (low, high) = found[name], _LIMITS[name]
+    values, remedy = table.numbers(column), "correct it, or empty the cell to have it drawn"
+    if name in _TEMPERATURES:
+        unit = temperature_unit(table.described(column))
+        if unit == "f":
+            values = ((values - 32 * (name != "deadband_c")) / 1.8).round(DECIMALS)
+        elif unit is None:
+            remedy = f"if it is in °F, head it {name[:-1]}f. Else {remedy}"
+            if any(temperature_unit(table.described(one)) == "f" for one in found.values()):
+                problem = f"column {column.label} states no unit, while another is in °F"
+                raise table.refusal(f"{problem}: head it {name} or {name[:-1]}f", 0)
     if (row := first_where((values < low) | (values > high))) is not None:
-        unit = " °C" if low < 0 else ""
-        problem = f"{name} is {values[row]:g}, but should be from {low:g} to {high:g}{unit}"
-        raise table.refusal(f"{problem}: correct it, or empty the cell to have it drawn", row)
+        problem = f"{name} is {values[row]:g}, but should be from {low:g} to {high:g}"
+        raise table.refusal(f"{problem}{' °C' * (name in _TEMPERATURES)}: {remedy}", row)
     return values
 
 

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
 from load_agent.population import FleetTable
 from thermofleet.inputs.signal_file import SignalSeries
 from thermofleet.inputs.weather_file import WeatherSeries
@@ -32,9 +34,9 @@ def signal_lines(series: SignalSeries) -> Iterator[str]:
 
 
 def weather_lines(series: WeatherSeries) -> Iterator[str]:
-    yield "time_s,temp_c"
-    for time_s, temp_c in zip(series.times_s.tolist(), series.temp_c.tolist(), strict=True):
-        yield f"{time_s!r},{temp_c!r}"
+    yield ",".join(["time_s", *series.columns])
+    for row in np.column_stack([series.times_s, *series.columns.values()]).tolist():
+        yield ",".join(map(repr, row))
 
 
 def fleet_lines(loads: FleetTable, count: int) -> Iterator[str]:

@@ -10,7 +10,7 @@ import numpy as np
 from fleet_core.arrays import Floats
 from fleet_core.errors import BadInputError
 from load_agent.population import FleetTable
-from load_agent.settings import FleetSettings
+from load_agent.settings import FLEET_FILE_KEYS, FleetSettings
 from thermofleet.inputs import kept
 from thermofleet.inputs.fleet_file import FleetFile, check_loads, read_fleet
 from thermofleet.inputs.setpoint import Signal, built_in_signal, scaled_signal
@@ -26,6 +26,8 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Plan:
+    """A scenario with its files read, and its signal and weather worked out for each round."""
+
     scenario: Scenario
     """With `run.rounds`, `run.round_s` and `fleet.agents` settled."""
     signal: Signal
@@ -54,7 +56,10 @@ class Plan:
             changes["weather"] = {**dict.fromkeys(WEATHER_FILE_KEYS), "file": file, "max_gap_s": widest_s}
         if self.fleet_table is not None:
             lines = kept.fleet_lines(self.fleet_table, scenario.fleet.agents)
-            changes["fleet"] = {"file": kept.keep(folder, "fleet.csv", lines)}
+            changes["fleet"] = {
+                **dict.fromkeys(FLEET_FILE_KEYS),
+                "file": kept.keep(folder, "fleet.csv", lines),
+            }
         if self.accounts:
             kept.keep(folder, "sources.txt", self.accounts)
         sections = {name: getattr(scenario, name).model_copy(update=keys) for name, keys in changes.items()}
@@ -69,7 +74,11 @@ def make_plan(scenario: Scenario) -> Plan:
     fleet, fleet_file = _resolve_fleet_file(scenario.fleet)
     scenario = scenario.model_copy(update={"run": run, "fleet": fleet})
     signal, series = (built_in_signal(scenario), None) if series is None else _file_signal(scenario, series)
-    ambient_c, weather = _ambient_c(scenario)
+    outdoors, weather = _weather(scenario)
+    ambient_c = outdoors["temp_c"]
+    if weather is not None and weather.time_of_day_s is not None:
+        by_the_file = scenario.weather.model_copy(update={"time_of_day_s": weather.time_of_day_s})
+        scenario = scenario.model_copy(update={"weather": by_the_file})
     if fleet_file is not None:
         check_loads(fleet_file, scenario, float(ambient_c.min()))
     accounts = tuple(read.account for read in (series, weather, fleet_file) if read is not None)
@@ -77,8 +86,7 @@ def make_plan(scenario: Scenario) -> Plan:
         _log.info("%s", account)
     table = None if fleet_file is None else fleet_file.loads
     _advise(scenario, ambient_c, table)
-    solar_w_per_m2 = np.broadcast_to(scenario.weather.solar_w_per_m2, run.rounds)
-    humidity = np.broadcast_to(scenario.weather.humidity, run.rounds)
+    solar_w_per_m2, humidity = outdoors["solar_w_per_m2"], outdoors["humidity"]
     return Plan(scenario, signal, ambient_c, solar_w_per_m2, humidity, table, series, weather, accounts)
 
 
@@ -91,7 +99,7 @@ def resolve_fleet(scenario: Scenario) -> tuple[FleetSettings, FleetTable | None]
 def _resolve_fleet_file(fleet: FleetSettings) -> tuple[FleetSettings, FleetFile | None]:
     if fleet.file is None:
         return fleet, None
-    file = read_fleet(Path(fleet.file), fleet.agents if "agents" in fleet.model_fields_set else None)
+    file = read_fleet(Path(fleet.file), fleet)
     loads = len(file.table.rows)
     if fleet.single_agents > loads:
         raise file.table.refusal(f"it has {loads:,} loads: lower fleet.single_agents to that or fewer")
@@ -143,14 +151,21 @@ def _file_signal(scenario: Scenario, series: SignalSeries) -> tuple[Signal, Sign
     return scaled_signal(settings, series.values[places], series.meaning), used
 
 
-def _ambient_c(scenario: Scenario) -> tuple[Floats, WeatherSeries | None]:
+def _weather(scenario: Scenario) -> tuple[dict[str, Floats], WeatherSeries | None]:
+    """`temp_c`, `solar_w_per_m2` and `humidity` at the start of each round."""
     run, weather = scenario.run, scenario.weather
+    columns = {
+        name: np.broadcast_to(getattr(weather, name), run.rounds) for name in ("solar_w_per_m2", "humidity")
+    }
     if weather.file is None:
         # The paper counts t from 1 in its sine.
         phase = np.pi * np.arange(1, run.rounds + 1) * run.round_s / weather.half_period_s
-        return weather.mean_c + weather.swing_c * np.sin(phase), None
-    series = read_weather(Path(weather.file), weather, (run.rounds - 1) * run.round_s)
-    return np.interp(np.arange(run.rounds) * run.round_s, series.times_s, series.temp_c), series
+        return columns | {"temp_c": weather.mean_c + weather.swing_c * np.sin(phase)}, None
+    series = read_weather(Path(weather.file), weather, (run.rounds - 1) * run.round_s, for_houses=False)
+    starts_s = np.arange(run.rounds) * run.round_s
+    return columns | {
+        name: np.interp(starts_s, series.times_s, one) for name, one in series.columns.items()
+    }, series
 
 
 def _advise(scenario: Scenario, ambient_c: Floats, table: FleetTable | None) -> None:

@@ -22,7 +22,7 @@ _IGNORE_TIMES = "or add --signal-step to take the rows as evenly spaced"
 
 @dataclass(frozen=True)
 class Samples:
-    """`values` is NaN where missing. `rows` are places in the table, for naming a line."""
+    """A signal's values as the file has them, with NaN where missing, and each one's row in the table."""
 
     times_s: Floats
     values: Floats
@@ -40,7 +40,8 @@ def row_times(table: Table, times: TimeColumns | None, step_s: float | None) -> 
         basis = "by --signal-step" + ("" if times is None else f", whatever column {times.label} says")
         return np.arange(len(table.rows), dtype=np.float64) * step_s, basis
     if times is None:
-        raise table.refusal("it has no column of times: give the step, as in --signal-step 2s", 0)
+        remedy = "give the step, as in --signal-step 2s, or name the column with --signal-time"
+        raise table.refusal(f"it has no column of times: {remedy}", 0)
     basis = f"by column {times.label}"
     if readings := times.read():
         if re.fullmatch(r"\d+:\d\d", times.text(0)):

@@ -27,10 +27,15 @@ _COMMON_YEAR = 1901
 
 @dataclass(frozen=True)
 class Timeline:
-    """`times_s` counts from the run's start, and `rows` gives the table's row for each."""
+    """A table's rows in the order of time. A year that goes round has each row three times."""
 
     times_s: Floats
+    """From the run's start."""
     rows: Ints
+    stamps: Stamps
+    """In the table's own order."""
+    time_of_day_s: float
+    """Of the run's start."""
     step_s: float
     is_regular: bool
     extent: str
@@ -65,7 +70,9 @@ def make_timeline(
     nearest = int(np.abs(wall_s - start_s).argmin())
     times_s = steady_s - (start_s + steady_s[nearest] - wall_s[nearest])
     began = start or "the first row (--start chooses another time)"
-    return Timeline(times_s, rows, step_s, regular_share >= 0.5, extent, began)
+    return Timeline(
+        times_s, rows, stamps, float(start_s % DAY_S), step_s, regular_share >= 0.5, extent, began
+    )
 
 
 def _likeliest(

@@ -1,113 +1,115 @@
-"""Read outdoor temperatures from an EPW, TMY3 or Open-Meteo file, or from a plain table."""
+"""Read the weather from an EPW, TMY3 or Open-Meteo file, or from a plain table."""
 
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from fleet_core.arrays import Floats, Ints
+from thermofleet.inputs.series import headed, only_likely, open_series, series_times, source, value_columns
 from thermofleet.inputs.tables.cells import words
-from thermofleet.inputs.tables.layout import read_table
-from thermofleet.inputs.tables.stamps import Stamps, spell_duration
+from thermofleet.inputs.tables.stamps import Stamps, date_parts, dated, spell_duration
 from thermofleet.inputs.tables.table import Column, Table, first_where, listed
-from thermofleet.inputs.tables.times import TimeColumns, find_times, is_row_number, tells_time
+from thermofleet.inputs.tables.times import TimeColumns
+from thermofleet.inputs.weather_air import Quantity, sun_and_humidity
 from thermofleet.inputs.weather_calendar import Timeline, make_timeline
+from thermofleet.inputs.weather_units import celsius, possible_units, unit_flag
 from thermofleet.scenario.weather import MAX_AMBIENT_C, MIN_AMBIENT_C, WeatherSettings
 
-_EPW_HEADINGS = {0: "year", 1: "month", 2: "day", 3: "hour", 6: "dry bulb (°C)"}
+_EPW_HEADINGS = {
+    0: "year",
+    1: "month",
+    2: "day",
+    3: "hour",
+    6: "dry bulb (°C)",
+    8: "relative humidity (%)",
+} | {
+    13: "shortwave radiation",
+    14: "direct normal irradiance",
+    15: "diffuse radiation",
+}
 _EPW_MINUTE = Column(4, "minute", "number")
-_MISSING_MARKS = (-99, -99.9, -999, -999.9, -9900, -9999, -9999.9, 999, 999.9, 9999, 9999.9)
-_MISSING_IN_CELSIUS = (99, 99.9)
-_TEMPERATURE = re.compile(
-    r"temp|dry ?bulb|\b(t|ta|t2m|tair|tamb|tout|tmp[cf]?|oat|tdb|dbt|tt tu)\b|° [cf]\b"
+_TEMPERATURE = (
+    r"temp([cf]|air|out|amb)?(?![a-z])|temperat|dry ?bulb|° [cf]\b"
+    r"|\b(t|ta|t2m|tair|tamb|tout|tdry|tmp[cf]?|oat|tdb|dbt|tt tu)\b"
     r"|^(ambient|outdoors?|outside)( air)?( [cf])?$"
 )
-_OUTDOOR_AIR = re.compile(r"dry ?bulb|2 ?m\b|air|out|ambient")
-_SOMETHING_ELSE = re.compile(
+_OUTDOOR_AIR = r"dry ?bulb|(?<!\d)2 ?m\b|\b(t|temp)?(air|out|outdoors?|outside|amb|ambient|dry)(\b|temp)"
+_SOMETHING_ELSE = (
     r"dew|wet|apparent|feel|chill|index|soil|ground|surface|sea\b|water|indoor|inside|room|module|cell"
     r"|source|uncert|flag|quality|units|min\b|max\b|minimum|maximum"
 )
-_UNITS = {
-    "f": r"\b(deg ?|degrees |temp|tmp|a)?f\b|fah?renheit",
-    "c": r"\b(deg ?|degrees |temp|tmp|a)?c\b|celsius",
-    "k": r"\bk\b|kelvin",
-}
 _IRREGULAR_GAP_S = 12 * 3600.0
 
 
 @dataclass(frozen=True)
 class WeatherSeries:
-    """The temperatures that a run needs, from its start. Between them it follows straight lines."""
+    """The weather that a run needs, from its start. Between these times it follows straight lines."""
 
     times_s: Floats
-    temp_c: Floats
+    columns: dict[str, Floats]
+    """`temp_c`, and `solar_w_per_m2` and `humidity` where they were wanted and the file has them."""
+    time_of_day_s: float | None
+    """When the run starts by the file's clock. None for a file that only counts seconds."""
     account: str
     """One line on what was read."""
 
 
-def read_weather(path: Path, settings: WeatherSettings, span_s: float) -> WeatherSeries:
-    """`span_s` runs from the start of the first round to that of the last."""
-    table = read_table(path, settings.sheet, "--weather-sheet")
-    is_epw = any(
-        words(row[0]) in ("data periods", "holidays daylight savings") for row in table.sheet.rows[:20]
-    )
-    if is_epw:
-        table.columns = [Column(index, heading, "number") for index, heading in _EPW_HEADINGS.items()]
-    times = find_times(table)
+def read_weather(path: Path, settings: WeatherSettings, span_s: float, for_houses: bool) -> WeatherSeries:
+    """`span_s` runs from the start of the first round to that of the last. Only houses need the sun."""
+    table = open_series(path, settings, "weather", _TEMPERATURE)
+    is_epw = _name_fixed_columns(table)
+    times = series_times(table, settings)
     if times is None:
-        raise table.refusal("it has no column of times: add one, such as 2024-07-16 13:00 or time_s", 0)
+        remedy = "name them, as in --weather-time 1,2,3,4, or add one, such as 2024-07-16 13:00 or time_s"
+        raise table.refusal(f"it has no column of times: {remedy}", 0)
     column = _choose_column(table, times, settings.column)
-    temp_c, unit = _celsius(table, column, settings.unit)
+    values = table.numbers(column, gaps_allowed=settings.max_gap_s is not None)
     readings = times.read(settings.dates) or {None: _counted_in_seconds(times)}
-    if is_epw:
-        readings = {order: _with_epw_minutes(table, stamps) for order, stamps in readings.items()}
+    readings = {
+        order: _by_the_local_clock(times, _with_epw_minutes(table, stamps) if is_epw else stamps, settings)
+        for order, stamps in readings.items()
+    }
     timeline = make_timeline(times, readings, settings.start)
-    places = _window(table, timeline, temp_c, span_s, settings.max_gap_s)
-    times_s, temp_c = timeline.times_s[places], temp_c[timeline.rows[places]]
-    if (at := first_where((temp_c < MIN_AMBIENT_C) | (temp_c > MAX_AMBIENT_C))) is not None:
-        problem = f"{temp_c[at]:g} °C is no outdoor temperature: correct it, or give --weather-unit C, F or K"
-        raise table.refusal(problem, timeline.rows[places[at]])
-    knots_s: Floats = np.unique(np.append(times_s[times_s > 0], [0.0, max(times_s[-1], 1.0)]).round(3))
-    met_c = np.interp(np.append(knots_s[knots_s < span_s], span_s), times_s, temp_c)
-    account = (
-        f"Weather: {table.sheet.title}, column {column.label} in {unit}: {len(table.rows):,} rows "
-        f"{spell_duration(timeline.step_s)} apart, {timeline.extent}. The run starts at {timeline.start} "
-        f"and meets {met_c.min():.1f} to {met_c.max():.1f} °C"
+    temp_c, unit = celsius(table, column, values, settings.unit, _is_winter(timeline.stamps))
+    rows = timeline.rows[_window(table, timeline, Quantity(temp_c, [column]), span_s, settings.max_gap_s)]
+    if (at := first_where((temp_c[rows] < MIN_AMBIENT_C) | (temp_c[rows] > MAX_AMBIENT_C))) is not None:
+        others = possible_units(values[rows]) if len(rows) < 20 else []
+        remedy = "correct it" + f", or give {unit_flag(others)}" * bool(others)
+        raise table.refusal(f"{temp_c[rows[at]]:g} °C is no outdoor temperature: {remedy}", rows[at])
+    air = sun_and_humidity(table, timeline, settings) if for_houses else {}
+    times_s, columns = _resampled(
+        table, timeline, {"temp_c": Quantity(temp_c, [column]), **air}, span_s, settings
     )
-    return WeatherSeries(knots_s, np.interp(knots_s, times_s, temp_c), account)
+    met_c = np.interp(np.append(times_s[times_s < span_s], span_s), times_s, columns["temp_c"])
+    account = (
+        f"{source(table, settings, column.label)} in {unit}: {len(table.rows):,} rows "
+        f"{spell_duration(timeline.step_s)} apart (by column {times.label}), {timeline.extent}. "
+        f"The run starts at {timeline.start} and meets {met_c.min():.1f} to {met_c.max():.1f} °C"
+    ) + "".join(f"; {name} from {listed(quantity.columns)}" for name, quantity in air.items())
+    has_clock = "count" not in times.parts or timeline.stamps.days is not None or times.counts_hours
+    return WeatherSeries(times_s, columns, timeline.time_of_day_s if has_clock else None, account)
+
+
+def _name_fixed_columns(table: Table) -> bool:
+    """EPW and TMY3 give by position what other files name. Returns whether it is EPW."""
+    site = table.sheet.rows[0]
+    if any(words(row[0]) in ("data periods", "holidays daylight savings") for row in table.sheet.rows[:20]):
+        table.columns = [Column(index, heading, "number") for index, heading in _EPW_HEADINGS.items()]
+        table.preamble = [("latitude", "longitude", "time zone"), site[6:9]]
+        return True
+    if table.header[:2] == ("Date (MM/DD/YYYY)", "Time (HH:MM)") and len(table.preamble) > 1:
+        table.preamble = [("time zone", "latitude", "longitude"), site[3:6]]
+    return False
 
 
 def _choose_column(table: Table, times: TimeColumns, wanted: str | None) -> Column:
     if wanted is not None:
-        return table.named(wanted, "--weather-column")
-    numeric = [one for one in table.columns if one.kind == "number" and one not in times.parts.values()]
-    numeric = [one for one in numeric if not tells_time(one) and not is_row_number(table, one)]
-    if not numeric:
-        raise table.refusal("it has times but no temperatures: add a column of them", 0)
-    named = [one for one in numeric if _TEMPERATURE.search(words(one.heading))]
-    named = [one for one in named if not _SOMETHING_ELSE.search(words(one.heading))]
-    nameless = [one for one in numeric if words(one.heading) in ("", "value", "c", "f", "degc", "degf")]
-    likely = [one for one in named if _OUTDOOR_AIR.search(words(one.heading))] or named or nameless
-    if len(likely) == 1:
-        return likely[0]
-    problem = "more than one column may be" if likely else "no column is named as"
-    choice = f"give --weather-column one of {listed(likely or numeric)}"
-    raise table.refusal(f"{problem} the outdoor temperature: {choice}", 0)
-
-
-def _celsius(table: Table, column: Column, unit: str | None) -> tuple[Floats, str]:
-    """The temperatures, with NaN where missing, and the unit in which they were written."""
-    values, heading, basis = table.numbers(column), table.described(column), ""
-    values[np.isin(values, _MISSING_MARKS)] = np.nan
-    unit = unit or next((name for name, spellings in _UNITS.items() if re.search(spellings, heading)), None)
-    if unit is None:
-        too_hot = (values > 60) & ~np.isin(values, _MISSING_IN_CELSIUS)
-        unit = "f" if too_hot.sum() > 0.05 * len(values) else "c"
-        basis = " (judged by the values; --weather-unit overrules that)"
-    if unit == "c":
-        return np.where(np.isin(values, _MISSING_IN_CELSIUS), np.nan, values), f"°C{basis}"
-    return (values - 273.15, "K") if unit == "k" else ((values - 32) / 1.8, f"°F{basis}")
+        return table.named(wanted, "--weather-column", table.numeric)
+    columns = value_columns(table, times)
+    named = [one for one in headed(columns, _TEMPERATURE) if not headed([one], _SOMETHING_ELSE)]
+    likely = headed(named, _OUTDOOR_AIR) or named or headed(columns, r"^(|value|(deg ?)?[cf])$")
+    return only_likely(table, likely, columns, "the outdoor temperature")
 
 
 def _counted_in_seconds(times: TimeColumns) -> Stamps:
@@ -115,7 +117,8 @@ def _counted_in_seconds(times: TimeColumns) -> Stamps:
     counts = times.table.numbers(column)
     if len(counts) > 1 and np.median(np.diff(counts)) < 300:
         problem = f"column {column.label} may count rows, seconds, minutes or hours"
-        raise times.table.refusal(f"{problem}: head it time_s, time_min or time_h", 0)
+        remedy = "head it time_s, time_min or time_h, or name the columns of time with --weather-time"
+        raise times.table.refusal(f"{problem}: {remedy}", 0)
     return Stamps(None, counts)
 
 
@@ -127,35 +130,80 @@ def _with_epw_minutes(table: Table, stamps: Stamps) -> Stamps:
     return replace(stamps, seconds=stamps.seconds - 3600 + 60 * minutes)
 
 
-def _window(table: Table, timeline: Timeline, temp_c: Floats, span_s: float, max_gap_s: float | None) -> Ints:
+def _by_the_local_clock(times: TimeColumns, stamps: Stamps, settings: WeatherSettings) -> Stamps:
+    """Apply the UTC offset that the user gives, or that the file states apart from its times."""
+    if settings.utc_offset_h is not None:
+        offset_s = np.array([settings.utc_offset_h * 3600])
+    elif stamps.utc_offset_s is None or "count" in times.parts:
+        stated = times.table.stated(r"(utc|gmt) offset( \w+)?|time ?zone|tz")
+        if stated is None or not (np.abs(stated) <= 14 * 3600).all():
+            return stamps
+        # Offsets in hours, minutes and seconds do not overlap in size.
+        offset_s = stated * np.select([np.abs(stated) <= 14, np.abs(stated) <= 14 * 60], [3600, 60], 1)
+    else:
+        return stamps
+    if stamps.utc_offset_s is not None and stamps.days is not None:
+        stamps = dated(stamps.steady_s() + offset_s)
+    return replace(stamps, utc_offset_s=offset_s)
+
+
+def _is_winter(stamps: Stamps) -> bool:
+    """Whether all rows lie from October to April, when the countries that use °F are cold."""
+    return stamps.days is not None and not np.isin(date_parts(stamps.days)[1], range(5, 10)).any()
+
+
+def _resampled(
+    table: Table,
+    timeline: Timeline,
+    quantities: dict[str, Quantity],
+    span_s: float,
+    settings: WeatherSettings,
+) -> tuple[Floats, dict[str, Floats]]:
+    """All quantities at the times of each, from the run's start."""
+    curves = {}
+    for name, quantity in quantities.items():
+        places = _window(table, timeline, quantity, span_s, settings.max_gap_s)
+        after = places[-1] + 1
+        if quantity.lag_s and after < len(timeline.rows) and quantity.values[timeline.rows[after]] >= 0:
+            places = np.append(places, after)
+        curves[name] = (timeline.times_s[places] - quantity.lag_s, quantity.values[timeline.rows[places]])
+    all_s = np.concatenate([times_s for times_s, _ in curves.values()])
+    knots_s: Floats = np.unique(np.append(all_s[all_s > 0], [0.0, max(all_s.max(), 1.0)]).round(3))
+    return knots_s, {name: np.interp(knots_s, *curve) for name, curve in curves.items()}
+
+
+def _window(
+    table: Table, timeline: Timeline, quantity: Quantity, span_s: float, max_gap_s: float | None
+) -> Ints:
     """The places in the timeline that the run needs. Flaws elsewhere in the file do not matter."""
-    known = np.flatnonzero(~np.isnan(temp_c[timeline.rows]))
-    times_s, rows = timeline.times_s[known], timeline.rows[known]
+    known = np.flatnonzero(~np.isnan(quantity.values[timeline.rows]))
+    times_s, rows, name = timeline.times_s[known], timeline.rows[known], f"column {listed(quantity.columns)}"
     if not (times_s <= 0).any():
-        problem = "it has no temperature at or before the run's start: choose a later --start"
+        problem = f"{name} has no value at or before the run's start: choose a later --start"
         raise table.refusal(problem, timeline.rows[0])
     first = int(np.where(times_s <= 0, times_s, -np.inf).argmax())
     reach = first_where(times_s[first:] >= span_s - 1e-6)
     if reach is None:
         raise table.refusal(
-            f"the temperatures end {spell_duration(max(times_s[-1], 0))} after the start, but the run needs "
-            f"{spell_duration(span_s)}: shorten it with --duration, or choose an earlier --start",
+            f"the values of {name} end {spell_duration(max(times_s[-1], 0))} after the start, but the run "
+            f"needs {spell_duration(span_s)}: shorten it with --duration, or choose an earlier --start",
             rows[-1],
         )
     last = first + reach
     astray = (times_s >= times_s[first]) & (times_s <= times_s[last])
     astray[first : last + 1] = np.diff(times_s[first : last + 1], prepend=-np.inf) <= 0
     if (at := first_where(astray)) is not None:
-        problem = "its time is repeated or out of order: delete or move the row, or choose another --start"
-        raise table.refusal(problem, rows[at])
+        is_rare = len(np.unique(times_s)) > 0.75 * len(times_s)
+        remedy = "delete or move the row" + ", or choose another --start" * is_rare
+        raise table.refusal(f"its time is repeated or out of order: {remedy}", rows[at])
     places = known[first : last + 1]
     intervals_s = np.diff(timeline.times_s[places])
     usual_s = 1.5 * timeline.step_s if timeline.is_regular else _IRREGULAR_GAP_S
     gaps = (intervals_s > usual_s) | (np.diff(places) > 1)
     if (at := first_where(gaps & (intervals_s > (max_gap_s or 0) + 1e-6))) is not None:
         raise table.refusal(
-            f"there is a gap here, of {spell_duration(intervals_s[at])} between temperatures: fill it, or "
-            f"bridge every gap with --weather-gap {spell_duration(np.ceil(intervals_s[gaps].max()))}",
+            f"there is a gap here, of {spell_duration(intervals_s[at])} in {name}: fill it, or bridge "
+            f"every gap with --weather-gap {spell_duration(np.ceil(intervals_s[gaps].max()))}",
             timeline.rows[places[at] + 1],
         )
     return places

@@ -1,12 +1,17 @@
 """What the sections that name a file have in common."""
 
 import datetime
+import re
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Literal
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, field_validator
 
-from fleet_core.settings import Settings
+from fleet_core.settings import Seconds, Settings
+
+ALL = "all"
+NO_COLUMN = "none"
+SERIES_KEYS = ("sheet", "column", "time", "where", "decimal", "max_gap_s")
 
 
 def _lowered(value: object) -> object:
@@ -22,6 +27,35 @@ def _as_text(value: object) -> object:
 
 ANY_CASE = BeforeValidator(_lowered)
 Label = Annotated[str, BeforeValidator(_as_text)]
+
+
+class SeriesKeys(Settings):
+    """The keys that name a file of values in time, and overrule what its reader would infer."""
+
+    file: str | None = None
+    sheet: Label | None = None
+    column: Label | None = None
+    time: Label | None = None
+    where: str | None = None
+    decimal: Annotated[Literal["point", "comma"], ANY_CASE] | None = None
+    max_gap_s: Seconds | None = None
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _check_conditions(cls, where: object) -> object:
+        if isinstance(where, dict):
+            where = ",".join(f"{name}={value}" for name, value in where.items())
+        if isinstance(where, str) and where.lower() == ALL:
+            return ALL
+        if where is not None and not re.match(r"\s*[^=\s][^=]*=", str(where)):
+            raise ValueError(f"should be a column and one of its values, such as Name=EAST, or {ALL}")
+        return where
+
+
+def conditions(where: str | None) -> list[tuple[str, str]]:
+    """The columns and values in `Name=EAST,Kind=load`. A value may hold commas."""
+    parts = [] if where in (None, ALL) else re.split(r",(?=[^,=]+=)", str(where))
+    return [(name.strip(), value.strip()) for name, _, value in (part.partition("=") for part in parts)]
 
 
 def check_keys_have_a_file(section: Settings, name: str, keys: Sequence[str]) -> None:

@@ -5,10 +5,10 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from fleet_core.settings import Count, Number, Seconds, Settings
-from thermofleet.scenario.file_keys import ANY_CASE, Label, check_keys_have_a_file
+from thermofleet.scenario.file_keys import ANY_CASE, SERIES_KEYS, SeriesKeys, check_keys_have_a_file
 
 MAX_KW = 1e10
-SIGNAL_FILE_KEYS = ("sheet", "column", "step_s", "unit", "max_gap_s")
+SIGNAL_FILE_KEYS = (*SERIES_KEYS, "step_s", "unit", "droop_hz", "nominal_hz")
 _Power = Annotated[Number, Field(gt=0, le=MAX_KW)]
 
 
@@ -19,14 +19,14 @@ class SetpointChange(Settings):
     offset_kw: Number = Field(ge=-1e9, le=1e9)
 
 
-class SignalSettings(Settings):
+class SignalSettings(SeriesKeys):
+    """What the fleet is asked to draw: a built-in signal or a file, and its scale."""
+
     kind: Annotated[Literal["paper", "synthetic-regd"], ANY_CASE] = "paper"
-    file: str | None = None
-    sheet: Label | None = None
-    column: Label | None = None
     step_s: Seconds | None = Field(None, ge=0.001)
-    unit: Annotated[Literal["regulation", "kw", "mw"], ANY_CASE] | None = None
-    max_gap_s: Seconds | None = None
+    unit: Annotated[Literal["regulation", "percent", "kw", "mw", "hz", "mhz", "pu"], ANY_CASE] | None = None
+    droop_hz: Number | None = Field(None, ge=0.001, le=5)
+    nominal_hz: Number | None = Field(None, ge=10, le=1000)
     known: Annotated[Literal["after", "before"], ANY_CASE] = "after"
     baseline_kw: _Power | Annotated[Literal["natural"], ANY_CASE] | None = None
     capacity_kw: _Power | None = None

@@ -8,7 +8,7 @@ Kind = Literal["number", "stamp", "missing", "text"]
 
 NUMBER = re.compile(
     r"(?P<before>[-+(]?)\s?[$]?(?P<digits>\d[\d.,']*(?: \d{3}(?!\d)[\d.,]*)*|[.,]\d+)(?P<exponent>e[-+]?\d+)?"
-    r"\s?(?P<unit>%|°?\s?[cf]|[km]w|s|h)?(?P<after>[-)]?)",
+    r"\s?(?P<unit>%|°?\s?[cf]|[km]w|m?hz|s|h)?(?P<after>[-)]?)",
     re.ASCII | re.IGNORECASE,
 )
 CLOCK = re.compile(
@@ -29,7 +29,13 @@ _DATE = re.compile(
     rf"|\d{{4}}[- ]{_MONTH}[- ]{_DAY})",
     re.ASCII | re.IGNORECASE,
 )
-_MISSING = {"", "-", "--", "---", "?", "*", "m", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "missing"}
+_MISSING = re.compile(
+    r"[-?*/. ]*|mm?|[#<]?n[/.]? ?[ad][.>]?|nan|nat|nil|null|none|missing|no ?data"
+    r"|(un|not )(available|known|defined)|invalid|offline",
+    re.IGNORECASE,
+)
+# Between the words of DryBulbTemperatureF, but not within kW.
+_CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?!W\b|Wh|Hz)(?=[A-Z])")
 # No number or time is longer, and the patterns are slow on long text.
 LONGEST_VALUE = 60
 
@@ -43,7 +49,7 @@ def tidy(cell: str) -> str:
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
+    return bool(_MISSING.fullmatch(cell))
 
 
 def kind_of(cell: str) -> Kind:
@@ -72,4 +78,4 @@ def split_stamp(cell: str) -> tuple[str, re.Match[str] | None] | None:
 
 def words(heading: str) -> str:
     """A heading in lower case, as words between single spaces."""
-    return " ".join(re.findall(r"[^\W_]+|[%°]", heading.lower()))
+    return " ".join(re.findall(r"[^\W_]+|[%°]", _CAMEL_CASE.sub(" ", heading).lower()))

@@ -11,28 +11,26 @@ from fleet_core.errors import BadInputError
 from thermofleet.inputs.tables.cells import Kind, kind_of, words
 from thermofleet.inputs.tables.formats import read_sheets
 from thermofleet.inputs.tables.sheet import Row, Sheet
-from thermofleet.inputs.tables.table import Column, Table, cell_at
+from thermofleet.inputs.tables.table import Column, Table, cell_at, shortened
 
 _log = logging.getLogger(__name__)
 
 _SAMPLE_ROWS = 400
+_MAX_COLUMNS = 400
 _VALUES = ("number", "stamp")
 _TIME_HEADING = re.compile(r"(date|time|hour|year|timestamp|datetime)\b.{0,20}")
-_UNIT = re.compile(r"[(\[].{0,12}[)\]]|(°|deg ?)?[cfk]|[km]w|%|s|sec|ts|rn", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[].{0,12}[)\]]|(°|deg ?)?[cfk]|[km]w|m?hz|%|s|sec|ts|rn", re.IGNORECASE)
 _FAILED_FORMULA = re.compile(r"#[A-Z/0]+[!?]|#N/A|-?inf|nan", re.IGNORECASE)
 _DIGITS_ALIKE = str.maketrans("123456789", "000000000")
-_RULE = re.compile(r"[-=_:+ ]*")
+_RULE = re.compile(r"[-=_:+* ]*")
 
 
-def read_table(path: Path, wanted_sheet: str | None, sheet_flag: str) -> Table:
-    """The table of the wanted sheet, or of the first that has one."""
+def read_table(path: Path, section: str, wanted_sheet: str | None, heading: str = "") -> Table:
+    """The table of the wanted sheet, or of the first that has one. `section` names the flags to advise."""
     short: Table | None = None
+    flag = f"--{section}-sheet"
     for sheet, later in read_sheets(path, wanted_sheet):
-        if wanted_sheet is not None and sheet.name is None:
-            raise BadInputError(
-                f"{path} is not a workbook, so it has no sheet {wanted_sheet!r}: name no sheet"
-            )
-        table = find_table(sheet)
+        table = _find_table(sheet, section, wanted_sheet if sheet.name is None else None, heading)
         if table is None:
             continue
         # A cover sheet may hold a few dates and figures too.
@@ -41,32 +39,52 @@ def read_table(path: Path, wanted_sheet: str | None, sheet_flag: str) -> Table:
             continue
         if short is not None and len(short.rows) >= len(table.rows):
             break
-        if others := [name for name in (short and short.sheet.name, *later) if name]:
-            choices = ", ".join(map(repr, others))
-            _log.warning("%s is the one read. %s chooses another: %s", sheet.title, sheet_flag, choices)
+        if others := [repr(name) for name in (short and short.sheet.name, *later) if name]:
+            _log.warning("%s is the one read. %s chooses another: %s", sheet.title, flag, ", ".join(others))
         return table
     if short is None:
         raise BadInputError(f"{path.name} has no rows of numbers: name a table with a value in each row")
-    _log.warning("%s is the one read. %s chooses another", short.sheet.title, sheet_flag)
+    _log.warning("%s is the one read. %s chooses another", short.sheet.title, flag)
     return short
 
 
-def find_table(sheet: Sheet) -> Table | None:
+def _find_table(sheet: Sheet, section: str, wanted: str | None, heading: str) -> Table | None:
+    """Of several tables, the `wanted` one, or else the longest of those with such a `heading`."""
     kinds = _column_kinds(sheet.rows)
     if not kinds:
         return None
     # The table's rows are known by a value in its key: the first column of times, or else of numbers.
     key = next((index for index, kind in kinds.items() if kind == "stamp"), min(kinds))
-    places = _data_places(sheet, key, kinds)
-    headings, above = _headings(sheet, places[0], key, kinds)
-    columns = [
-        Column(index, cell_at(headings, index), kind, cell_at(above, index)) for index, kind in kinds.items()
+    blocks, strays = _blocks(sheet, key, kinds[key])
+    numbered = {str(number): block for number, block in enumerate(blocks, 1)}
+    choices = shortened([f"{number} (line {sheet.lines[block[0]]})" for number, block in numbered.items()])
+    if wanted is not None and wanted not in numbered:
+        raise sheet.refusal(f"it is not a workbook, so --{section}-sheet can only number a table: {choices}")
+    fitting = [
+        one for one in blocks if len(one) > 1 and re.search(heading, words(" ".join(sheet.rows[one[0] - 1])))
     ]
-    return Table.of(sheet, columns, places, headings)
+    places = numbered[wanted] if wanted else max(fitting or blocks, key=len)
+    if len(blocks) > 1:
+        kinds = _column_kinds([sheet.rows[at] for at in places]) | {key: kinds[key]}
+        if wanted is None:
+            note = "of several tables, this is read" + f". --{section}-sheet chooses among {choices}" * (
+                not sheet.name
+            )
+            _log.warning("%s", sheet.refusal(note, sheet.lines[places[0]]))
+    places = _checked_places(sheet, places, strays, key, kinds)
+    headings, above = _headings(sheet, places[0], key, kinds)
+    width = min(max(len(headings), len(sheet.rows[places[0]]), max(kinds) + 1), _MAX_COLUMNS)
+    columns = [
+        Column(at, cell_at(headings, at), kinds.get(at, "text"), cell_at(above, at)) for at in range(width)
+    ]
+    rows, lines = [sheet.rows[at] for at in places], [sheet.lines[at] for at in places]
+    return Table(sheet, columns, rows, lines, headings, section, preamble=sheet.rows[: min(places[0], 100)])
 
 
 def _column_kinds(rows: list[Row]) -> dict[int, Kind]:
-    sample = [[kind_of(cell) for cell in row[:400]] for row in rows[:: len(rows) // _SAMPLE_ROWS + 1]]
+    sample = [
+        [kind_of(cell) for cell in row[:_MAX_COLUMNS]] for row in rows[:: len(rows) // _SAMPLE_ROWS + 1]
+    ]
     counts = Counter((index, kind) for row in sample for index, kind in enumerate(row) if kind in _VALUES)
     most = max(counts.values(), default=0)
     # Commoner kinds come later and win. A sparse column is a margin of notes.
@@ -74,8 +92,8 @@ def _column_kinds(rows: list[Row]) -> dict[int, Kind]:
     return dict(sorted(kinds.items()))
 
 
-def _data_places(sheet: Sheet, key: int, kinds: dict[int, Kind]) -> list[int]:
-    """The rows of the longest table. An Open-Meteo export has several, each under a heading of time."""
+def _blocks(sheet: Sheet, key: int, kind: Kind) -> tuple[list[list[int]], list[int]]:
+    """The rows of each table, and the rows in none. A new table begins under a heading of time."""
     blocks: list[list[int]] = [[]]
     strays: list[int] = []
     shapes: set[str] = set()
@@ -83,15 +101,47 @@ def _data_places(sheet: Sheet, key: int, kinds: dict[int, Kind]) -> list[int]:
     for place, row in enumerate(sheet.rows):
         cell = cell_at(row, key)
         # A month of rows has only a few shapes, and telling a cell's kind is slow.
-        if (shape := cell.translate(_DIGITS_ALIKE)) in shapes or kind_of(cell) == kinds[key]:
+        if (shape := cell.translate(_DIGITS_ALIKE)) in shapes or kind_of(cell) == kind:
             shapes.add(shape)
             blocks[-1].append(place)
-        elif row != header and _TIME_HEADING.fullmatch(words(cell)) and sum(map(bool, row)) > 1:
+        elif row == header:
+            if _starts_afresh(sheet, blocks[-1], place, key):
+                blocks.append([])
+        elif _is_header(sheet, place, key):
             header = row
             blocks.append([])
-        elif row != header:
+        else:
             strays.append(place)
-    places = max(blocks, key=len)
+    # A few numbers above the first header are facts about the file.
+    if len(blocks[0]) < max(map(len, blocks)):
+        del blocks[0]
+    return [block for block in blocks if block], strays
+
+
+def _is_header(sheet: Sheet, place: int, key: int) -> bool:
+    row = sheet.rows[place]
+    headings = row[:3] if _follows_empty_line(sheet, place) and not re.search(r"\d", row[0]) else ()
+    names_time = any(_TIME_HEADING.fullmatch(words(cell)) for cell in (cell_at(row, key), *headings))
+    return names_time and sum(map(bool, row)) > 1
+
+
+def _follows_empty_line(sheet: Sheet, place: int) -> bool:
+    return sheet.lines[place] > sheet.lines[place - 1] + 1
+
+
+def _starts_afresh(sheet: Sheet, block: list[int], place: int, key: int) -> bool:
+    """Whether a repeated header begins a table of its own, and not the next page of the one above."""
+    if not block or place + 1 == len(sheet.rows) or not _follows_empty_line(sheet, place):
+        return False
+    last, following = cell_at(sheet.rows[block[-1]], key), cell_at(sheet.rows[place + 1], key)
+    # Times that begin with their year, and Unix times, sort as text.
+    return len(block) == 1 or (last[:4].isdigit() and len(last) == len(following) and following < last)
+
+
+def _checked_places(
+    sheet: Sheet, places: list[int], strays: list[int], key: int, kinds: dict[int, Kind]
+) -> list[int]:
+    """Refuse a row of the table whose key is spoilt, which would otherwise be dropped as a note."""
     broken = [at for at in strays if at > places[0] and _is_broken(sheet.rows[at], key, kinds)]
     if inside := [at for at in broken if at < places[-1] and sheet.rows[at] != sheet.rows[places[0] - 1]]:
         if len(kinds) == 1:

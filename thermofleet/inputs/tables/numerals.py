@@ -19,19 +19,21 @@ _WELL_FORMED = {
 
 
 class UnreadableNumberError(ValueError):
+    """A cell is neither a number nor a mark for a missing value."""
+
     def __init__(self, cell: str, row: int) -> None:
         super().__init__(cell)
         self.cell, self.row = cell, row
 
 
 def parse_numbers(
-    cells: Sequence[str], nearby: Iterable[str] = (), separator: str | None = ","
+    cells: Sequence[str], nearby: Iterable[str] = (), separator: str | None = ",", mark: str | None = None
 ) -> tuple[Floats, int | None]:
     """The values, with NaN where missing, and the row of one that could be read in two ways.
 
-    The column itself shows which mark is the decimal one. Failing that, the cells `nearby` do.
+    Without a given decimal `mark`, the column itself shows it. Failing that, the cells `nearby` do.
     """
-    mark, doubt = _decimal_mark(cells), None
+    mark, doubt = mark or _decimal_mark(cells), None
     if mark is None:
         doubt = next((row for row, cell in enumerate(cells) if _EITHER.fullmatch(_digits(cell))), None)
         if doubt is not None and (mark := _decimal_mark(nearby)):

@@ -22,6 +22,8 @@ _DAY_AND_MONTH = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)(?:[-/.] ?(\d+))?")
 
 
 class UnreadableTimeError(ValueError):
+    """The text in this row is no date or time."""
+
     def __init__(self, row: int) -> None:
         super().__init__(row)
         self.row = row
@@ -33,7 +35,8 @@ class Stamps:
 
     days: Days | None
     seconds: Floats
-    utc_offset_s: Floats | float = 0.0
+    utc_offset_s: Floats | None = None
+    """None where the times do not say."""
 
     def wall_s(self) -> Floats:
         """By the file's own clock: from 1970, or from the first midnight where there are no dates."""
@@ -41,7 +44,7 @@ class Stamps:
 
     def steady_s(self) -> Floats:
         """Without the jumps of summer time, where the file gives its offsets."""
-        return self.wall_s() - self.utc_offset_s
+        return self.wall_s() - (0.0 if self.utc_offset_s is None else self.utc_offset_s)
 
 
 def parse_stamps(texts: Sequence[str], order: DateOrder | None = None) -> dict[DateOrder | None, Stamps]:
@@ -64,17 +67,22 @@ def parse_stamps(texts: Sequence[str], order: DateOrder | None = None) -> dict[D
             seconds[row], offsets_s[row] = _seconds(clock, bool(date), row), _offset_s(clock["offset"])
             if clock.string == text and clock[0] == back and back[2::3] == "::":
                 date_at[front], seconds_at[back] = numbered[date], seconds.item(row)
+    offsets = (
+        offsets_s
+        if re.search(r"(?i)\d ?(z|utc|gmt)$|:\d\d\S* ?[-+]\d\d", texts[0]) or offsets_s.any()
+        else None
+    )
     if list(numbered) == [""]:
         midnights = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -DAY_S / 2)
-        return {None: Stamps(None, seconds + midnights * DAY_S, offsets_s)}
+        return {None: Stamps(None, seconds + midnights * DAY_S, offsets)}
     orders: tuple[DateOrder, ...] = ("mdy", "dmy") if order is None else (order,)
     days = {one: _days(list(numbered), one)[which] for one in orders}
     whole = {one: read for one, read in days.items() if not np.isnat(read).any()}
     if not whole:
         raise UnreadableTimeError(max(int(np.isnat(read).argmax()) for read in days.values()))
     if len(whole) == 1 or np.array_equal(whole["mdy"], whole["dmy"]):
-        return {None: Stamps(next(iter(whole.values())), seconds, offsets_s)}
-    return {one: Stamps(read, seconds, offsets_s) for one, read in whole.items()}
+        return {None: Stamps(next(iter(whole.values())), seconds, offsets)}
+    return {one: Stamps(read, seconds, offsets) for one, read in whole.items()}
 
 
 def _seconds(clock: re.Match[str], dated: bool, row: int) -> float:
@@ -115,6 +123,12 @@ def _year_first(date: str, order: DateOrder) -> str:
     if year and len(year) == 2:
         year = f"{20 if int(year) < 60 else 19}{year}"
     return f"{year or NO_YEAR}-{month:0>2}-{day:0>2}" if int(month) <= 12 else ""
+
+
+def dated(seconds: Floats, utc_offset_s: Floats | None = None) -> Stamps:
+    """From seconds since 1970."""
+    days = np.floor(seconds / DAY_S)
+    return Stamps(days.astype(np.int64).astype("datetime64[D]"), seconds - days * DAY_S, utc_offset_s)
 
 
 def date_parts(days: Days) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:

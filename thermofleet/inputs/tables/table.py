@@ -1,15 +1,16 @@
 """A table of text cells, whose columns can be chosen by name and read as numbers."""
 
 import logging
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
 from fleet_core.arrays import Bools, Floats
 from fleet_core.errors import BadInputError
-from thermofleet.inputs.tables.cells import NUMBER, Kind, words
+from thermofleet.inputs.tables.cells import NUMBER, Kind, kind_of, words
 from thermofleet.inputs.tables.numerals import UnreadableNumberError, parse_numbers
 from thermofleet.inputs.tables.sheet import Row, Sheet
 
@@ -20,6 +21,8 @@ _NEARBY_ROWS = 400
 
 @dataclass(frozen=True)
 class Column:
+    """A column's place, counted from 0, its heading, and what most of its cells are."""
+
     index: int
     heading: str
     kind: Kind
@@ -33,19 +36,19 @@ class Column:
 
 @dataclass
 class Table:
-    """`columns` are those that hold numbers or times."""
+    """The rows of data in a sheet, each with its line in the file."""
 
     sheet: Sheet
     columns: list[Column]
     rows: list[Row]
     lines: list[int]
     header: Row
-
-    @classmethod
-    def of(cls, sheet: Sheet, columns: list[Column], places: list[int], header: Row) -> Self:
-        return cls(
-            sheet, columns, [sheet.rows[at] for at in places], [sheet.lines[at] for at in places], header
-        )
+    section: str
+    """The scenario's section that names the file. Messages advise its flags."""
+    decimal: str | None = None
+    """The decimal mark, "point" or "comma", where the user gave it."""
+    preamble: list[Row] = field(default_factory=list)
+    """The rows above the data."""
 
     def __post_init__(self) -> None:
         """Refuse 0,25 in a file that is parted by commas, which would otherwise be read as 0."""
@@ -59,56 +62,102 @@ class Table:
                 )
                 raise self.refusal(f"{problem}: write decimals with a point, or part columns with ;", place)
 
-    def cells(self, column: Column) -> list[str]:
-        return [cell_at(row, column.index) for row in self.rows]
+    @property
+    def numeric(self) -> list[Column]:
+        return [column for column in self.columns if column.kind == "number"]
+
+    def only(self, rows: Sequence[int]) -> Self:
+        return replace(self, rows=[self.rows[at] for at in rows], lines=[self.lines[at] for at in rows])
+
+    def cells(self, column: Column, most: int | None = None) -> list[str]:
+        return [cell_at(row, column.index) for row in self.rows[:most]]
 
     def refusal(self, problem: str, row: int | None = None) -> BadInputError:
         return self.sheet.refusal(problem, None if row is None else self.lines[row])
 
     def described(self, column: Column) -> str:
         """The heading's words, and any unit that is written after the values."""
-        numbers = (NUMBER.fullmatch(cell_at(row, column.index)) for row in self.rows[:5])
+        numbers = map(NUMBER.fullmatch, self.cells(column, 5))
         return words(f"{column.heading} {next((one['unit'] or '' for one in numbers if one), '')}")
 
-    def numbers(self, column: Column) -> Floats:
-        """NaN where a value is missing."""
+    def numbers(self, column: Column, *, gaps_allowed: bool | None = None) -> Floats:
+        """NaN where a value is missing. `gaps_allowed` is None for a column that no flag can bridge."""
         nearby = [cell for row in self.rows[:_NEARBY_ROWS] for cell in row]
+        mark = {"point": ".", "comma": ",", None: None}[self.decimal]
+        cells = self.cells(column)
+        if gaps_allowed:
+            cells = [cell if re.search(r"\d", cell) else "" for cell in cells]
         try:
-            values, doubt = parse_numbers(self.cells(column), nearby, self.sheet.separator)
+            values, doubt = parse_numbers(cells, nearby, self.sheet.separator, mark)
         except UnreadableNumberError as error:
             problem = f"{error.cell[:40]!r} in column {column.label} is not a number: correct it"
+            if gaps_allowed is False and not re.search(r"\d", error.cell):
+                problem += f", or count words as gaps and bridge them, as with --{self.section}-gap 1h"
             raise self.refusal(problem, error.row) from None
         if doubt is not None:
-            cell = cell_at(self.rows[doubt], column.index)
-            remedy = "If that is wrong, save the numbers with a decimal point and no thousands separator"
-            _log.warning("%s", self.refusal(f"{cell} is read as {values[doubt]:g}. {remedy}", doubt))
+            was_decimal = abs(values[doubt]) < 1000
+            other = "point" if ("," in cells[doubt]) == was_decimal else "comma"
+            problem = f"{cells[doubt]} is read as {values[doubt]:g}"
+            remedy = f"If that is wrong, add --set {self.section}.decimal={other}"
+            _log.warning("%s", self.refusal(f"{problem}. {remedy}", doubt))
         return values
 
-    def named(self, wanted: str, flag: str) -> Column:
-        """The column of numbers with this heading, or else at this place, counted from 1."""
-        columns = [column for column in self.columns if column.kind == "number"]
+    def named(self, wanted: str, flag: str, among: Sequence[Column]) -> Column:
+        """The column with this heading, or else at this place, counted from 1."""
         spelling = words(wanted)
         for found in (
-            [column for column in columns if column.heading == wanted],
-            [column for column in columns if spelling and words(column.heading) == spelling],
-            [column for column in columns if str(column.index + 1) == wanted],
-            [column for column in columns if spelling and words(column.above) == spelling],
-            [column for column in columns if spelling and f" {spelling} " in f" {words(column.heading)} "],
+            [one for one in among if one.heading == wanted],
+            [one for one in among if spelling and joined(one.heading) == joined(wanted)],
+            [one for one in among if str(one.index + 1) == wanted],
+            [one for one in among if spelling and joined(one.above) == joined(wanted)],
+            [one for one in among if spelling and f" {spelling} " in f" {words(one.heading)} "],
         ):
             if len(found) == 1:
                 return found[0]
-        raise self.refusal(f"no one column of numbers is {wanted!r}: give {flag} one of {listed(columns)}")
+        raise self.refusal(
+            f"{wanted[:60]!r} names no one column that fits: give {flag} one of {listed(among)}"
+        )
+
+    def stated(self, name: str) -> Floats | None:
+        """A fact such as the latitude: from a column, or from under or after its name above the table."""
+        for column in self.numeric:
+            if re.fullmatch(name, words(column.heading)):
+                return self.numbers(column)
+        own = dict(zip(self.header, self.rows[0], strict=False))
+        for place, names in enumerate(self.preamble):
+            for index, cell in enumerate(names[:100]):
+                label, _, after = cell.partition(":")
+                if not re.fullmatch(name, words(label)):
+                    continue
+                # A file of several sites has a row of facts for each.
+                under = [
+                    cell_at(row, index)
+                    for row in self.preamble[place + 1 :]
+                    if all(
+                        own.get(key, value) == value for key, value in zip(names, row, strict=False) if key
+                    )
+                ]
+                for value in (after.strip(), cell_at(names, index + 1), *under[:1]):
+                    if kind_of(value) == "number":
+                        return parse_numbers([value], mark="," if "," in value else ".")[0]
+        return None
 
 
 def cell_at(row: Row, index: int) -> str:
     return row[index] if index < len(row) else ""
 
 
+def joined(heading: str) -> str:
+    return words(heading).replace(" ", "")
+
+
 def listed(columns: Sequence[Column]) -> str:
     labels = [column.label for column in columns]
-    if len(set(labels)) < len(labels):
-        labels = [str(column.index + 1) for column in columns]
-    return ", ".join(labels if len(labels) <= 8 else [*labels[:6], "…", labels[-1]])
+    return shortened(labels if len(set(labels)) == len(labels) else [str(one.index + 1) for one in columns])
+
+
+def shortened(labels: Sequence[str]) -> str:
+    return ", ".join(labels if len(labels) <= 24 else [*labels[:22], "…", labels[-1]])
 
 
 def first_where(mask: Bools) -> int | None:

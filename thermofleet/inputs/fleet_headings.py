@@ -1,0 +1,117 @@
+"""Which column of a fleet file gives which of a load's values."""
+
+import re
+import shlex
+from collections.abc import Collection, Mapping
+from difflib import get_close_matches
+
+from thermofleet.inputs.tables.cells import words
+from thermofleet.inputs.tables.table import Column, Table
+from thermofleet.scenario.file_keys import NO_COLUMN
+
+ID = "id"
+_ID_HEADINGS = ("id", "loadid", "agentid", "houseid", "homeid", "load", "agent", "name", "house", "home")
+_TEMP = "(t|temp|temperature|θ|theta)?"
+# For each field: the literature's names for it, and words by which another heading shows that it means it.
+_NAMES = {
+    "resistance_c_per_kw": (r"(r|rth|(thermal)?resistance)([ck]kw)?", r"resistance|^(r|rth|ua)\b(?! ?value)"),
+    "capacitance_kwh_per_c": (
+        r"(c|cth|(thermal)?capacitance|(heat|thermal)capacity|thermalmass)(kwh[ck])?",
+        r"capacitance|thermal mass|heat capacity|^(c|cth)\b",
+    ),
+    "rated_kw": (
+        r"(rated|(rated|nominal)?electric(al)?power|(rated|nominal)power|prated|pel|pe)(kw)?",
+        r"\b(rated|rating|capacity|tons?|tonnage|btuh?)\b|^(p|pm|pel|q|kw|power)\b"
+        r"|\b(electric(al)?|nominal|thermal|cooling|ac|hvac|unit|compressor|input) (power|kw|w)\b",
+    ),
+    "cooling_kw": (r"(cooling(power|capacity)?|thermalpower)kw|(cooling|thermal)power", ""),
+    "cop": (r"η|eta|coefficientofperformance", r"\b(s?cop|s?eer2?|efficiency)\b"),
+    "desired_c": (
+        rf"{_TEMP}(desired|set|setpoint|thermostat|target){_TEMP}[cf]?",
+        r"set ?point|desired|^t ?set",
+    ),
+    "deadband_c": (
+        rf"{_TEMP}(deadband|hysteresis|δ)(width)?[cfk]?",
+        r"dead ?band|hysteresis|^(band|db|delta)\b",
+    ),
+    "min_c": (rf"{_TEMP}min(imum)?{_TEMP}[cf]?", r"^(lower|low) (limit|bound|temp)"),
+    "max_c": (rf"{_TEMP}max(imum)?{_TEMP}[cf]?", r"^(upper|high) (limit|bound|temp)"),
+}
+# Once all of these are given, the field is not drawn.
+_IMPLIED_BY = {"rated_kw": {"cooling_kw"}, "cooling_kw": {"rated_kw"}, "cop": {"rated_kw", "cooling_kw"}} | {
+    name: {"min_c", "max_c"} for name in ("desired_c", "deadband_c")
+}
+
+
+def is_known(heading: str, fields: Collection[str]) -> bool:
+    return _spelling(heading) in _ID_HEADINGS or any(_gives(heading, name) for name in fields)
+
+
+def temperature_unit(heading: str) -> str | None:
+    unit = re.search(r"(?:\b|deg)([cfk])(?:elsius|ahrenheit)?$", heading)
+    return unit[1] if unit else None
+
+
+def not_given(fields: Collection[str], given: Collection[str]) -> list[str]:
+    """The fields that are neither given nor implied by those that are."""
+    return [name for name in fields if name not in given and not _IMPLIED_BY.get(name, {name}) <= set(given)]
+
+
+def field_columns(table: Table, fields: Collection[str], chosen: Mapping[str, str]) -> dict[str, Column]:
+    """The column of each field that the file gives, and of the ids. `chosen` holds the user's own choices."""
+    found: dict[str, Column] = {}
+    for name, heading in chosen.items():
+        if name not in (ID, *fields):
+            raise table.refusal(f"fleet.columns names {name[:60]!r}: name one of {', '.join((ID, *fields))}")
+        if heading.lower() != NO_COLUMN:
+            found[name] = table.named(heading, f"--set fleet.columns.{name}=", table.columns)
+    free = [column for column in table.columns if column not in found.values()]
+    for name in (name for name in fields if name not in chosen):
+        exact = [column for column in free if _spelling(column.heading) == _spelling(name)]
+        likely = exact or [column for column in free if _gives(column.heading, name)]
+        if len(likely) > 1:
+            remedy = f"keep one, or add --set fleet.columns.{name}={likely[0].index + 1}"
+            raise table.refusal(f"two columns are {name}: {remedy}", 0)
+        if likely:
+            found[name] = likely[0]
+    ids = [column for spelling in _ID_HEADINGS for column in free if _spelling(column.heading) == spelling]
+    if ids and ID not in chosen:
+        found[ID] = ids[0]
+    drawn = not_given(fields, {*found, *chosen})
+    for column in free:
+        if column not in found.values() and not is_known(column.heading, fields):
+            _check_not_meant(table, column, drawn)
+    return found
+
+
+def _check_not_meant(table: Table, column: Column, drawn: list[str]) -> None:
+    """Drawing a value that the user meant to give would go unnoticed."""
+    spelling, name_of = _spelling(column.heading), {_spelling(name): name for name in drawn}
+    near = [
+        name
+        for name in drawn
+        if (hint := _NAMES.get(name, ("", ""))[1]) and re.search(hint, words(column.heading))
+    ]
+    near += [name for one, name in name_of.items() if len(spelling) > 2 and one.startswith(spelling)]
+    near += [name_of[one] for one in get_close_matches(spelling, name_of, n=1, cutoff=0.75)]
+    if near:
+        name = near[0]
+        which = "rated_kw (electric), or cooling_kw (thermal)" if name == "rated_kw" else name
+        raise table.refusal(
+            f"unknown column {column.label}: did you mean {which}? If it is in that unit, add "
+            f"--set {shlex.quote(f'fleet.columns.{name}={column.heading}')}; in another, convert and "
+            f"rename it. To have the value drawn, add --set fleet.columns.{name}={NO_COLUMN}",
+            0,
+        )
+
+
+def _gives(heading: str, name: str) -> bool:
+    spelling = _spelling(heading)
+    return spelling == _spelling(name) or (name in _NAMES and bool(re.fullmatch(_NAMES[name][0], spelling)))
+
+
+def _spelling(heading: str) -> str:
+    """Such that `Resistance (°C/kW)` and `resistance_c_per_kw` are one."""
+    return re.sub(
+        r"\b(per|deg|degrees)\b|\bdeg(?=[cf]\b)|(?<=\bf)ahrenheit|(?<=\bc)elsius|[ °]", "", words(heading)
+    )

@@ -1,0 +1,79 @@
+"""The unit of a column of outdoor temperatures: by its heading, or else by its values."""
+
+import re
+
+import numpy as np
+
+from fleet_core.arrays import Floats
+from thermofleet.inputs.tables.table import Column, Table
+
+_MISSING_MARKS = (-999, -999.9, -9900, -9999, -9999.9, 999, 999.9, 9999, 9999.9)
+# For each unit: its name, how headings spell it, its reading at 0 °C, its steps in a kelvin, and the marks
+# for a missing value that are no real temperature in it. The unit that values suggest is the first that fits.
+_LETTER = r"((° ?|deg ?|degrees |\ba|temp|tmp|temperature|bulb){0}|\b{0}$)\b"
+_UNITS = {
+    "c": ("°C", _LETTER.format("c") + "|celsius", 0, 1, (-99, -99.9, 99, 99.9)),
+    "f": ("°F", _LETTER.format("f") + "|fah?renheit", 32, 1.8, (-99, -99.9)),
+    "k": ("K", _LETTER.format("k") + "|kelvin", 273.15, 1, (-99, -99.9)),
+    "tenths": ("tenths of °C", r"tenths?\b|\b0 1 ?(°|deg|c\b)|\b1 10\b", 0, 10, ()),
+}
+
+
+def celsius(
+    table: Table, column: Column, values: Floats, unit: str | None, is_winter: bool
+) -> tuple[Floats, str]:
+    """The temperatures, with NaN where missing, and the unit in which they were written."""
+    unit, basis = unit or _stated(table.described(column)), ""
+    if unit is None:
+        unit, basis = (
+            _judged(table, column, values, is_winter),
+            " (judged by the values; --weather-unit overrules that)",
+        )
+    return _converted(values, unit), _UNITS[unit][0] + basis
+
+
+def possible_units(values: Floats) -> list[str]:
+    """Those in which nearly all of the values are temperatures that occur on Earth."""
+    possible = []
+    for unit in _UNITS:
+        temp_c = _converted(values, unit)
+        if (np.abs(temp_c + 10) > 70).sum() <= 0.05 * len(values) and (
+            unit != "tenths" or not (values % 1 > 0).any()
+        ):
+            possible.append(unit)
+    return possible
+
+
+def unit_flag(units: list[str]) -> str:
+    return "--weather-unit " + " or ".join(unit.upper() if len(unit) == 1 else unit for unit in units)
+
+
+def _stated(heading: str) -> str | None:
+    for unit in reversed(_UNITS):
+        if re.search(_UNITS[unit][1], heading):
+            return unit
+    letter = re.search(r"\b[cfk]\b", heading)
+    return letter[0] if letter else None
+
+
+def _judged(table: Table, column: Column, values: Floats, is_winter: bool) -> str:
+    """The first unit that fits, unless another fits too and the first makes rare weather."""
+    unit, *others = possible_units(values) or ["c"]
+    temp_c = _converted(values, unit)
+    temp_c = temp_c[~np.isnan(temp_c)]
+    if not others or not len(temp_c):
+        return unit
+    is_rare = np.mean(temp_c > 45) > 0.05 or (is_winter and np.median(temp_c) > 20)
+    # Archives without a header store whole tenths.
+    is_coded = not column.heading and len(table.numeric) > 4 and "tenths" in others
+    if is_rare or is_coded or unit == "k":
+        usual = np.nanmedian(np.where(np.isin(values, _MISSING_MARKS), np.nan, values), keepdims=True)
+        readings = " or ".join(f"{_converted(usual, one)[0]:.3g} °C" for one in (unit, *others))
+        problem = f"column {column.label} states no unit, and its {usual[0]:g} may mean {readings}"
+        raise table.refusal(f"{problem}: say which with {unit_flag([unit, *others])}", 0)
+    return unit
+
+
+def _converted(values: Floats, unit: str) -> Floats:
+    _, _, freezing, steps, marks = _UNITS[unit]
+    return np.where(np.isin(values, (*_MISSING_MARKS, *marks)), np.nan, (values - freezing) / steps)
