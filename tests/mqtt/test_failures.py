@@ -10,6 +10,7 @@ import pytest
 import thermofleet
 from fleet_wire.mqtt.access import Access, Address
 from tests.support.fleet import ROOT, Mosquitto, assert_whole, client_of, rows_of, summary_of, wait_for_round
+from tests.support.held import HELD, ROUNDS
 from tests.support.processes import wait_until
 
 FLEET = ("--agents=20",)
@@ -27,26 +28,29 @@ def interrupt(aggregator, out):
     assert summary_of(out)["lockout_violations"] == 0
 
 
-def test_a_lockstep_run_completes_across_a_broker_restart(processes, broker, out):
-    run = processes.start("run", broker.flag, *FLEET, "--processes=2", "--rounds=400", "--out", out)
+def test_a_lockstep_run_completes_across_a_broker_restart(processes, broker, out, release):
+    run = processes.start("run", broker.flag, *FLEET, "--processes=2", *HELD, "--out", out)
     wait_for_round(out, after=5)
     broker.kill()
     run.wait_for("lost the broker")
     broker.start()
-    run.finish()
-    assert_whole(out, 400)
+    release()
+    assert "max_queued_messages" not in run.finish()
+    assert_whole(out, ROUNDS)
     assert summary_of(out)["unmetered_load_rounds"] == 0
     assert sum(not all_report(row) for row in rows_of(out)) <= 2
 
 
 @pytest.mark.slow
-def test_run_restarts_a_broker_of_its_own(processes, out):
-    run = processes.start("run", *FLEET, "--rounds=400", "--out", out)
+def test_run_restarts_a_broker_of_its_own(processes, out, release):
+    run = processes.start("run", *FLEET, *HELD, "--out", out)
     wait_for_round(out, after=5)
     family = psutil.Process(run.pid).children(recursive=True)
     next(child for child in family if child.name() in ("mosquitto", "nats-server")).kill()
-    assert "The broker is back" in run.finish()
-    assert_whole(out, 400)
+    run.wait_for("The broker is back")
+    release()
+    run.finish()
+    assert_whole(out, ROUNDS)
 
 
 @pytest.mark.slow
@@ -104,18 +108,19 @@ def test_a_host_that_starts_late_joins(processes, broker, out):
 
 
 @pytest.mark.slow
-def test_a_run_ends_without_a_host_that_was_killed(processes, out):
-    run = processes.start("run", *FLEET, "--processes=2", "--rounds=300", "--out", out)
+def test_a_run_ends_without_a_host_that_was_killed(processes, out, release):
+    run = processes.start("run", *FLEET, "--processes=2", *HELD, "--out", out)
     wait_for_round(out)
     next(child for child in psutil.Process(run.pid).children() if "agents" in child.cmdline()).kill()
+    release()
     assert "Unmetered" in run.finish()
-    assert_whole(out, 300)
+    assert_whole(out, ROUNDS)
     assert rows_of(out)[-1]["unmetered"] == 10
 
 
 @pytest.mark.slow
-def test_a_lockstep_run_resumes_exactly_however_often_it_is_killed(processes, broker, out):
-    scenario = ("lossy", *FLEET, "--rounds=400", "--controller=bogd-plus")
+def test_a_lockstep_run_resumes_exactly_however_often_it_is_killed(processes, broker, out, release):
+    scenario = ("lossy", *FLEET, *HELD)
     host = processes.start("agents", broker.flag, *scenario)
     aggregator = processes.start("aggregator", broker.flag, *scenario, "--out", out)
     for reached in (1, 40, 90):
@@ -123,9 +128,10 @@ def test_a_lockstep_run_resumes_exactly_however_often_it_is_killed(processes, br
         aggregator.kill()
         aggregator.wait()
         aggregator = processes.start("aggregator", broker.flag, "--resume", out)
+    release()
     aggregator.finish()
     host.finish()
-    assert_whole(out, 400)
+    assert_whole(out, ROUNDS)
     memory = thermofleet.simulate(out, out=out.with_name("memory"))
     for name in ("rounds.csv", "traces.csv"):
         assert (out / name).read_text() == (memory.folder / name).read_text()

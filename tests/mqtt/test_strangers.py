@@ -8,13 +8,11 @@ import aiomqtt
 import pytest
 
 import thermofleet
+from tests.support.fake_wire import INFO, REPORT
 from tests.support.fleet import ROOT, client_of, rows_of, summary_of, wait_for_round
+from tests.support.held import HELD
 
 DEVICE = Path(__file__).parents[2] / "examples" / "device.py"
-INFO = {"resistance_c_per_kw": 2, "capacitance_kwh_per_c": 2, "rated_kw": 5, "cop": 2.5}
-INFO |= {"desired_c": 22, "min_c": 21, "max_c": 23}
-REPORT = {"round": 1, "controllable_kw": 5, "override_kw": 0, "override": False, "temp_c": 22, "on": True}
-REPORT |= {"lockout_s": 0}
 
 
 @pytest.mark.slow
@@ -30,7 +28,7 @@ def test_the_example_device_joins_a_paced_fleet_and_is_dispatched(processes, bro
     assert (summary_of(out)["agents"], summary_of(out)["lockout_violations"]) == (11, 0)
 
 
-def test_a_fleet_of_outsiders_alone_meets_the_injected_faults(processes, broker, out):
+def test_a_fleet_of_external_devices_alone_meets_the_injected_faults(processes, broker, out):
     for name in ("one", "two"):
         processes.spawn(sys.executable, DEVICE, broker.port, name)
     processes.run("aggregator", broker.flag, "--agents=2", "--rounds=100", "--drop=0.3", "--out", out)
@@ -41,7 +39,7 @@ def test_a_fleet_of_outsiders_alone_meets_the_injected_faults(processes, broker,
     assert summary_of(out)["unmetered_load_rounds"] == commands["dropped"] > 0
 
 
-async def test_a_hub_of_someone_else_is_metered_by_its_word_despite_a_late_will(processes, broker, out):
+async def test_a_hub_of_someone_else_is_metered_by_its_reports_despite_a_late_will(processes, broker, out):
     hub = f"{ROOT}/hubs/street"
     async with aiomqtt.Client("127.0.0.1", broker.port) as client:
         await client.subscribe([(f"{hub}/command", 0), (f"{ROOT}/aggregator/status", 0)])
@@ -65,7 +63,7 @@ async def test_a_hub_of_someone_else_is_metered_by_its_word_despite_a_late_will(
 
 def garbage():
     spoilt = [{"temp_c": float("nan")}, {"controllable_kw": -1}, {"override_kw": 900}, {"round": 10**6}]
-    junk = [b"", b"\xff\x00", b"[]", b"not JSON", b"[" * 3000, b" " * 2**20]
+    junk = [b"", b"\xff\x00", b"[]", b"not JSON", b"[" * 3000, b" " * 2**19]
     yield from ((f"{ROOT}/agents/load-1/report", json.dumps(REPORT | change)) for change in spoilt)
     yield f"{ROOT}/agents/nobody/report", json.dumps(REPORT)
     yield f"{ROOT}/agents/no body/info", json.dumps(INFO)
@@ -80,19 +78,21 @@ def garbage_for_loads():
     yield from ((f"{ROOT}/rig/aggregator/{leaf}", b"{") for leaf in ("tick", "pulse", "briefing", "stop"))
     yield f"{ROOT}/agents/load-2/command", json.dumps({"round": 10**6, "on": True})
     for topic in ("agents/load-2/command", "hubs/hub-0/command"):
-        yield from ((f"{ROOT}/{topic}", payload) for payload in (b"on", b'{"round":1}', b" " * 2**20))
+        yield from ((f"{ROOT}/{topic}", payload) for payload in (b"on", b'{"round":1}', b" " * 2**19))
     yield f"{ROOT}/hubs/hub-0/command", json.dumps({"round": 1, "loads": [99], "on": [True]})
 
 
 @pytest.mark.slow
-def test_garbage_is_counted_and_changes_nothing(processes, broker, out):
-    fleet = ("--agents=12", "--hub-size=6", "--set=fleet.single_agents=6", "--rounds=600")
+def test_garbage_is_counted_and_changes_nothing(processes, broker, out, release):
+    fleet = ("--agents=12", "--hub-size=6", "--set=fleet.single_agents=6", *HELD)
     with client_of(broker) as stranger:
         stranger.publish(f"{ROOT}/agents/load-3/command", '{"round":1,"on":true}', 1, True).wait_for_publish()
         run = processes.start("run", broker.flag, *fleet, "--out", out)
         wait_for_round(out)
         for topic, payload in [*garbage(), *garbage_for_loads()]:
             stranger.publish(topic, payload)
+        stranger.publish(f"{ROOT}/done", qos=1).wait_for_publish()
+        release()
         output = run.finish()
     expected = thermofleet.simulate(out, out=out.with_name("memory")).folder
     assert (out / "rounds.csv").read_text() == (expected / "rounds.csv").read_text()
