@@ -69,4 +69,4 @@ def _pending_round(page: dict[str, Any], rated_kw: Any) -> dict[str, Any]:
     power_kw = draw_kw * page["on"]
     uncontrolled_kw = power_kw[page["state"] != State.AVAILABLE]
     page["conditions"]["faults"] = ()
-    return page | {"power_nw": total_nw(power_kw), "uncontrolled_nw": total_nw(uncontrolled_kw)}
+    return page | {"power_nw": [total_nw(power_kw), 0, 0, 0], "uncontrolled_nw": total_nw(uncontrolled_kw)}

@@ -71,7 +71,7 @@ class RoundEngine(Stateful):
         lockout_s: float,
     ) -> None:
         self.controller = controller
-        self.estimate = StateEstimate(round_s, settings.write_off_s)
+        self.estimate = StateEstimate(round_s, settings.write_off_s, lockout_s)
         self._settings, self.seed, self.round_s, self._lockout_s = settings, seed, round_s, lockout_s
         self._channel = Channel("commands", Commands.from_rows([]), seed, round_s)
         self._arrivals = Reports.from_rows([])

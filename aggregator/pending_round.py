@@ -9,11 +9,19 @@ from numpy.typing import NDArray
 from aggregator.engine import Closing, Conditions
 from fleet_core.arrays import Codes, Floats, Ints
 from fleet_core.loads import rules
+from fleet_core.loads.kinds import Kind
 from fleet_core.loads.parameters import Parameters
 from fleet_core.loads.states import State
 from fleet_wire.protocol.tables import Reports
 from fleet_wire.protocol.tally import Tally
-from fleet_wire.rig.metering import Reading, total_nw
+from fleet_wire.rig.metering import (
+    Reading,
+    Switches,
+    total_micro_c,
+    total_nw,
+    total_nw_by_kind,
+    unpack_switches,
+)
 
 
 @dataclass
@@ -42,24 +50,32 @@ class PendingRound:
     state: Codes
     on: NDArray[Any]
     closing: Closing | None = None
-    power_nw: int = 0
+    switches: Switches = field(default_factory=Switches)
+    power_nw: list[int] = field(default_factory=lambda: [0] * len(Kind))
+    """For each `Kind`."""
     uncontrolled_nw: int = 0
     above_band: int = 0
     below_band: int = 0
     offset_micro_c: int = 0
     abs_offset_micro_c: int = 0
+    discomfort_micro_c: int = 0
     traced_temp_c: dict[int, float] = field(default_factory=dict)
 
     def meter(self, reading: Reading, positions: Ints | slice, state: Codes, on: NDArray[Any]) -> None:
-        """Enter a host's reading of the loads at `positions`."""
+        """Enter a host's reading of the loads at `positions`. One that raises ValueError is not entered."""
+        if reading.switches:
+            theirs = unpack_switches(reading, len(state))
+            theirs.load = np.arange(len(self.state))[positions][theirs.load]
+            self.switches = Switches.join([self.switches, theirs])
         self.on = self.on.astype(np.result_type(self.on, on), copy=False)
         self.state[positions], self.on[positions] = state, on
-        self.power_nw += reading.power_nw
+        self._add_power(reading.power_nw)
         self.uncontrolled_nw += reading.uncontrolled_nw
         self.above_band += reading.above_band
         self.below_band += reading.below_band
         self.offset_micro_c += reading.offset_micro_c
         self.abs_offset_micro_c += reading.abs_offset_micro_c
+        self.discomfort_micro_c += reading.discomfort_micro_c
         self.traced_temp_c |= reading.traced_temp_c
         self.traffic.commands += reading.commands
         self.traffic.reports += reading.reports
@@ -68,16 +84,29 @@ class PendingRound:
         """External devices send no meter readings, so their reports are used. At most one each."""
         own = loads.take(reports.load)
         above, below = reports.temp_c > own.max_c, reports.temp_c < own.min_c
-        # The temperature is that of the round's end, so it only explains what the other fields show.
-        locked = ~reports.override & (~below | (reports.lockout_s > 0))
-        state = rules.governing_rule(reports.temp_c, own.min_c, own.max_c, locked, reports.override & ~above)
-        state[~reports.override & (reports.controllable_kw > 0)] = State.AVAILABLE
+        state = _rule_behind(reports, own)
         self.state[reports.load], self.on[reports.load] = state, reports.on
-        power_kw = np.where(reports.override, reports.override_kw, reports.controllable_kw) * reports.on
-        self.power_nw += total_nw(power_kw)
+        running_kw = np.where(reports.override, reports.override_kw, reports.controllable_kw)
+        power_kw = np.where(np.isnan(reports.mean_kw), running_kw * reports.on, reports.mean_kw)
+        self._add_power(total_nw_by_kind(power_kw, own.kind))
         self.uncontrolled_nw += total_nw(power_kw[state != State.AVAILABLE])
         offset_micro_c = np.rint((reports.temp_c - own.desired_c) * 1e6).astype(np.int64)
         self.above_band += int(above.sum())
         self.below_band += int(below.sum())
         self.offset_micro_c += int(offset_micro_c.sum())
         self.abs_offset_micro_c += int(np.abs(offset_micro_c).sum())
+        outside_c = np.maximum(reports.temp_c - own.max_c, own.min_c - reports.temp_c)
+        self.discomfort_micro_c += total_micro_c(np.maximum(outside_c, 0.0))
+
+    def _add_power(self, by_kind_nw: list[int]) -> None:
+        self.power_nw = [sum(pair) for pair in zip(self.power_nw, by_kind_nw, strict=True)]
+
+
+def _rule_behind(reports: Reports, loads: Parameters) -> Codes:
+    """The temperature is that of the round's end, so it only explains what the other fields show."""
+    charge, forced_on = loads.charge(reports.temp_c), reports.override
+    locked = ~forced_on & ((charge <= 1) | (reports.lockout_s > 0))
+    manual, min_on = forced_on & (charge >= 0), forced_on & (reports.min_on_s > 0)
+    state = rules.governing_rule(reports.temp_c, loads.min_c, loads.max_c, locked, manual, min_on)
+    state[~forced_on & (reports.controllable_kw > 0)] = State.AVAILABLE
+    return state

@@ -14,6 +14,7 @@ from fleet_core.loads.parameters import Parameters
 from fleet_core.settings import MAX_LOADS
 from fleet_core.stateful import Stateful
 from fleet_wire.protocol.messages import HubInfo, Info
+from fleet_wire.protocol.packing import info_values
 from fleet_wire.protocol.tables import Roster
 from fleet_wire.protocol.topics import HUBS
 
@@ -37,10 +38,7 @@ class Announcement(NamedTuple):
     @classmethod
     def of(cls, device: str, info: Info | HubInfo) -> "Announcement":
         ids = info.ids if isinstance(info, HubInfo) else [device.partition("/")[2]]
-        values = np.array([getattr(info, name) for name in _FIELDS], dtype=np.float64).reshape(
-            len(_FIELDS), -1
-        )
-        return cls(device, ids, values, NO_RIG if info.rig_number is None else info.rig_number)
+        return cls(device, ids, info_values(info), NO_RIG if info.rig_number is None else info.rig_number)
 
 
 @dataclass

@@ -52,6 +52,10 @@ class Run(Stateful, ABC):
     def score(self, pending: PendingRound) -> None:
         """Take a round whose meter readings are all in. Rounds come in order."""
 
+    def natural_draw_kw(self, round_number: int, ambient_c: float) -> float:
+        """What the fleet would draw on its thermostats, as far as each load's `info` tells."""
+        return self.first_info.natural_kw(ambient_c)
+
     def is_paused(self) -> bool:
         """While this is true, no round opens over MQTT."""
         return False
@@ -69,12 +73,10 @@ class Run(Stateful, ABC):
         self.first_info = Parameters.join([self.first_info, parameters])
 
     def begin_round(self, aggregator_away: bool = False) -> Conditions:
-        number, loads = self.next_round, self.first_info
+        number = self.next_round
         self._began_at, self._thought_s = time.perf_counter(), 0.0
         ambient_c, faults = self.environment(number)
-        request = self._request = self.setpoints.at(
-            number, lambda: float((loads.rated_kw * loads.natural_duty(ambient_c)).sum())
-        )
+        request = self._request = self.setpoints.at(number, lambda: self.natural_draw_kw(number, ambient_c))
         known_before = self.setpoints.known_before
         self._now = Conditions(
             number, ambient_c, request.setpoint_kw, known_before, faults, aggregator_away, request.released

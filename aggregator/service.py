@@ -56,7 +56,7 @@ class Service:
         admitted, loads = self.registry.admitted, self._estimate.parameters
         self._layout = Layout(admitted.device.tolist(), admitted.size.tolist())
         self._command_topics = [self._topics.of(device, "command") for device in admitted.device]
-        self._most_kw = loads.rated_kw * _MOST_OF_RATED
+        self._most_kw = np.maximum(loads.rated_kw, loads.backup_kw) * _MOST_OF_RATED
         self._most_waiting = _MOST_WAITING_PER_LOAD * len(loads) + 100_000
         self._agents = {
             self._topics.of(device, "report"): (place.first, self._most_kw.item(place.first), place.number)
@@ -94,7 +94,10 @@ class Service:
 
     def _hear_agent_report(self, payload: bytes, position: int, most_kw: float, number: int) -> bool:
         report = decode(Report, payload)
-        if report is None or report.controllable_kw > most_kw or report.override_kw > most_kw:
+        if (
+            report is None
+            or max(report.controllable_kw, report.override_kw, report.power_kw or 0.0) > most_kw
+        ):
             return False
         if (inbox := self._inbox_for(report.round, number)) is not None:
             inbox.add_row(report.round, (position, *vars(report).values()))
@@ -108,7 +111,8 @@ class Service:
         reports = hub_reports(message, place.first, place.size)
         if reports is None:
             return False
-        if (np.maximum(reports.controllable_kw, reports.override_kw) > self._most_kw[reports.load]).any():
+        highest_kw = np.fmax(np.maximum(reports.controllable_kw, reports.override_kw), reports.mean_kw)
+        if (highest_kw > self._most_kw[reports.load]).any():
             return False
         if (inbox := self._inbox_for(message.round, place.number)) is not None:
             inbox.add_batch(message.round, reports)

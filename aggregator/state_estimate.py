@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,9 @@ class StateEstimate(Stateful):
 
     SAVED = ("roster", "parameters", "newest", "_joined_round")
 
-    def __init__(self, round_s: float, write_off_s: float) -> None:
+    def __init__(self, round_s: float, write_off_s: float, lockout_s: float = 0.0) -> None:
+        self.lockout_s = lockout_s
+        """Of the loads whose `info` names none."""
         self._round_s, self._write_off_s = round_s, write_off_s
         self.roster = Roster.of([])
         self.parameters = Parameters.from_rows([])
@@ -30,7 +33,7 @@ class StateEstimate(Stateful):
         blank = Reports.from_rows([[0] * 9]).take(np.zeros(count, dtype=np.int64))
         blank.load, blank.temp_c = np.arange(known, known + count), parameters.desired_c.copy()
         self.roster = Roster.join([self.roster, roster])
-        self.parameters = Parameters.join([self.parameters, parameters])
+        self.parameters = Parameters.join([self.parameters, parameters.with_lockout(self.lockout_s)])
         self.newest = Reports.join([self.newest, blank])
         self._joined_round = np.concatenate([self._joined_round, np.full(count, round_number)])
 
@@ -38,7 +41,13 @@ class StateEstimate(Stateful):
         """Take new parameters, each for the loads from a position on. The old arrays stay as they were."""
         self.parameters = copy.deepcopy(self.parameters)
         for first, parameters in revisions.items():
-            self.parameters.put(slice(first, first + len(parameters)), parameters)
+            self.parameters.put(
+                slice(first, first + len(parameters)), parameters.with_lockout(self.lockout_s)
+            )
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        super().restore(state)
+        self.parameters = self.parameters.with_lockout(self.lockout_s)
 
     def hear(self, round_number: int, arrivals: Reports) -> tuple[Reports, Tally]:
         """Take in a round's arrivals. Returns them sorted and without copies, and their fates."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,9 @@ Bools = NDArray[np.bool_]
 Ints = NDArray[np.int64]
 Keys = NDArray[np.uint64]
 Codes = NDArray[np.uint8]
+
+ABSENT: Any = None
+"""The default of a column that a table may be made without. See `fill_absent`."""
 
 
 @dataclass
@@ -40,8 +43,34 @@ class Columns:
         return cls(**{name: np.concatenate([vars(part)[name] for part in filled]) for name in vars(parts[0])})
 
 
+TableT = TypeVar("TableT", bound=Columns)
+
+
+def gathered(parts: Sequence[tuple[Ints, TableT]]) -> TableT:
+    """One table from several, each given with the rows that it fills. A lone one is returned, not copied."""
+    if len(parts) == 1:
+        return parts[0][1]
+    places = np.concatenate([rows for rows, _ in parts])
+    order = np.empty_like(places)
+    order[places] = np.arange(len(places))
+    return parts[0][1].join([table for _, table in parts]).take(order)
+
+
 def padded(values: NDArray[Any], length: int, fill: float = 0) -> NDArray[Any]:
     """`values` lengthened with `fill`, for state that must follow a growing fleet."""
     if len(values) >= length:
         return values
     return np.concatenate([values, np.full(length - len(values), fill, dtype=values.dtype)])
+
+
+def fill_absent(table: Columns, **fills: float) -> None:
+    """Give these values to the optional columns that were left out."""
+    for name, fill in fills.items():
+        if getattr(table, name) is None:
+            # Zeros take no memory until they are written.
+            setattr(table, name, np.full(len(table), fill) if fill else np.zeros(len(table)))
+
+
+def columns_of(rows: Sequence[Sequence[float | None]], least_columns: int) -> Floats:
+    """Rows of one length as an array with a row for each column. None becomes NaN."""
+    return np.array(rows, dtype=np.float64).reshape(-1, len(rows[0]) if len(rows) else least_columns).T

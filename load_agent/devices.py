@@ -2,6 +2,7 @@
 
 import asyncio
 from functools import partial
+from typing import Any
 
 from pydantic_core import to_json
 
@@ -10,7 +11,7 @@ from fleet_wire.mqtt.access import device_user
 from fleet_wire.mqtt.link import Link, Links
 from fleet_wire.protocol.inbox import Inbox
 from fleet_wire.protocol.messages import MAX_HUB_PAYLOAD_BYTES, OFFLINE, ONLINE, Command, HubCommand, decode
-from fleet_wire.protocol.packing import Layout, hub_commands
+from fleet_wire.protocol.packing import Layout, hub_commands, info_fields
 from fleet_wire.protocol.tables import Commands, Reports
 from fleet_wire.protocol.topics import AGENTS, HUBS
 from load_agent.population import Population
@@ -65,7 +66,7 @@ class Devices:
     def _announce(self, index: int, link: Link) -> None:
         population, first = self._population, int(self._layout.firsts[index])
         loads = slice(first, first + int(self._layout.sizes[index]))
-        info = {name: column[loads].tolist() for name, column in vars(population.parameters).items()}
+        info: dict[str, Any] = info_fields(population.parameters.take(loads))
         if index < population.single_agents:
             info = {name: column[0] for name, column in info.items()}
         else:

@@ -10,18 +10,30 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fleet_core.arrays import Bools, Codes
+from fleet_core.arrays import Bools
 from fleet_core.loads import rules
+from fleet_core.loads.kinds import Kind
+from fleet_core.loads.model import Weather
 from fleet_core.loads.states import State
 from fleet_wire.faults.channel import Channel, Transmission
 from fleet_wire.faults.model import Fault, rebooting
 from fleet_wire.protocol.messages import MAX_TEMP_C, MIN_TEMP_C
 from fleet_wire.protocol.tables import Commands, Reports
 from fleet_wire.protocol.tally import Tally, news, sift
-from fleet_wire.rig.metering import Reading, pack_states, total_nw
-from load_agent.loads import Loads
-from load_agent.population import DECIMALS, Population
+from fleet_wire.rig.metering import (
+    Reading,
+    pack_states,
+    pack_switches,
+    total_micro_c,
+    total_nw,
+    total_nw_by_kind,
+)
+from load_agent.loads import Loads, Outcome
+from load_agent.population import Population
 from load_agent.settings import FleetSettings
+from load_agent.stock import DECIMALS
+
+_AVAILABLE = int(State.AVAILABLE)
 
 
 @dataclass(frozen=True)
@@ -43,31 +55,36 @@ class Emulator:
         self._traced = [number for number in traced if 0 <= number - population.first < count]
         self._channel = Channel("reports", Reports.from_rows([]), seed, round_s)
         self._command_round = np.zeros(count, dtype=np.int64)
-        self.loads = Loads(fleet, population.parameters, population.roster.keys, seed, round_s)
+        self._heats, self._is_paper = population.parameters.heats(), population.parameters.kind == Kind.PAPER
+        self.loads = Loads(fleet, population.stocks, seed, round_s)
         self.last_round = 0
 
     def step(
-        self, round_number: int, ambient_c: float, faults: Sequence[Fault], arrivals: Commands, invalid: int
+        self,
+        round_number: int,
+        weather: Weather | float,
+        faults: Sequence[Fault],
+        arrivals: Commands,
+        invalid: int,
     ) -> EmulatedRound:
-        """`arrivals` are the commands that parsed since the last round; `invalid` counts the rest."""
+        """`arrivals` are the commands that parsed since the last round; `invalid` counts the rest.
+
+        A bare number as the `weather` is the outdoor temperature, on a night with no sun.
+        """
+        if not isinstance(weather, Weather):
+            weather = Weather(weather, clock_s=(round_number - 1) * self._round_s)
         if not self.last_round:
-            self._begin(round_number, ambient_c)
+            self.loads.begin(round_number, weather, self._fleet.start == "steady")
         self.last_round = round_number
         roster = self._population.roster
-        wish, heard = self._take_commands(round_number, arrivals)
+        wish, commanded, heard = self._take_commands(round_number, arrivals)
         heard.invalid += invalid
         down = rebooting(faults, roster, self._seed, round_number, self._round_s)
-        state = self.loads.step(round_number, ambient_c, wish, down)
-        reports = self._channel.send(round_number, self._reports(state, down), roster, faults)
-        return EmulatedRound(reports, self._reading(state, heard, reports.tally))
+        outcome = self.loads.step(round_number, weather, wish, commanded, down if down.any() else None)
+        reports = self._channel.send(round_number, self._reports(outcome, down), roster, faults)
+        return EmulatedRound(reports, self._reading(outcome, heard, reports.tally))
 
-    def _begin(self, round_number: int, ambient_c: float) -> None:
-        if self._fleet.start == "steady":
-            self.loads.settle(ambient_c)
-        if round_number > 1:
-            self.loads.lock_out()
-
-    def _take_commands(self, round_number: int, arrivals: Commands) -> tuple[NDArray[Any], Tally]:
+    def _take_commands(self, round_number: int, arrivals: Commands) -> tuple[NDArray[Any], Bools, Tally]:
         """Each load's wish: its newest command that is fresh enough, or else to go on as it is."""
         sifted, heard = sift(arrivals, round_number, self._command_round)
         taken = news(sifted, self._command_round)
@@ -77,38 +94,49 @@ class Emulator:
         self._command_round[taken.load] = taken.round
         wish = self.loads.on.astype(np.result_type(self.loads.on, taken.on))
         wish[taken.load] = taken.on
-        return wish, heard
+        commanded = np.zeros(len(wish), dtype=bool)
+        commanded[taken.load] = True
+        return wish, commanded, heard
 
-    def _reports(self, state: Codes, down: Bools) -> Reports:
-        rated_kw, override = self._population.parameters.rated_kw, rules.overrides(state)
+    def _reports(self, outcome: Outcome, down: Bools) -> Reports:
+        count, override = len(outcome), rules.overrides(outcome.state, self._heats)
+        # A paper load draws its rating for whole rounds, so it has no mean power to add.
+        running_kw, mean_kw = outcome.running_kw, np.full(count, np.nan)
+        if not self._is_paper.all():
+            running_kw = np.where(self._is_paper, running_kw, running_kw.round(DECIMALS))
+            mean_kw = np.where(self._is_paper, mean_kw, outcome.power_kw.round(DECIMALS))
         reports = Reports(
-            load=np.arange(len(state)),
-            round=np.full(len(state), self.last_round),
-            controllable_kw=rated_kw * (state == State.AVAILABLE),
-            override_kw=rated_kw * override,
+            load=np.arange(count),
+            round=np.full(count, self.last_round),
+            controllable_kw=running_kw * (outcome.state == _AVAILABLE),
+            override_kw=running_kw * override,
             override=override,
             # A sensor has a range, and a report outside it would be discarded.
-            temp_c=np.round(self.loads.temp_c, DECIMALS).clip(MIN_TEMP_C, MAX_TEMP_C),
-            on=self.loads.on,
-            lockout_s=np.round(self.loads.lockout_rounds_left * self._round_s, DECIMALS),
+            temp_c=outcome.temp_c.round(DECIMALS).clip(MIN_TEMP_C, MAX_TEMP_C),
+            on=outcome.on,
+            lockout_s=outcome.lockout_s.round(DECIMALS),
             command_round=self._command_round.copy(),
+            mean_kw=mean_kw,
+            min_on_s=outcome.min_on_s.round(DECIMALS),
         )
         return reports.take(~down) if down.any() else reports
 
-    def _reading(self, state: Codes, commands: Tally, reports: Tally) -> Reading:
-        parameters, first, temp_c = self._population.parameters, self._population.first, self.loads.temp_c
+    def _reading(self, outcome: Outcome, commands: Tally, reports: Tally) -> Reading:
+        parameters, first, temp_c = self._population.parameters, self._population.first, outcome.comfort_c
         offset_micro_c = np.rint((temp_c - parameters.desired_c) * 1e6).astype(np.int64)
-        power_kw = self.loads.model.running_kw * self.loads.on
         return Reading(
             round=self.last_round,
             first=first,
-            states=pack_states(state, self.loads.on > 0),
-            power_nw=total_nw(power_kw),
-            uncontrolled_nw=total_nw(power_kw * (state != State.AVAILABLE)),
+            states=pack_states(outcome.state, outcome.on > 0),
+            steps=self.loads.steps,
+            switches=pack_switches(self.loads.switches, len(outcome)),
+            power_nw=total_nw_by_kind(outcome.power_kw, parameters.kind),
+            uncontrolled_nw=total_nw(outcome.power_kw * (outcome.state != _AVAILABLE)),
             above_band=int(np.count_nonzero(temp_c > parameters.max_c)),
             below_band=int(np.count_nonzero(temp_c < parameters.min_c)),
             offset_micro_c=int(offset_micro_c.sum()),
             abs_offset_micro_c=int(np.abs(offset_micro_c).sum()),
+            discomfort_micro_c=total_micro_c(outcome.discomfort_c),
             traced_temp_c={number: round(temp_c.item(number - first), DECIMALS) for number in self._traced},
             commands=commands,
             reports=reports,

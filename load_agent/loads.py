@@ -1,86 +1,221 @@
-"""Rooms and their air conditioners, one or a million, a round at a time. No I/O and no clock."""
+"""Load models under their local rules, one load or a million, a round at a time. No I/O and no clock."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fleet_core.arrays import Bools, Codes, Floats, Ints, Keys
+from fleet_core.arrays import Bools, Codes, Columns, Floats, Ints, gathered
 from fleet_core.draws import uniform
-from fleet_core.loads import rules
-from fleet_core.loads.parameters import Parameters
+from fleet_core.loads.hot_water import HotWaterDraws
+from fleet_core.loads.house import CooledHouses, HeatedHouses, HouseDesign
+from fleet_core.loads.kinds import Kind
+from fleet_core.loads.model import LoadModel, Weather
+from fleet_core.loads.rules import LocalControl, rounds_in
 from fleet_core.loads.states import State
+from fleet_core.loads.tank import TankDesign, Tanks
 from fleet_core.loads.thermal import Rooms
 from load_agent.settings import FleetSettings
+from load_agent.stock import Stock
 
+MAX_STEP_S = 4.0
+"""A house's or a tank's thermostat looks at least this often, however long the round."""
+COARSE_STEP_S = 15.0
+"""Enough where only the mean over many loads matters."""
 _WARM_UP_ROUNDS = 60
 _WARM_UP_ROUND_S = 60.0
 
 
+@dataclass
+class Outcome(Columns):
+    """What each load truly did in a round."""
+
+    state: Codes
+    """The rule that governed it at the start."""
+    power_kw: Floats
+    """The round's mean, as is `discomfort_c`. All the others are at its end."""
+    discomfort_c: Floats
+    on: NDArray[Any]
+    running_kw: Floats
+    temp_c: Floats
+    comfort_c: Floats
+    lockout_s: Floats
+    min_on_s: Floats
+
+
 class Loads:
-    """A load model under the local rules. Loads start off, unlocked and at their desired temperature."""
+    """Loads of any kinds. They start off, unlocked and at their desired temperature."""
 
     def __init__(
-        self, fleet: FleetSettings, parameters: Parameters, keys: Keys, seed: int, round_s: float
+        self,
+        fleet: FleetSettings,
+        stocks: Sequence[Stock],
+        seed: int,
+        round_s: float,
+        step_s: float = MAX_STEP_S,
     ) -> None:
-        self._fleet, self._parameters, self._keys = fleet, parameters, keys
-        self._seed, self._round_s = seed, round_s
-        self.model = Rooms(parameters, keys, seed, round_s, fleet.noise_c)
-        self._lockout_rounds = rules.rounds_in(fleet.lockout_s, round_s)
-        self.on: NDArray[Any] = np.zeros(len(keys), dtype=bool)
-        self.lockout_rounds_left: Ints = np.zeros(len(keys), dtype=np.int64)
-        self.manual_rounds_left: Ints = np.zeros(len(keys), dtype=np.int64)
+        self.steps = max(rounds_in(round_s, step_s), 1)
+        self.groups = [LoadGroup(fleet, stock, seed, round_s, self.steps) for stock in stocks]
+        count = sum(len(stock.rows) for stock in stocks)
+        self.on: NDArray[Any] = np.zeros(count, dtype=bool)
+        self.temp_c: Floats = np.zeros(count)
+        self.switches: list[tuple[int, Ints]] = []
+        """Each step after the last round's first, with the loads that switched at its start."""
 
-    @property
-    def temp_c(self) -> Floats:
-        return self.model.temp_c
+    def begin(self, round_number: int, weather: Weather, steady: bool) -> None:
+        """Call before the first `step`. Loads that join a run late wait out a lockout."""
+        for group in self.groups:
+            group.begin(round_number, weather, steady)
+            self.on[group.stock.rows] = group.control.on
 
-    def step(self, round_number: int, ambient_c: float, wish: NDArray[Any], down: Bools) -> Codes:
-        """Run a round, and return the rule that governed each load. `down` loads have no power."""
-        parameters = self._parameters
-        locked, manual = self.lockout_rounds_left > 0, self._advance_manual_overrides(round_number)
-        state = rules.governing_rule(self.temp_c, parameters.min_c, parameters.max_c, locked, manual)
-        state[down] = State.REBOOTING
-        on = rules.compressor(state, wish)
-        self.lockout_rounds_left = rules.next_lockout(
-            self.lockout_rounds_left, self.on > 0, on > 0, self._lockout_rounds
+    def step(
+        self,
+        round_number: int,
+        weather: Weather,
+        wish: NDArray[Any],
+        commanded: Bools | None = None,
+        down: Bools | None = None,
+    ) -> Outcome:
+        """`wish` is the command, or `on` for a load that was not `commanded`. `down` ones are rebooting."""
+        outcomes, self.switches = [], []
+        for group in self.groups:
+            rows = group.stock.rows if len(self.groups) > 1 else slice(None)
+            own_commanded, own_down = (None if mask is None else mask[rows] for mask in (commanded, down))
+            outcomes.append(
+                (group.stock.rows, group.step(round_number, weather, wish[rows], own_commanded, own_down))
+            )
+            self.switches += [(step, group.stock.rows[loads]) for step, loads in group.switches]
+        outcome = gathered(outcomes)
+        self.on, self.temp_c = outcome.on, outcome.temp_c
+        return outcome
+
+
+class LoadGroup:
+    """The loads of one kind: their model, their local control, and their occupants' manual overrides."""
+
+    def __init__(self, fleet: FleetSettings, stock: Stock, seed: int, round_s: float, steps: int) -> None:
+        self._fleet, self.stock, self._seed = fleet, stock, seed
+        self.model = _model_of(fleet, stock, seed)
+        self.control = LocalControl(stock.parameters)
+        self.switches: list[tuple[int, Ints]] = []
+        self._manual_rounds_left: Ints = np.zeros(len(stock.keys), dtype=np.int64)
+        self._pace(round_s, steps)
+
+    def begin(self, round_number: int, weather: Weather, steady: bool) -> None:
+        if steady:
+            self._settle(weather)
+        else:
+            self.model.place(self.stock.parameters.desired_c.copy(), weather)
+        if round_number > 1:
+            self.control.lock_out((round_number - 1) * self._round_s)
+
+    def step(
+        self,
+        round_number: int,
+        weather: Weather,
+        wish: NDArray[Any],
+        commanded: Bools | None,
+        down: Bools | None,
+    ) -> Outcome:
+        model, control, loads = self.model, self.control, self.stock.parameters
+        # The warm-up's rounds count up to -1, and end where round 1 begins.
+        start_s = (round_number - (round_number > 0)) * self._round_s
+        end_s, manual = start_s + self._round_s, self._advance_manual_overrides(round_number)
+        if commanded is not None:
+            control.hear_command(commanded, end_s)
+        model.begin_round(round_number, weather)
+        self.switches = []
+        for step in range(self._steps):
+            now_s, was_on = start_s + step * self._step_s, control.on
+            rule = control.step(now_s, model.temp_c, was_on if step else wish, manual, down)
+            model.advance(control.on, control.band_c(now_s)[0])
+            outside_c = np.maximum(model.comfort_c - loads.max_c, loads.min_c - model.comfort_c)
+            np.maximum(outside_c, 0.0, out=outside_c)
+            if not step:
+                state, power_kw, discomfort_c = rule, model.running_kw * control.on, outside_c
+            else:
+                power_kw += model.running_kw * control.on
+                discomfort_c += outside_c
+                if len(control.switched):
+                    self.switches.append((step, control.switched))
+            if manual is not None:
+                # An override ends when a tank's thermostat overrules it.
+                self._manual_rounds_left[ended := manual & (rule == np.uint8(State.TOO_HOT))] = 0
+                manual &= ~ended
+        if self._steps > 1:
+            power_kw, discomfort_c = power_kw / self._steps, discomfort_c / self._steps
+        timers_s = control.lockout_left_s(end_s), control.min_on_left_s(end_s)
+        return Outcome(
+            state,
+            power_kw,
+            discomfort_c,
+            control.on,
+            model.running_kw,
+            model.temp_c,
+            model.comfort_c,
+            *timers_s,
         )
-        self.on = on
-        self.model.advance(round_number, ambient_c, on)
-        return state
 
-    def settle(self, ambient_c: float) -> None:
+    def _pace(self, round_s: float, steps: int) -> None:
+        loads, is_paper = self.stock.parameters, self.stock.kind == Kind.PAPER
+        self._round_s, self._steps = round_s, 1 if is_paper else steps
+        self._step_s = round_s / self._steps
+        self.model.set_step(self._step_s)
+        if is_paper:
+            # The paper's unit that goes off in round k stays off through round k + K.
+            rest_s = (rounds_in(self._fleet.lockout_s, round_s) + 1) * round_s
+            self.control.loads = replace(loads, lockout_s=np.broadcast_to(rest_s, len(loads)))
+        else:
+            self.control.loads = replace(loads, max_c=loads.max_c - self.model.overshoot_c)
+
+    def _settle(self, weather: Weather) -> None:
         """Take the state that an hour as plain thermostats leaves, from a guess at it."""
-        parameters = self._parameters
-        before = Loads(self._fleet, parameters, self._keys, self._seed, _WARM_UP_ROUND_S)
-        before.model.temp_c = parameters.min_c + (parameters.max_c - parameters.min_c) * self._draw(
-            "start/temp"
-        )
-        before.on = self._draw("start/on") < parameters.natural_duty(ambient_c)
+        loads, control, pace = self.stock.parameters, self.control, (self._round_s, self._steps)
+        self.model.place(loads.min_c + (loads.max_c - loads.min_c) * self._draw("start/temp"), weather)
+        control.on = self._draw("start/on") < loads.natural_duty(weather.ambient_c)
+        self._pace(_WARM_UP_ROUND_S, rounds_in(_WARM_UP_ROUND_S, COARSE_STEP_S))
         for round_number in range(-_WARM_UP_ROUNDS, 0):
-            before.step(round_number, ambient_c, before.on, np.zeros(len(self._keys), dtype=bool))
-        self.model.temp_c, self.on = before.temp_c, before.on
-        # Spread the timers within their minute, or short rounds would see them end in waves.
-        phase = self._draw("start/phase")
-        self.lockout_rounds_left, self.manual_rounds_left = (
-            np.ceil(np.maximum(left - phase, 0) * _WARM_UP_ROUND_S / self._round_s).astype(np.int64)
-            for left in (before.lockout_rounds_left, before.manual_rounds_left)
-        )
+            before = weather._replace(clock_s=weather.clock_s + round_number * _WARM_UP_ROUND_S)
+            self.step(round_number, before, control.on, None, None)
+        coarse_s, phase = self._step_s, self._draw("start/phase")
+        self._pace(*pace)
 
-    def lock_out(self) -> None:
-        """Wait out a whole lockout, as a unit must that cannot know when it last ran."""
-        self.on = np.zeros(len(self._keys), dtype=bool)
-        self.lockout_rounds_left[:] = self._lockout_rounds + 1
+        def spread(left: NDArray[Any], from_s: float, to_s: float) -> Floats:
+            """Timers end at any time within their step, or short rounds would see them end in waves."""
+            steps: Floats = np.ceil(np.maximum(left - phase, 0) * from_s / to_s)
+            return steps
+
+        self._manual_rounds_left = spread(self._manual_rounds_left, _WARM_UP_ROUND_S, self._round_s).astype(
+            np.int64
+        )
+        for until_s in (control.locked_until_s, control.runs_until_s):
+            until_s[:] = spread(until_s / coarse_s, coarse_s, self._step_s) * self._step_s
 
     def _draw(self, purpose: str) -> Floats:
-        return uniform(self._seed, self._keys, 0, purpose)
+        return uniform(self._seed, self.stock.keys, 0, purpose)
 
-    def _advance_manual_overrides(self, round_number: int) -> Bools:
-        if self._fleet.overrides_per_load_hour:
-            chance = -math.expm1(-self._fleet.overrides_per_load_hour * self._round_s / 3600.0)
-            begins = uniform(self._seed, self._keys, round_number, "manual") < chance
-            self.manual_rounds_left[begins] = rules.rounds_in(self._fleet.override_s, self._round_s)
-        manual = self.manual_rounds_left > 0
-        self.manual_rounds_left -= manual
+    def _advance_manual_overrides(self, round_number: int) -> Bools | None:
+        if not self._fleet.overrides_per_load_hour:
+            return None
+        chance = -math.expm1(-self._fleet.overrides_per_load_hour * self._round_s / 3600.0)
+        begins = uniform(self._seed, self.stock.keys, round_number, "manual") < chance
+        self._manual_rounds_left[begins] = rounds_in(self._fleet.override_s, self._round_s)
+        manual = self._manual_rounds_left > 0
+        self._manual_rounds_left -= manual
         return manual
+
+
+def _model_of(fleet: FleetSettings, stock: Stock, seed: int) -> LoadModel:
+    loads, design = stock.parameters, stock.design
+    if isinstance(design, TankDesign):
+        return Tanks(design, HotWaterDraws(seed, stock.keys, design.draw_l_per_day, design.schedule_shift_h))
+    if isinstance(design, HouseDesign) and stock.kind == Kind.HEAT_PUMP:
+        return HeatedHouses(design, loads.max_c - loads.min_c, fleet.timers_s(stock.kind)[1])
+    return (
+        CooledHouses(design)
+        if isinstance(design, HouseDesign)
+        else Rooms(loads, stock.keys, seed, fleet.noise_c)
+    )

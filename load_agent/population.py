@@ -1,5 +1,6 @@
 """Which loads an emulated fleet has, and how they are spread over connections and processes."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from hashlib import sha256
@@ -7,22 +8,31 @@ from hashlib import sha256
 import numpy as np
 from pydantic import JsonValue
 
-from fleet_core.arrays import Floats, Keys
-from fleet_core.draws import uniform
+from fleet_core.arrays import Codes, Floats, Ints, Keys, gathered
+from fleet_core.loads.kinds import KIND_LABELS, Kind
 from fleet_core.loads.parameters import Parameters
 from fleet_wire.protocol.tables import Roster
 from load_agent.settings import FLEET_FILE_KEYS, FleetSettings
+from load_agent.stock import Lottery, Stock, draw_stock
 
-# Parameters and readings are rounded where they arise, so JSON carries them short and exact.
-DECIMALS = 4
+# A fingerprint holds these only where they are not the defaults, so a paper fleet's is as released.
+_LATER_KEYS = {"kind", "mix", "min_on_s", "tolerance_c", "hold_s", "house", "tank"}
+_GOLDEN_SHARE = (math.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True)
 class FleetTable:
-    """A user's own loads. `columns` holds `info` fields and scenario keys; NaN means "draw this one"."""
+    """A user's own loads. `columns` holds `info` fields and the scenario's ranges; NaN means "draw it"."""
 
     ids: Sequence[str] | None = None
     columns: Mapping[str, Floats] = field(default_factory=dict)
+    kinds: Sequence[str] | None = None
+    """An empty label leaves a load's kind to the scenario."""
+
+    def ids_of(self, numbers: Sequence[int]) -> list[str]:
+        return (
+            [f"load-{number}" for number in numbers] if self.ids is None else [self.ids[at] for at in numbers]
+        )
 
 
 @dataclass(frozen=True)
@@ -34,6 +44,8 @@ class Population:
     parameters: Parameters
     hubs: dict[str, range]
     single_agents: int
+    stocks: list[Stock]
+    """The loads of each kind."""
 
 
 def connection_count(fleet: FleetSettings) -> int:
@@ -53,8 +65,7 @@ def slice_of(fleet: FleetSettings, index: int, count: int) -> range:
 
 def populate(fleet: FleetSettings, seed: int, numbers: range, table: FleetTable | None = None) -> Population:
     table = table or FleetTable()
-    rows = slice(numbers.start, numbers.stop)
-    ids = [f"load-{number}" for number in numbers] if table.ids is None else table.ids[rows]
+    ids = table.ids_of(numbers)
     singles = min(max(_single_agents(fleet) - numbers.start, 0), len(ids))
     hubs = {
         f"hub-{(numbers.start + at - _single_agents(fleet)) // fleet.hub_size}": range(
@@ -65,54 +76,61 @@ def populate(fleet: FleetSettings, seed: int, numbers: range, table: FleetTable 
     roster = Roster.join(
         [Roster.of(ids[:singles]), *(Roster.of(ids[at.start : at.stop], hub) for hub, at in hubs.items())]
     )
-    given = {name: column[rows] for name, column in table.columns.items()}
-    return Population(numbers.start, roster, _draw_parameters(fleet, seed, roster.keys, given), hubs, singles)
+    stocks = stocks_of(fleet, seed, np.arange(numbers.start, numbers.stop), roster.keys, table)
+    parameters = (
+        gathered([(stock.rows, stock.parameters) for stock in stocks]) if stocks else Parameters.from_rows([])
+    )
+    return Population(numbers.start, roster, parameters, hubs, singles, stocks)
+
+
+def stocks_of(fleet: FleetSettings, seed: int, numbers: Ints, keys: Keys, table: FleetTable) -> list[Stock]:
+    """The loads with these numbers, kind by kind."""
+    kinds, stocks = kinds_of(fleet, numbers, table), []
+    for kind in Kind:
+        if len(rows := np.flatnonzero(kinds == kind)):
+            given = {name: column[numbers[rows]] for name, column in table.columns.items()}
+            stocks.append(draw_stock(fleet, kind, rows, Lottery(seed, keys[rows], given)))
+    return stocks
+
+
+def kinds_of(fleet: FleetSettings, numbers: Ints, table: FleetTable | None = None) -> Codes:
+    """Shares are met to the nearest load. The kinds alternate, so every hub gets about the same mix."""
+    shares = fleet.shares()
+    kinds: Codes = np.full(len(numbers), next(iter(shares)), dtype=np.uint8)
+    if len(shares) > 1:
+        stride = round(fleet.agents * _GOLDEN_SHARE)
+        while math.gcd(stride, fleet.agents) > 1:
+            stride += 1
+        ends = np.rint(np.cumsum(list(shares.values())) * fleet.agents)
+        places = np.searchsorted(ends, numbers * stride % fleet.agents, side="right")
+        kinds = np.array(list(shares), dtype=np.uint8)[places]
+    if table is not None and table.kinds is not None:
+        labels = np.array(table.kinds, dtype=object)[numbers]
+        for code, label in enumerate(KIND_LABELS):
+            kinds[labels == label] = code
+    return kinds
 
 
 def fingerprint(fleet: FleetSettings, seed: int, table: FleetTable | None) -> dict[str, JsonValue]:
     """All that decides the loads, by scenario key, for checking that two processes mean one fleet."""
-    keys = {
-        f"fleet.{key}": value
-        for key, value in fleet.model_dump(mode="json", exclude=set(FLEET_FILE_KEYS)).items()
-    }
+    values = fleet.model_dump(mode="json", exclude={*_LATER_KEYS, *FLEET_FILE_KEYS})
+    usual = FleetSettings().model_dump(mode="json")
+    for key, value in fleet.model_dump(mode="json", include=_LATER_KEYS).items():
+        if key in ("house", "tank"):
+            values |= {f"{key}.{name}": one for name, one in value.items() if one != usual[key][name]}
+        elif value != usual[key]:
+            values[key] = value
+    keys = {f"fleet.{key}": value for key, value in values.items()}
     if table is not None:
         digest = sha256("\n".join(table.ids or ()).encode())
         for name, column in sorted(table.columns.items()):
             if not np.isnan(column).all():
                 digest.update(name.encode() + np.nan_to_num(column, nan=-1e9).tobytes())
+        if table.kinds is not None and any(table.kinds):
+            digest.update("\n".join(table.kinds).encode())
         keys["fleet.file"] = f"a table with checksum {digest.hexdigest()[:8]}"
     return {"run.seed": seed, **keys}
 
 
 def _single_agents(fleet: FleetSettings) -> int:
     return fleet.agents if fleet.hub_size == 1 else fleet.single_agents
-
-
-def _draw_parameters(fleet: FleetSettings, seed: int, keys: Keys, given: Mapping[str, Floats]) -> Parameters:
-    def drawn(name: str) -> Floats:
-        low, high = getattr(fleet, name)
-        values: Floats = low + (high - low) * uniform(seed, keys, 0, name)
-        return np.where(np.isnan(column(name)), values, column(name))
-
-    def column(name: str) -> Floats:
-        return given.get(name, np.full(len(keys), np.nan))
-
-    def given_or(name: str, fallback: Floats) -> Floats:
-        return np.where(np.isnan(column(name)), np.round(fallback, DECIMALS), column(name))
-
-    cop, half_band_c = given_or("cop", drawn("cop")), drawn("deadband_c") / 2
-    # A given edge of the band pins the desired temperature, which must lie inside it.
-    from_min_c, from_max_c = column("min_c") + half_band_c, column("max_c") - half_band_c
-    implied_c = (column("min_c") + column("max_c")) / 2
-    for fallback_c in (from_min_c, from_max_c, drawn("desired_c")):
-        implied_c = np.where(np.isnan(implied_c), fallback_c, implied_c)
-    desired_c = given_or("desired_c", implied_c)
-    return Parameters(
-        resistance_c_per_kw=given_or("resistance_c_per_kw", drawn("resistance_c_per_kw")),
-        capacitance_kwh_per_c=given_or("capacitance_kwh_per_c", drawn("capacitance_kwh_per_c")),
-        rated_kw=given_or("rated_kw", drawn("cooling_kw") / cop),
-        cop=cop,
-        desired_c=desired_c,
-        min_c=given_or("min_c", desired_c - half_band_c),
-        max_c=given_or("max_c", desired_c + half_band_c),
-    )

@@ -5,6 +5,7 @@ from collections import deque
 
 import numpy as np
 
+from fleet_core.loads.model import Weather
 from fleet_wire.faults.channel import Transmission
 from fleet_wire.faults.model import Fault
 from fleet_wire.mqtt.link import Link, Links
@@ -108,7 +109,7 @@ class HostRoundLoop:
             while 0 < self.last_round < tick.round - 1:
                 await self._run_alone()
             await self._await_commands(tick.round, expected)
-            await self._run(tick.round, tick.ambient_c, expected.corrupted)
+            await self._run(tick.round, tick.weather, expected.corrupted)
         elif tick.round == self.last_round and tick.session != self._answered_session and self._last_reports:
             # A resumed aggregator repeats the round that it died in, and needs the same answers.
             await self._await_commands(tick.round, expected)
@@ -131,13 +132,16 @@ class HostRoundLoop:
         self._was_short = not whole
 
     async def _run_alone(self) -> None:
-        known_c, round_number = self.run_config.ambient_c, self.last_round + 1
-        await self._run(round_number, float(np.interp(round_number, list(known_c), list(known_c.values()))))
+        known, round_number = self.run_config.weather, self.last_round + 1
+        between = (
+            np.interp(round_number, list(known), column) for column in zip(*known.values(), strict=True)
+        )
+        await self._run(round_number, Weather(*map(float, between)))
 
-    async def _run(self, round_number: int, ambient_c: float, corrupted: int = 0) -> None:
+    async def _run(self, round_number: int, weather: Weather, corrupted: int = 0) -> None:
         self._devices.horizon = max(self._devices.horizon, round_number + _ROUNDS_AHEAD)
         arrivals, invalid = self._devices.inbox.take(round_number, corrupted)
-        done = self._emulator.step(round_number, ambient_c, self._faults, arrivals, invalid)
+        done = self._emulator.step(round_number, weather, self._faults, arrivals, invalid)
         payload = Metered(
             session=self._session,
             run_id=self.run_config.run_id,

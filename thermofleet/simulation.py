@@ -188,7 +188,8 @@ class Simulation:
     def _run_loads(self, pending: PendingRound, commands: Transmission[Commands]) -> Reports:
         """Meter the round into `pending`, and return the reports that reach the aggregator."""
         now, emulator = pending.conditions, self._emulator
-        done = emulator.step(now.round, now.ambient_c, now.faults, commands.intact, len(commands.corrupted))
+        weather = self._run.plan.weather_at(now.round)
+        done = emulator.step(now.round, weather, now.faults, commands.intact, len(commands.corrupted))
         state, _ = unpack_states(done.reading.states, len(pending.state))
         # Not the reading's on/off: a relaxed controller runs compressors for a share of the round.
         pending.meter(done.reading, slice(None), state, emulator.loads.on)

@@ -1,4 +1,7 @@
-"""The back-up controller: the paper's five rules. The load has the last word."""
+"""The local rules, by which a load has the last word: the paper's five, and a least run time.
+
+The first that applies governs: lockout, least run, manual override, too hot, too cold, available.
+"""
 
 import math
 from typing import Any
@@ -7,7 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fleet_core.arrays import Bools, Codes, Floats, Ints
+from fleet_core.loads.kinds import Kind
+from fleet_core.loads.parameters import Parameters
 from fleet_core.loads.states import State
+
+# Timers are reported to 0.0001 s, so one that reads 0 has ended.
+_TICK_S = 5e-5
+# Plain numbers: numpy takes ten times as long to compare an array with an enum.
+_AVAILABLE, _LOCKED_OUT, _TOO_HOT, _TOO_COLD, _MANUAL, _MIN_ON = (
+    int(State[name]) for name in ("AVAILABLE", "LOCKED_OUT", "TOO_HOT", "TOO_COLD", "MANUAL", "MIN_ON")
+)
 
 
 def rounds_in(duration_s: float, round_s: float) -> int:
@@ -15,28 +27,117 @@ def rounds_in(duration_s: float, round_s: float) -> int:
     return math.ceil(duration_s / round_s - 1e-9)
 
 
-def governing_rule(temp_c: Floats, min_c: Floats, max_c: Floats, locked: Bools, manual: Bools) -> Codes:
-    """The first rule that applies to each load at the start of a round."""
+def governing_rule(
+    temp_c: Floats,
+    min_c: Floats,
+    max_c: Floats,
+    locked: Bools,
+    manual: Bools | None,
+    min_on: Bools | None = None,
+) -> Codes:
+    """The first rule that applies to each load."""
     state = np.zeros(len(temp_c), dtype=np.uint8)
     # Each line overrules those above it.
-    state[temp_c < min_c] = State.TOO_COLD
-    state[temp_c > max_c] = State.TOO_HOT
-    state[manual] = State.MANUAL
-    state[locked] = State.LOCKED_OUT
+    state[temp_c < min_c] = _TOO_COLD
+    state[temp_c > max_c] = _TOO_HOT
+    if manual is not None:
+        state[manual] = _MANUAL
+    if min_on is not None:
+        state[min_on] = _MIN_ON
+    state[locked] = _LOCKED_OUT
     return state
 
 
-def overrides(state: Codes) -> Bools:
-    """The paper's u: the compressor runs whatever the aggregator asks."""
-    override: Bools = (state == State.MANUAL) | (state == State.TOO_HOT)
+def overrides(state: Codes, heats: Bools | bool = False) -> Bools:
+    """The paper's u: the load runs whatever the aggregator asks."""
+    # The code of TOO_COLD follows that of TOO_HOT.
+    override: Bools = (state == np.uint8(_TOO_HOT) + heats) | (state == _MANUAL) | (state == _MIN_ON)
     return override
 
 
-def compressor(state: Codes, wish: NDArray[Any]) -> NDArray[Any]:
-    """Whether each compressor runs: as wished only if the load is available."""
-    return np.where(state == State.AVAILABLE, wish, overrides(state))
+def compressor(state: Codes, wish: NDArray[Any], heats: Bools | bool = False) -> NDArray[Any]:
+    """Whether each load runs: as wished only if it is available."""
+    if wish.dtype == bool:
+        on: Bools = (wish & (state == _AVAILABLE)) | overrides(state, heats)
+        return on
+    return np.where(state == _AVAILABLE, wish, overrides(state, heats))
 
 
-def next_lockout(rounds_left: Ints, was_on: Bools, is_on: Bools, lockout_rounds: int) -> Ints:
-    """A unit that goes off in round k stays off through round k + K."""
-    return np.where(was_on & ~is_on, lockout_rounds, np.maximum(rounds_left - 1, 0))
+class LocalControl:
+    """The thermostats and timers of an array of loads. It reads no clock: each call is told the time."""
+
+    def __init__(self, loads: Parameters) -> None:
+        self.loads = loads
+        self.on: NDArray[Any] = np.zeros(len(loads), dtype=bool)
+        self.locked_until_s: Floats = np.full(len(loads), -np.inf)
+        self.runs_until_s: Floats = np.full(len(loads), -np.inf)
+        self.held_until_s: Floats = np.full(len(loads), -np.inf)
+        self.switched: Ints = np.zeros(0, dtype=np.int64)
+        """The loads that the last `switch` changed."""
+        self._heats, self._is_tank = loads.heats(), loads.kind == Kind.WATER_HEATER
+        self._has_tolerance, self._has_min_on = bool(loads.tolerance_c.any()), bool(loads.min_on_s.any())
+
+    def hear_command(self, rows: Bools | Ints, until_s: float) -> None:
+        """Widen these loads' bands by their tolerance, up to `until_s` and through their hold."""
+        if self._has_tolerance:
+            self.held_until_s[rows] = until_s + self.loads.hold_s[rows]
+
+    def band_c(self, now_s: float) -> tuple[Floats, Floats]:
+        """The edges at which each load switches itself now."""
+        if not self._has_tolerance:
+            return self.loads.min_c, self.loads.max_c
+        slack_c = self.loads.tolerance_c * (self.held_until_s > now_s + _TICK_S)
+        return self.loads.min_c - slack_c, self.loads.max_c + slack_c
+
+    def rule(self, now_s: float, temp_c: Floats, manual: Bools | None = None) -> Codes:
+        min_c, max_c = self.band_c(now_s)
+        if manual is not None:
+            # Nobody may overheat a tank.
+            manual = manual & ~(self._is_tank & (temp_c > max_c))
+        min_on = self.runs_until_s > now_s + _TICK_S if self._has_min_on else None
+        return governing_rule(temp_c, min_c, max_c, self.locked_until_s > now_s + _TICK_S, manual, min_on)
+
+    def step(
+        self,
+        now_s: float,
+        temp_c: Floats,
+        wish: NDArray[Any],
+        manual: Bools | None = None,
+        down: Bools | None = None,
+    ) -> Codes:
+        """Switch by the rules, and return the one that governed each load.
+
+        `wish` is the command, or `on` where there is none. Loads that are `down` stop as soon as they may.
+        """
+        state = self.rule(now_s, temp_c, manual)
+        on = compressor(state, wish, self._heats)
+        if on.dtype != bool:
+            # A relaxed controller's share of the power holds through the least run.
+            on = np.where(state == _MIN_ON, self.on, on)
+        if down is not None:
+            on[down & (state != _MIN_ON)] = False
+            state[down] = State.REBOOTING
+        self.switch(now_s, on)
+        return state
+
+    def switch(self, now_s: float, on: NDArray[Any]) -> None:
+        """Note that the loads are now on or off, and start the timers of those that changed."""
+        running = on.astype(bool, copy=False)
+        changed = (running != self.on.astype(bool, copy=False)).nonzero()[0]
+        self.on, self.switched = on, changed
+        if len(changed):
+            started = running[changed]
+            self.locked_until_s[changed] = np.where(started, -np.inf, now_s + self.loads.lockout_s[changed])
+            self.runs_until_s[changed] = np.where(started, now_s + self.loads.min_on_s[changed], -np.inf)
+
+    def lock_out(self, now_s: float) -> None:
+        """Stop, and wait out a whole lockout, as a load must that cannot know when it last ran."""
+        self.on = np.zeros(len(self.loads), dtype=bool)
+        self.locked_until_s = now_s + self.loads.lockout_s
+        self.runs_until_s[:] = -np.inf
+
+    def lockout_left_s(self, now_s: float) -> Floats:
+        return np.maximum(self.locked_until_s - now_s, 0.0)
+
+    def min_on_left_s(self, now_s: float) -> Floats:
+        return np.maximum(self.runs_until_s - now_s, 0.0) if self._has_min_on else np.zeros(len(self.loads))

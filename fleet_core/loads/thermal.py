@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from fleet_core.arrays import Floats, Keys
 from fleet_core.draws import normal
-from fleet_core.loads.model import LoadModel
+from fleet_core.loads.model import LoadModel, Weather
 from fleet_core.loads.parameters import Parameters
 
 _NOISE_PERIOD_S = 60.0
@@ -39,14 +39,18 @@ def next_temp_c(
 class Rooms(LoadModel):
     """The paper's loads: first-order rooms with Gaussian noise, whose units always draw their rated power."""
 
-    def __init__(self, loads: Parameters, keys: Keys, seed: int, step_s: float, noise_c: float) -> None:
-        self._keys, self._seed = keys, seed
-        self._share, self._cooling_c = approach(step_s, loads.time_constant_h()), loads.cooling_c()
-        # `noise_c` is a minute's, and scales as a random walk does.
-        self._noise_c = noise_c * math.sqrt(step_s / _NOISE_PERIOD_S)
-        self.temp_c: Floats = loads.desired_c.copy()
-        self.running_kw = loads.rated_kw.copy()
+    def __init__(self, loads: Parameters, keys: Keys, seed: int, noise_c: float) -> None:
+        self._loads, self._keys, self._seed, self._noise_c = loads, keys, seed, noise_c
+        self._cooling_c, self.running_kw = loads.cooling_c(), loads.rated_kw.copy()
 
-    def advance(self, round_number: int, ambient_c: float, on: NDArray[Any]) -> None:
-        self.temp_c = next_temp_c(self.temp_c, ambient_c, self._cooling_c * on, self._share)
-        self.temp_c += normal(self._seed, self._keys, round_number, "noise") * self._noise_c
+    def set_step(self, step_s: float) -> None:
+        self._share = approach(step_s, self._loads.time_constant_h())
+        # `noise_c` is a minute's, and scales as a random walk does.
+        self._step_noise_c = self._noise_c * math.sqrt(step_s / _NOISE_PERIOD_S)
+
+    def begin_round(self, round_number: int, weather: Weather) -> None:
+        self._round_number, self._ambient_c = round_number, weather.ambient_c
+
+    def advance(self, on: NDArray[Any], min_c: Floats) -> None:
+        self.temp_c = next_temp_c(self.temp_c, self._ambient_c, self._cooling_c * on, self._share)
+        self.temp_c += normal(self._seed, self._keys, self._round_number, "noise") * self._step_noise_c

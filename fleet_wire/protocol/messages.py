@@ -4,6 +4,7 @@ from typing import Annotated, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
+from fleet_core.loads.kinds import KindLabel
 from fleet_core.settings import MAX_LOADS, Id
 
 ONLINE = b"online"
@@ -22,6 +23,7 @@ Power = Annotated[float, Field(ge=0, le=MAX_POWER_KW)]
 Temp = Annotated[float, Field(ge=MIN_TEMP_C, le=MAX_TEMP_C)]
 Positive = Annotated[float, Field(ge=1e-4, le=1000)]
 Lockout = Annotated[float, Field(ge=0, le=2e9)]
+Tolerance = Annotated[float, Field(ge=0, le=100)]
 Position = Annotated[int, Field(ge=0, lt=MAX_HUB_SIZE)]
 RigNumber = Annotated[int, Field(ge=0, lt=MAX_LOADS)]
 # The paper writes u and x̂ as 0 and 1, so devices may too.
@@ -29,10 +31,14 @@ Flag = Annotated[bool, Field(strict=False)]
 
 
 class Message(BaseModel):
+    """A JSON payload, checked strictly."""
+
     model_config = ConfigDict(strict=True, allow_inf_nan=False, defer_build=True)
 
 
 class Info(Message):
+    """What a load is. Without `lockout_s`, it has the scenario's."""
+
     resistance_c_per_kw: Positive
     capacitance_kwh_per_c: Positive
     rated_kw: Positive
@@ -40,6 +46,12 @@ class Info(Message):
     desired_c: Temp
     min_c: Temp
     max_c: Temp
+    kind: KindLabel = "paper"
+    lockout_s: Lockout | None = None
+    min_on_s: Lockout = 0.0
+    tolerance_c: Tolerance = 0.0
+    hold_s: Lockout = 0.0
+    backup_kw: Power = 0.0
     rig_number: RigNumber | None = None
 
     @model_validator(mode="after")
@@ -50,11 +62,15 @@ class Info(Message):
 
 
 class Command(Message):
+    """Whether a load should run in a round."""
+
     round: Round
     on: Flag
 
 
 class Report(Message):
+    """What a load did in a round. The fields are in the order of the columns of `Reports`."""
+
     round: Round
     controllable_kw: Power
     override_kw: Power
@@ -63,9 +79,13 @@ class Report(Message):
     on: Flag
     lockout_s: Lockout
     command_round: CommandRound = 0
+    power_kw: Power | None = None
+    min_on_s: Lockout = 0.0
 
 
 class HubMessage(Message):
+    """A message for many loads, with a list for each field."""
+
     @model_validator(mode="after")
     def _check_columns(self) -> Self:
         if len({len(column) for column in vars(self).values() if isinstance(column, list)}) != 1:
@@ -74,6 +94,8 @@ class HubMessage(Message):
 
 
 class HubInfo(HubMessage):
+    """The `Info` of each load behind a hub."""
+
     ids: list[Id] = Field(min_length=1, max_length=MAX_HUB_SIZE)
     resistance_c_per_kw: list[Positive]
     capacitance_kwh_per_c: list[Positive]
@@ -82,6 +104,12 @@ class HubInfo(HubMessage):
     desired_c: list[Temp]
     min_c: list[Temp]
     max_c: list[Temp]
+    kind: list[KindLabel] | None = None
+    lockout_s: list[Lockout] | None = None
+    min_on_s: list[Lockout] | None = None
+    tolerance_c: list[Tolerance] | None = None
+    hold_s: list[Lockout] | None = None
+    backup_kw: list[Power] | None = None
     rig_number: RigNumber | None = None
 
     @model_validator(mode="after")
@@ -103,6 +131,8 @@ class HubCommand(HubMessage):
 
 
 class HubReport(HubMessage):
+    """The `Report` of each load behind a hub, or of those in `loads`."""
+
     round: Round
     loads: list[Position] | None = None
     controllable_kw: list[Power]
@@ -112,6 +142,8 @@ class HubReport(HubMessage):
     on: list[Flag]
     lockout_s: list[Lockout]
     command_round: list[CommandRound] | None = None
+    power_kw: list[Power] | None = None
+    min_on_s: list[Lockout] | None = None
 
 
 ModelT = TypeVar("ModelT", bound=BaseModel)

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from fleet_core.arrays import Bools, Columns, Floats, Ints, Keys
+from fleet_core.arrays import ABSENT, Bools, Columns, Floats, Ints, Keys, columns_of, fill_absent
 from fleet_core.draws import keys_of
 
 
@@ -36,6 +36,8 @@ class Batch(Columns):
 
 @dataclass
 class Commands(Batch):
+    """What loads are told to do."""
+
     # Boolean on the wire. In memory a relaxed controller may ask for a share of the round.
     on: NDArray[Any]
 
@@ -47,6 +49,8 @@ class Commands(Batch):
 
 @dataclass
 class Reports(Batch):
+    """What loads say that they did in a round."""
+
     controllable_kw: Floats
     override_kw: Floats
     override: Bools
@@ -54,14 +58,20 @@ class Reports(Batch):
     on: NDArray[Any]
     lockout_s: Floats
     command_round: Ints
+    mean_kw: Floats = ABSENT
+    """The message's `power_kw`, or NaN if it had none. Read it through `power_kw()`."""
+    min_on_s: Floats = ABSENT
+
+    def __post_init__(self) -> None:
+        fill_absent(self, mean_kw=np.nan, min_on_s=0.0)
 
     @classmethod
     def from_rows(cls, rows: Sequence[Sequence[float]]) -> Self:
-        columns = np.array(rows, dtype=np.float64).reshape(-1, 9).T
-        kinds = (np.int64, np.int64, float, float, bool, float, bool, float, np.int64)
-        return cls(*(column.astype(kind) for column, kind in zip(columns, kinds, strict=True)))
+        kinds = (np.int64, np.int64, float, float, bool, float, bool, float, np.int64, float, float)
+        return cls(*(column.astype(kind) for column, kind in zip(columns_of(rows, 9), kinds, strict=False)))
 
     def power_kw(self) -> Floats:
-        """The paper's p·x̂ + p̃·u, load by load."""
+        """Each load's mean power: as it said, or else the paper's p·x̂ + p̃·u."""
         power_kw: Floats = self.controllable_kw * self.on + self.override_kw * self.override
+        np.copyto(power_kw, self.mean_kw, where=~np.isnan(self.mean_kw))
         return power_kw

@@ -10,6 +10,7 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field, JsonValue
 
+from fleet_core.loads.model import Weather
 from fleet_core.settings import MAX_LOADS, Id
 from fleet_wire.faults.model import Fault
 from fleet_wire.protocol.inbox import Expected
@@ -55,7 +56,7 @@ class RunConfig(RigMessage):
     round_s: float = Field(gt=0)
     period_s: float | None = Field(ge=0)
     """Wall-clock time a round. None in lockstep."""
-    ambient_c: dict[int, float] = Field(min_length=1)
+    weather: dict[int, Weather] = Field(min_length=1)
     """At some of the rounds, for running on while the aggregator is away."""
     traced: list[_Number]
 
@@ -73,7 +74,7 @@ class Tick(RigMessage):
     """A round has opened, and each host's commands are on their way."""
 
     round: _Round
-    ambient_c: float
+    weather: Weather
     faults: tuple[Fault, ...]
     expected: dict[str, Expected]
 
@@ -119,8 +120,12 @@ def new_session() -> str:
 def mismatch(hosts: Mapping[str, JsonValue], aggregators: Mapping[str, JsonValue]) -> str | None:
     """Why a host and an aggregator do not mean the same fleet."""
     differing = [
-        f"{key} is {str(hosts.get(key))[:40]} for the agents but {str(value)[:40]} for the aggregator"
-        for key, value in aggregators.items()
-        if hosts.get(key) != value
+        f"{key} is {_shown(hosts, key)} for the agents but {_shown(aggregators, key)} for the aggregator"
+        for key in {**aggregators, **hosts}
+        if hosts.get(key) != aggregators.get(key)
     ]
     return f"{'; '.join(differing[:3])}: give both the same scenario and flags" if differing else None
+
+
+def _shown(fingerprint: Mapping[str, JsonValue], key: str) -> str:
+    return str(fingerprint.get(key, "the default"))[:40]

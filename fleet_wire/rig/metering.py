@@ -2,17 +2,22 @@
 
 import base64
 import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
-from fleet_core.arrays import Bools, Codes, Floats
+from fleet_core.arrays import Bools, Codes, Columns, Floats, Ints
+from fleet_core.loads.kinds import Kind
 from fleet_core.loads.states import State
 from fleet_wire.protocol.tally import Tally
 
 NW_PER_KW = 10**12
 # This many loads of 1,000 kW still add up within 64 bits.
 _LOADS_A_SUM = 8192
+_MOST_STEPS = 1000
+_MOST_SWITCHES = 20_000_000
 
 
 class Reading(BaseModel):
@@ -23,36 +28,90 @@ class Reading(BaseModel):
     round: int
     first: int
     states: str
-    power_nw: int
-    """The round's mean power, in nanowatts."""
+    """Each load's rule at the start of the round, and whether it runs at the end."""
+    steps: int = Field(ge=1, le=_MOST_STEPS)
+    switches: str
+    """Those within the round, at the start of any of its `steps` but the first."""
+    power_nw: list[int] = Field(min_length=len(Kind), max_length=len(Kind))
+    """The round's mean power in nanowatts, for each `Kind`."""
     uncontrolled_nw: int
     """The part of it that was drawn by loads which were not free to obey."""
     above_band: int
     below_band: int
     offset_micro_c: int
     abs_offset_micro_c: int
+    discomfort_micro_c: int
     traced_temp_c: dict[int, float]
     commands: Tally
     reports: Tally
 
 
+@dataclass
+class Switches(Columns):
+    """Loads that switched within a round, each with the share of the round that had passed."""
+
+    load: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    share: Floats = field(default_factory=lambda: np.zeros(0))
+
+
+def total_nw_by_kind(power_kw: Floats, kind: Codes) -> list[int]:
+    if not kind.any():
+        return [total_nw(power_kw)] + [0] * (len(Kind) - 1)
+    return [total_nw(power_kw[kind == code]) for code in range(len(Kind))]
+
+
 def total_nw(power_kw: Floats) -> int:
     """An exact sum, which is the same however the loads are split among processes."""
     each_nw = np.rint(power_kw * NW_PER_KW).astype(np.int64)
+    if len(each_nw) <= _LOADS_A_SUM:
+        return int(each_nw.sum())
     return sum(np.add.reduceat(each_nw, np.arange(0, len(each_nw), _LOADS_A_SUM)).tolist())
 
 
+def total_micro_c(temp_c: Floats) -> int:
+    return int(np.rint(temp_c * 1e6).astype(np.int64).sum())
+
+
 def pack_states(state: Codes, on: Bools) -> str:
-    return base64.b64encode(zlib.compress((state * 2 + on).astype(np.uint8).tobytes(), 1)).decode()
+    return _deflated((state * 2 + on).astype(np.uint8).tobytes())
 
 
 def unpack_states(packed: str, most_loads: int) -> tuple[Codes, Bools]:
     """Raises ValueError unless `packed` came from `pack_states` with at most `most_loads` loads."""
+    codes = np.frombuffer(_inflated(packed, most_loads), dtype=np.uint8)
+    state = (codes >> 1).astype(np.uint8)
+    if ((state == np.uint8(State.UNMETERED)) | (state >= len(State))).any():
+        raise ValueError("a state is unknown")
+    return state, (codes & 1).astype(bool)
+
+
+def pack_switches(switches: Sequence[tuple[int, Ints]], loads: int) -> str:
+    """From each step with the loads that switched in it. Each switch takes about two bytes."""
+    if not switches:
+        return ""
+    places = np.sort(np.concatenate([step * loads + rows for step, rows in switches]))
+    return _deflated(np.diff(places, prepend=0).astype("<u4").tobytes())
+
+
+def unpack_switches(reading: Reading, loads: int) -> Switches:
+    """Raises ValueError unless they fit the round and this many loads."""
+    gaps = np.frombuffer(_inflated(reading.switches, 4 * _MOST_SWITCHES), dtype="<u4")
+    step, load = np.divmod(np.cumsum(gaps, dtype=np.int64), loads)
+    if not gaps.all() or (step < 1).any() or (step >= reading.steps).any():
+        raise ValueError("the switches do not fit the round")
+    return Switches(load, step / reading.steps)
+
+
+def _deflated(raw: bytes) -> str:
+    return base64.b64encode(zlib.compress(raw, 1)).decode()
+
+
+def _inflated(packed: str, most_bytes: int) -> bytes:
     inflater = zlib.decompressobj()
     try:
-        codes = np.frombuffer(inflater.decompress(base64.b64decode(packed), most_loads + 1), dtype=np.uint8)
+        raw = inflater.decompress(base64.b64decode(packed), most_bytes + 1)
     except zlib.error as error:
-        raise ValueError("states do not inflate") from error
-    if not inflater.eof or len(codes) > most_loads or (codes >= 2 * State.UNMETERED).any():
-        raise ValueError("states do not fit the fleet")
-    return (codes >> 1).astype(np.uint8), (codes & 1).astype(bool)
+        raise ValueError("the reading does not inflate") from error
+    if not inflater.eof or len(raw) > most_bytes:
+        raise ValueError("the reading does not fit the fleet")
+    return raw

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from fleet_wire.protocol.messages import Info
+from fleet_wire.protocol.packing import info_columns
 from load_agent.population import populate
 from tests.inputs.support import plan_of, refusal_of, write
 
@@ -38,8 +39,8 @@ def test_given_values_hold_and_the_rest_are_drawn(tmp_path, layout):
     assert loads.parameters.desired_c.tolist() == [22, 24.5]
     assert loads.parameters.resistance_c_per_kw[0] == 2.125
     assert 3 <= loads.parameters.resistance_c_per_kw[1] <= 4
-    for row in zip(*vars(loads.parameters).values(), strict=True):
-        Info(**dict(zip(vars(loads.parameters), map(float, row), strict=True)))
+    for row in zip(*info_columns(loads.parameters).values(), strict=True):
+        Info(**dict(zip(vars(loads.parameters), row, strict=True)))
 
 
 def test_a_workbook_and_a_table_without_ids(tmp_path):

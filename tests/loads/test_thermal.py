@@ -3,22 +3,37 @@
 import numpy as np
 import pytest
 
-from fleet_core.draws import keys_of
-from fleet_core.loads.parameters import Parameters
+from fleet_core.loads.model import Weather
 from load_agent.loads import Loads
-from load_agent.population import populate
+from load_agent.population import FleetTable, populate
 from load_agent.settings import FleetSettings
 
 
 def rooms(count=1, round_s=60.0, noise_c=0.0):
     """R = 2 °C/kW and C = 2 kWh/°C, so RC = 4 h. 14 kW of cooling, and a band too wide to matter."""
-    parameters = Parameters.from_rows([[2.0, 2.0, 5.6, 2.5, 22.0, -100.0, 100.0]] * count)
-    return Loads(FleetSettings(noise_c=noise_c), parameters, keys_of(map(str, range(count))), 1, round_s)
+    fleet = FleetSettings(
+        agents=count,
+        noise_c=noise_c,
+        resistance_c_per_kw=2,
+        capacitance_kwh_per_c=2,
+        cooling_kw=14,
+        desired_c=22,
+    )
+    table = FleetTable(
+        columns={
+            "min_c": np.full(count, -100.0),
+            "max_c": np.full(count, 100.0),
+            "desired_c": np.full(count, 22.0),
+        }
+    )
+    loads = Loads(fleet, populate(fleet, 1, range(count), table).stocks, 1, round_s)
+    loads.begin(1, Weather(34.0), steady=False)
+    return loads
 
 
 def run(loads, rounds, on, ambient_c=34.0):
     for round_number in range(1, rounds + 1):
-        loads.step(round_number, ambient_c, np.full(len(loads.on), on), np.zeros(len(loads.on), dtype=bool))
+        loads.step(round_number, Weather(ambient_c), np.full(len(loads.on), on))
     return loads.temp_c
 
 
@@ -48,10 +63,10 @@ def test_a_minutes_noise_has_the_papers_variance_whatever_the_round(round_s):
 def test_a_thermostat_runs_for_the_share_that_balances_the_heat():
     fleet = FleetSettings(agents=500, noise_c=0.0, start="steady")
     population = populate(fleet, 1, range(500))
-    loads, running = Loads(fleet, population.parameters, population.roster.keys, 1, 60.0), []
-    loads.settle(34.0)
+    loads, running = Loads(fleet, population.stocks, 1, 60.0), []
+    loads.begin(1, Weather(34.0), steady=True)
     for round_number in range(1, 361):
-        loads.step(round_number, 34.0, loads.on, np.zeros(500, dtype=bool))
+        loads.step(round_number, Weather(34.0), loads.on)
         running.append(loads.on)
     own = population.parameters
     heat_kw = (34.0 - own.desired_c) / own.resistance_c_per_kw

@@ -30,7 +30,7 @@ def test_the_example_fleet_drives_a_run(processes, tmp_path):
     processes.run("init", "studies/my.toml", "--fleet", 'data/my "houses".csv')
     processes.run("simulate", "studies/my.toml", "--rounds", 3, "--out", "run")
     written = pd.read_csv(tmp_path / "data" / 'my "houses".csv', index_col=0)
-    assert written.equals(pd.read_csv(tmp_path / "run" / "loads.csv", index_col=0))
+    assert written.equals(pd.read_csv(tmp_path / "run" / "loads.csv", index_col=0)[written.columns])
 
 
 def test_the_starter_holds_every_key_and_each_can_be_switched_on(tmp_path):

@@ -7,17 +7,21 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fleet_core.errors import BadInputError
+from fleet_core.loads.kinds import KIND_LABELS, Kind
+from fleet_core.loads.parameters import FIRST_ORDER_FIELDS, Parameters
 from fleet_wire.faults.channel import Transmission
 from fleet_wire.mqtt.access import Address
 from fleet_wire.protocol import messages
 from fleet_wire.protocol.messages import HubReport, Report, decode
-from fleet_wire.protocol.packing import Layout, hub_reports
+from fleet_wire.protocol.packing import Layout, hub_reports, info_fields, info_values
 from fleet_wire.protocol.tables import Reports
 from fleet_wire.protocol.tally import Tally
 from fleet_wire.rig import messages as rig
+from load_agent.population import populate
+from load_agent.settings import FleetSettings
 
 REPORT = {"round": 1, "controllable_kw": 5.0, "override_kw": 0.0, "override": False, "temp_c": 22.0}
-REPORT |= {"on": True, "lockout_s": 0.0}
+REPORT |= {"on": True, "lockout_s": 0.0, "power_kw": 4.0, "min_on_s": 0.0}
 MODELS = [
     *(
         getattr(messages, name)
@@ -40,10 +44,11 @@ def test_anything_decodes_to_a_message_or_to_none(model, data):
 def test_a_report_that_decodes_is_sane(field, value):
     report = decode(Report, json.dumps(REPORT | {field: value}).encode())
     if report is not None:
-        assert all(math.isfinite(number) for number in vars(report).values())
+        assert all(math.isfinite(number or 0) for number in vars(report).values())
         assert report.round >= 1
         assert 0 <= report.controllable_kw <= 1000
         assert 0 <= report.override_kw <= 1000
+        assert 0 <= (report.power_kw or 0) <= 1000
 
 
 def test_unknown_fields_are_ignored_and_flags_may_be_numbers():
@@ -53,12 +58,14 @@ def test_unknown_fields_are_ignored_and_flags_may_be_numbers():
 
 def test_the_fields_of_a_report_are_in_the_order_of_the_columns():
     shuffled = json.dumps(dict(reversed(REPORT.items()))).encode()
-    assert ["load", *vars(decode(Report, shuffled))] == list(vars(Reports.from_rows([])))
+    fields = ["mean_kw" if name == "power_kw" else name for name in vars(decode(Report, shuffled))]
+    assert ["load", *fields] == list(vars(Reports.from_rows([])))
 
 
 rows = st.tuples(
     st.integers(0, 6), st.integers(1, 3), st.floats(0, 9), st.floats(0, 9), st.booleans(),
     st.floats(-40, 60), st.booleans(), st.floats(0, 300), st.integers(0, 3),
+    st.floats(0, 9), st.floats(0, 180),
 )  # fmt: skip
 
 
@@ -78,6 +85,35 @@ def test_reports_cross_the_wire_exactly_and_corrupted_ones_do_not_parse(intact, 
             )
     assert np.array_equal(sorted(arrived), sorted(intact))
     assert invalid == len(corrupted)
+
+
+def test_a_report_of_the_release_draws_by_the_papers_formula_and_is_sent_as_it_was():
+    reports = Reports.from_rows([(0, 1, 5.0, 0.0, False, 22.0, True, 0.0, 1)])
+    ((_, payload),) = Layout(["agents/a"], [1]).payloads(
+        Transmission(reports, Reports.from_rows([]), Tally())
+    )
+    assert json.loads(payload).keys() == REPORT.keys() - {"power_kw", "min_on_s"} | {"command_round"}
+    assert Reports.from_rows([(0, *vars(decode(Report, payload)).values())]).power_kw() == [5.0]
+
+
+@pytest.mark.parametrize("tolerance_c", [0, 2])
+def test_the_info_of_every_kind_crosses_the_wire_exactly(tolerance_c):
+    fleet = FleetSettings(agents=8, mix=dict.fromkeys(KIND_LABELS, 0.25), tolerance_c=tolerance_c)
+    loads = populate(fleet, 1, range(8)).parameters
+    hub = decode(messages.HubInfo, json.dumps({"ids": list("abcdefgh"), **info_fields(loads)}).encode())
+    assert Parameters(*info_values(hub)).rows() == loads.rows()
+    for at, row in enumerate(loads.rows()):
+        fields = {name: cell for name, (cell,) in info_fields(loads.take([at])).items()}
+        assert Parameters(*info_values(decode(messages.Info, json.dumps(fields).encode()))).rows() == [row]
+
+
+@pytest.mark.parametrize("hub", [False, True])
+def test_an_info_of_the_release_is_a_paper_load_with_the_scenarios_lockout(hub):
+    fields = dict(zip(FIRST_ORDER_FIELDS, [2.0, 2.0, 5.6, 2.5, 22.0, 21.0, 23.0], strict=True))
+    if hub:
+        fields = {"ids": ["a"], **{name: [value] for name, value in fields.items()}}
+    info = decode(messages.HubInfo if hub else messages.Info, json.dumps(fields).encode())
+    assert Parameters(*info_values(info)).with_lockout(300).rows()[0][7:] == (Kind.PAPER, 300, 0, 0, 0, 0)
 
 
 @given(st.text() | st.text().map("mqtt://{}".format))

@@ -11,8 +11,9 @@ from fleet_core.arrays import Floats
 from fleet_core.errors import BadInputError
 from fleet_core.settings import ID_PATTERN
 from fleet_wire.protocol.messages import MAX_POWER_KW, MIN_TEMP_C
-from load_agent.population import DECIMALS, FleetTable, populate
+from load_agent.population import FleetTable, populate
 from load_agent.settings import FleetSettings
+from load_agent.stock import DECIMALS
 from thermofleet.inputs.fleet_headings import ID, field_columns, is_known, not_given, temperature_unit
 from thermofleet.inputs.tables.cells import kind_of, words
 from thermofleet.inputs.tables.formats import read_sheets

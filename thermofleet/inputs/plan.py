@@ -9,9 +9,12 @@ import numpy as np
 
 from fleet_core.arrays import Floats
 from fleet_core.errors import BadInputError
+from fleet_core.loads.kinds import Kind
+from fleet_core.loads.model import Weather
 from load_agent.population import FleetTable
 from load_agent.settings import FLEET_FILE_KEYS, FleetSettings
 from thermofleet.inputs import kept
+from thermofleet.inputs.fleet_advice import HOUSE_KINDS, check_kinds, kinds_in
 from thermofleet.inputs.fleet_file import FleetFile, check_loads, read_fleet
 from thermofleet.inputs.setpoint import Signal, built_in_signal, scaled_signal
 from thermofleet.inputs.signal_file import SignalSeries, read_signal
@@ -42,6 +45,13 @@ class Plan:
     weather_series: WeatherSeries | None = None
     accounts: tuple[str, ...] = ()
     """A line on each file that was read."""
+
+    def weather_at(self, round_number: int) -> Weather:
+        row = round_number - 1
+        clock_s = self.scenario.weather.time_of_day_s + row * self.scenario.run.round_s
+        return Weather(
+            self.ambient_c.item(row), self.solar_w_per_m2.item(row), self.humidity.item(row), clock_s
+        )
 
     def keep_inputs(self, folder: Path) -> Scenario:
         """Write the values read from files into a run's folder, and return a scenario that names them."""
@@ -74,7 +84,9 @@ def make_plan(scenario: Scenario) -> Plan:
     fleet, fleet_file = _resolve_fleet_file(scenario.fleet)
     scenario = scenario.model_copy(update={"run": run, "fleet": fleet})
     signal, series = (built_in_signal(scenario), None) if series is None else _file_signal(scenario, series)
-    outdoors, weather = _weather(scenario)
+    table = None if fleet_file is None else fleet_file.loads
+    kinds = kinds_in(fleet, table)
+    outdoors, weather = _weather(scenario, for_houses=not kinds.isdisjoint(HOUSE_KINDS))
     ambient_c = outdoors["temp_c"]
     if weather is not None and weather.time_of_day_s is not None:
         by_the_file = scenario.weather.model_copy(update={"time_of_day_s": weather.time_of_day_s})
@@ -84,8 +96,8 @@ def make_plan(scenario: Scenario) -> Plan:
     accounts = tuple(read.account for read in (series, weather, fleet_file) if read is not None)
     for account in accounts:
         _log.info("%s", account)
-    table = None if fleet_file is None else fleet_file.loads
-    _advise(scenario, ambient_c, table)
+    check_kinds(fleet, kinds, ambient_c)
+    _advise(scenario, ambient_c, table, kinds)
     solar_w_per_m2, humidity = outdoors["solar_w_per_m2"], outdoors["humidity"]
     return Plan(scenario, signal, ambient_c, solar_w_per_m2, humidity, table, series, weather, accounts)
 
@@ -151,7 +163,7 @@ def _file_signal(scenario: Scenario, series: SignalSeries) -> tuple[Signal, Sign
     return scaled_signal(settings, series.values[places], series.meaning), used
 
 
-def _weather(scenario: Scenario) -> tuple[dict[str, Floats], WeatherSeries | None]:
+def _weather(scenario: Scenario, for_houses: bool) -> tuple[dict[str, Floats], WeatherSeries | None]:
     """`temp_c`, `solar_w_per_m2` and `humidity` at the start of each round."""
     run, weather = scenario.run, scenario.weather
     columns = {
@@ -161,22 +173,26 @@ def _weather(scenario: Scenario) -> tuple[dict[str, Floats], WeatherSeries | Non
         # The paper counts t from 1 in its sine.
         phase = np.pi * np.arange(1, run.rounds + 1) * run.round_s / weather.half_period_s
         return columns | {"temp_c": weather.mean_c + weather.swing_c * np.sin(phase)}, None
-    series = read_weather(Path(weather.file), weather, (run.rounds - 1) * run.round_s, for_houses=False)
+    series = read_weather(Path(weather.file), weather, (run.rounds - 1) * run.round_s, for_houses=for_houses)
     starts_s = np.arange(run.rounds) * run.round_s
     return columns | {
         name: np.interp(starts_s, series.times_s, one) for name, one in series.columns.items()
     }, series
 
 
-def _advise(scenario: Scenario, ambient_c: Floats, table: FleetTable | None) -> None:
+def _advise(scenario: Scenario, ambient_c: Floats, table: FleetTable | None, kinds: set[Kind]) -> None:
     """Warn of files that are sound but make a pointless run."""
     signal, has_weather = scenario.signal, scenario.weather.file is not None
     given_c = np.zeros(0) if table is None else table.columns.get("desired_c", np.zeros(0))
     desired_c = np.nanmean(given_c) if np.isfinite(given_c).any() else np.mean(scenario.fleet.desired_c)
-    if has_weather and ambient_c.max() < desired_c:
+    if has_weather and kinds == {Kind.PAPER} and ambient_c.max() < desired_c:
         _log.warning("it stays cooler outdoors than most rooms, so few units will run: try another --start")
     left_as_the_papers = not {"baseline_kw", "mean_kw_per_load"} & signal.model_fields_set
-    if signal.is_the_papers and left_as_the_papers and (has_weather or table is not None):
+    if (
+        signal.is_the_papers
+        and left_as_the_papers
+        and (has_weather or table is not None or kinds != {Kind.PAPER})
+    ):
         _log.info(
             "The setpoint is still the paper's %g kW a load. --baseline-kw natural fits it to this run",
             signal.mean_kw_per_load,

@@ -8,6 +8,7 @@ from pathlib import Path
 import tomli_w
 
 from fleet_core.errors import BadInputError
+from fleet_core.loads.parameters import FIRST_ORDER_FIELDS
 from load_agent.population import FleetTable, populate
 from load_agent.settings import FleetSettings
 from thermofleet.inputs.kept import fleet_lines
@@ -28,7 +29,7 @@ def scenario_text(path: Path, fleet: Path | None) -> str:
 def fleet_text() -> str:
     ids = [f"house-{number:02}" for number in range(1, _EXAMPLE_LOADS + 1)]
     loads = populate(FleetSettings(agents=len(ids)), 1, range(len(ids)), FleetTable(ids)).parameters
-    columns = {name: column.round(2) for name, column in vars(loads).items()}
+    columns = {name: getattr(loads, name).round(2) for name in FIRST_ORDER_FIELDS}
     return "".join(f"{line}\n" for line in fleet_lines(FleetTable(ids, columns), len(ids)))
 
 

@@ -34,7 +34,7 @@ from fleet_wire.rig.metering import unpack_states
 from load_agent.population import fingerprint
 from thermofleet.runs.experiment import Experiment
 
-_AMBIENT_KNOTS = 1000
+_WEATHER_KNOTS = 1000
 # Reports travel on other connections than their host's readings, and can overtake them.
 _ROUNDS_OVERTAKEN = 3
 _MOST_ASKS_TO_RESEND = 30
@@ -113,7 +113,7 @@ class RigServer(Rig):
         self._tick = Tick(
             session=self._session.id,
             round=now.round,
-            ambient_c=now.ambient_c,
+            weather=self._experiment.plan.weather_at(now.round),
             faults=tuple(now.faults),
             expected=expected,
         )
@@ -189,13 +189,12 @@ class RigServer(Rig):
                 map(host.numbers.__contains__, reading.traced_temp_c)
             ):
                 raise ValueError("the reading is not of the host's loads")
+            positions = self._experiment.ledger.position_of[host.numbers.start : host.numbers.stop]
+            pending.meter(reading, positions, state, on)
         except ValueError:
             self._service.inbox.discard(self._topics.reading)
             return
         host.asked_to_resend = 0
-        pending.meter(
-            reading, self._experiment.ledger.position_of[host.numbers.start : host.numbers.stop], state, on
-        )
         if reading.round == self._experiment.next_round - 1:
             self.expected_reports = Expected(
                 *map(sum, zip(self.expected_reports, metered.expected, strict=True))
@@ -204,7 +203,7 @@ class RigServer(Rig):
 
     def _run_config(self) -> RunConfig:
         experiment, run = self._experiment, self._experiment.scenario.run
-        knots = np.unique(np.linspace(1, run.rounds, _AMBIENT_KNOTS).round().astype(np.int64))
+        knots = np.unique(np.linspace(1, run.rounds, _WEATHER_KNOTS).round().astype(np.int64))
         return RunConfig(
             session=self._session.id,
             run_id=self._run_id,
@@ -213,7 +212,7 @@ class RigServer(Rig):
             rounds=run.rounds,
             round_s=run.round_s,
             period_s=self._period_s,
-            ambient_c=dict(zip(knots.tolist(), experiment.plan.ambient_c[knots - 1].tolist(), strict=True)),
+            weather={number: experiment.plan.weather_at(number) for number in knots.tolist()},
             traced=experiment.traced,
         )
 

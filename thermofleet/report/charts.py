@@ -22,6 +22,7 @@ STATES = {
     State.MANUAL: ("Manual", kit.PURPLE),
     State.REBOOTING: ("Rebooting", kit.GREY),
     State.UNMETERED: ("Unmetered", kit.PALE),
+    State.MIN_ON: ("Least run", kit.BLUE),
 }
 SILENT = ("Silent", kit.INK)
 LOAD_NOTE = "A full dot marks a round in which the compressor ran, and a ring one in which it rested."

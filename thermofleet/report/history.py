@@ -14,7 +14,7 @@ from fleet_core.arrays import Bools, Codes, Floats
 from fleet_core.errors import BadInputError
 from fleet_core.loads.states import State
 from thermofleet.runs.folder import LOADS, NETWORK, ROUNDS, TRACES
-from thermofleet.runs.records import NETWORK_COLUMNS, RoundRow
+from thermofleet.runs.records import LATER_COLUMNS, NETWORK_COLUMNS, RoundRow
 
 MOST_LOADS_SHOWN = 64
 _BLOCK_BYTES = 1_000_000
@@ -148,7 +148,12 @@ class History:
             self._take_loads(header, block)
         else:
             wanted = RoundRow._fields if name == ROUNDS else NETWORK_COLUMNS
-            self._numbers[name].extend(_parse(block, header, wanted, np.dtype(float), 2))
+            # An older run's missing columns read as 0.
+            held = [at for at, column in enumerate(wanted) if column in header or column not in LATER_COLUMNS]
+            cells = _parse(block, header, tuple(wanted[at] for at in held), np.dtype(float), 2)
+            rows = np.zeros((len(cells), len(wanted)))
+            rows[:, held] = cells
+            self._numbers[name].extend(rows)
 
     def _take_loads(self, header: list[str], block: bytes) -> None:
         names = ("load", "min_c", "desired_c", "max_c")

@@ -10,11 +10,14 @@ from aggregator.pending_round import PendingRound
 from aggregator.run import Run
 from aggregator.setpoints import Request, SetpointSource
 from fleet_core.arrays import Ints
+from fleet_core.loads.kinds import Kind
 from fleet_core.loads.parameters import Parameters
 from fleet_wire.faults.model import Fault
+from fleet_wire.protocol.packing import info_columns
 from fleet_wire.protocol.tables import Roster
 from thermofleet.inputs.plan import Plan
 from thermofleet.inputs.setpoint import offset_kw
+from thermofleet.runs.baseline import NaturalDraw
 from thermofleet.runs.ledger import Ledger
 from thermofleet.runs.tables import TableWriter
 from thermofleet.runs.watcher import Watcher
@@ -60,6 +63,8 @@ class Experiment(Run):
         self._planned = PlannedSetpoints(plan)
         super().__init__(engine, self._planned, run.rounds)
         self.ledger = Ledger(lockout_s, run.round_s)
+        self._natural_draw = NaturalDraw(plan)
+        self._baseline_parts = (0, Parameters.from_rows([]), 0.0)
         self.traced = traced_numbers(plan.scenario)
         self.watch(watchers)
 
@@ -80,8 +85,25 @@ class Experiment(Run):
         self.ledger.admit(len(self.first_info), numbers, known_off)
         super().admit(roster, parameters, numbers)
         traced = np.isin(numbers, self.traced)
-        rows = zip(roster.ids[traced], parameters.take(traced).rows(), strict=True)
-        self.recorder.save_loads([(load, *values) for load, values in rows])
+        rows = zip(roster.ids[traced], *info_columns(parameters.take(traced)).values(), strict=True)
+        self.recorder.save_loads(list(rows))
+
+    def natural_draw_kw(self, round_number: int, ambient_c: float) -> float:
+        """Emulated houses and tanks count by their true models, and all other loads by their `info`."""
+        if not self._natural_draw.loads:
+            return super().natural_draw_kw(round_number, ambient_c)
+        loads, positions = self.first_info, self.ledger.position_of
+        if self._baseline_parts[0] != len(loads):
+            modelled = np.isin(np.arange(len(loads)), positions) & (loads.kind != Kind.PAPER)
+            self._baseline_parts = (
+                len(loads),
+                loads.take(~modelled),
+                modelled.sum() / self._natural_draw.loads,
+            )
+        _, others, joined_share = self._baseline_parts
+        return others.natural_kw(ambient_c) + float(joined_share) * self._natural_draw.in_round_kw(
+            round_number
+        )
 
     def environment(self, round_number: int) -> tuple[float, Sequence[Fault]]:
         before = self.scenario
@@ -94,7 +116,7 @@ class Experiment(Run):
 
     def score(self, pending: PendingRound) -> None:
         estimate = self.engine.estimate
-        record = self.ledger.settle(pending, self.first_info.rated_kw)
+        record = self.ledger.settle(pending, self.first_info)
         self.recorder.save_round(record, self.ledger.trace_rows(pending, estimate.roster.ids))
         for watcher in self.watchers:
             watcher.recorded(record, estimate)

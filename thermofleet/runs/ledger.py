@@ -1,18 +1,23 @@
 """The truth about each round, gathered from the meters and kept apart from the aggregator's estimate."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from aggregator.pending_round import PendingRound
-from fleet_core.arrays import Floats, Ints, padded
+from fleet_core.arrays import Ints, padded
+from fleet_core.loads.parameters import Parameters
 from fleet_core.loads.states import State
 from fleet_core.stateful import Stateful
 from fleet_wire.rig.metering import NW_PER_KW
 from thermofleet.runs.records import RoundRecord, RoundRow
 from thermofleet.scores.audit import Audit
+from thermofleet.scores.usage import KIND_COLUMNS, RUN_LENGTH_EDGES_S, RUN_LENGTHS
 
 _DECIMALS = 6
 _STATE_NAMES = [state.name.lower() for state in State]
+_RUN_COLUMNS = [f"runs_{length}" for length in RUN_LENGTHS]
 
 
 class Ledger(Stateful):
@@ -31,23 +36,30 @@ class Ledger(Stateful):
         emulated = numbers >= 0
         self.position_of = padded(self.position_of, int(numbers.max(initial=-1)) + 1, -1)
         self.position_of[numbers[emulated]] = first_position + np.flatnonzero(emulated)
-        self.audit.admit(first_position + len(numbers), known_off)
+        self.audit.admit(~emulated, known_off)
 
-    def settle(self, pending: PendingRound, rated_kw: Floats) -> RoundRecord:
+    def settle(self, pending: PendingRound, info: Parameters) -> RoundRecord:
         """Work out a round's row. Call it once for each round, in order.
 
-        `rated_kw` only weighs the rounding in `relaxed_kw`. Every other power is metered.
+        The ratings in `info` only weigh the rounding in `relaxed_kw`. Every other power is metered.
         """
         assert pending.closing is not None
         now, state, loads = pending.conditions, pending.state, len(pending.state)
-        power_kw = relaxed_kw = pending.power_nw / NW_PER_KW
+        power_kw = relaxed_kw = sum(pending.power_nw) / NW_PER_KW
         if pending.relaxed is not None:
             rounding = (pending.relaxed - pending.on) * (state == State.AVAILABLE)
-            relaxed_kw += (rated_kw[:loads] * rounding).sum()
+            relaxed_kw += (info.rated_kw[:loads] * rounding).sum()
         running = pending.on > 0
-        starts, violations = self.audit.check(now.round, running, state != State.UNMETERED)
+        found = self.audit.check(
+            now.round, running, state != np.uint8(State.UNMETERED), info, pending.switches
+        )
+        lengths = np.searchsorted(RUN_LENGTH_EDGES_S, found.run_lengths_s + 1e-6)
+        counts_by_length = np.bincount(lengths, minlength=len(RUN_LENGTHS)).tolist()
         counts = dict(zip(_STATE_NAMES, np.bincount(state, minlength=len(State)).tolist(), strict=True))
         metered_micro = max(loads - counts["unmetered"], 1) * 1e6
+        by_kind_kw: dict[str, Any] = {
+            column: _tidy(pending.power_nw[kind] / NW_PER_KW) for kind, column in KIND_COLUMNS.items()
+        }
         row = RoundRow(
             round=now.round,
             time_s=_tidy((now.round - 1) * self._round_s),
@@ -62,13 +74,18 @@ class Ledger(Stateful):
             loads=loads,
             written_off=pending.closing.loads_written_off,
             running=int(np.count_nonzero(running)),
-            starts=starts,
-            lockout_violations=violations,
+            starts=found.starts,
+            lockout_violations=found.lockout_violations,
             above_band=pending.above_band,
             below_band=pending.below_band,
             mean_offset_c=_tidy(pending.offset_micro_c / metered_micro),
             mean_abs_offset_c=_tidy(pending.abs_offset_micro_c / metered_micro),
+            min_on_violations=found.min_on_violations,
+            mean_discomfort_c=_tidy(pending.discomfort_micro_c / metered_micro),
+            run_time_s=_tidy(found.run_lengths_s.sum()),
             **counts,
+            **dict(zip(_RUN_COLUMNS, counts_by_length, strict=True)),
+            **by_kind_kw,
         )
         return RoundRecord(row, pending.traffic, state, pending.on)
 

@@ -40,6 +40,19 @@ class RoundRow(NamedTuple):
     below_band: int
     mean_offset_c: float
     mean_abs_offset_c: float
+    min_on: int
+    min_on_violations: int
+    mean_discomfort_c: float
+    paper_kw: float
+    air_conditioner_kw: float
+    heat_pump_kw: float
+    water_heater_kw: float
+    runs_under_1min: int
+    runs_1_to_3min: int
+    runs_3_to_10min: int
+    runs_10_to_30min: int
+    runs_over_30min: int
+    run_time_s: float
 
 
 @dataclass(frozen=True)
@@ -52,6 +65,8 @@ class RoundRecord:
     on: NDArray[Any]
 
 
+LATER_COLUMNS = RoundRow._fields[RoundRow._fields.index("min_on") :]
+"""Those that a rounds.csv of release 0.1.0 lacks."""
 NETWORK_COLUMNS = (
     "round",
     "round_ms",

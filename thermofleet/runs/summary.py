@@ -12,6 +12,7 @@ from thermofleet.scores.accounts import message_account
 from thermofleet.scores.metered import fully_metered_scores
 from thermofleet.scores.pjm import pjm_of_rounds
 from thermofleet.scores.tracking import tracking_scores
+from thermofleet.scores.usage import usage_scores
 
 
 def summarise(
@@ -34,6 +35,7 @@ def summarise(
         "seed": scenario.run.seed,
         **tracking_scores(rounds, scenario.run.round_s),
         "lockout_violations": int(rounds["lockout_violations"].sum()),
+        **usage_scores(rounds, scenario.run.round_s),
         "unmetered_load_rounds": int(rounds["unmetered"].sum()),
         "messages": {way: message_account(network, way) for way in ("commands", "reports")},
         "round_ms": _spread(network["round_ms"]),

@@ -60,21 +60,32 @@ class TableWriter:
 
     def __init__(self, tables: Tables) -> None:
         self.tables = tables
+        self._widths: dict[str, int] = {}
 
     @property
     def path(self) -> Path | None:
         return self.tables.path if isinstance(self.tables, RunFolder) else None
 
     def save_loads(self, rows: Sequence[Sequence[object]]) -> None:
-        self.tables.append(LOADS, rows)
+        self._append(LOADS, rows)
 
     def save_round(self, record: RoundRecord, traces: Sequence[Sequence[object]]) -> None:
         if traces:
             self.tables.append(TRACES, traces)
         self.tables.append(NETWORK, [record.traffic.row(record.row.round)])
         # Last, so that a round which is in rounds.csv is in every table.
-        self.tables.append(ROUNDS, [record.row])
+        self._append(ROUNDS, [record.row])
         self.last_row = record.row
+
+    def _append(self, name: str, rows: Sequence[Sequence[object]]) -> None:
+        """A run that an earlier release began goes on with the columns that it has."""
+        if name not in self._widths:
+            is_stored = isinstance(self.tables, RunFolder)
+            header = (
+                self.tables.read_bytes(name).partition(b"\n")[0] if is_stored else csv_bytes([HEADERS[name]])
+            )
+            self._widths[name] = header.count(b",") + 1
+        self.tables.append(name, [row[: self._widths[name]] for row in rows])
 
     def save_scenario(self, current: Scenario) -> None:
         """Called when the scenario changes during the run. Only a run with a folder stores it."""

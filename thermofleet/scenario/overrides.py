@@ -10,7 +10,12 @@ Tree = dict[str, Any]
 
 DROP_KEY = "drop"
 _WHOLE_RUN_BOTH_WAYS = {"direction": "both", "loads": "all", "per": "load", "start_s": 0, "end_s": None}
-_RIVAL_KEYS = {"run.rounds": "duration_s", "run.duration_s": "rounds"}
+_RIVAL_KEYS = {
+    "run.rounds": "duration_s",
+    "run.duration_s": "rounds",
+    "fleet.kind": "mix",
+    "fleet.mix": "kind",
+}
 
 
 def parse_value(text: str) -> object:
@@ -36,7 +41,7 @@ def apply_overrides(tree: Tree, overrides: Mapping[str, object]) -> None:
             continue
         _set(tree, key, value)
         if key in _RIVAL_KEYS:
-            tree["run"].pop(_RIVAL_KEYS[key], None)
+            tree[key.partition(".")[0]].pop(_RIVAL_KEYS[key], None)
 
 
 def _set(tree: Tree, key: str, value: object) -> None:

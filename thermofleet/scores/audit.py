@@ -1,36 +1,104 @@
-"""Count compressor starts and broken lockouts from the true on/off history alone.
+"""Count starts, run lengths, and broken lockouts and least runs, from the true on/off history alone.
 
-This shares no code with the back-up controller, so that a fault there cannot hide itself.
+This shares no code with the local rules, so that a fault there cannot hide itself. Times are in rounds:
+round n lasts from n − 1 to n.
 """
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from fleet_core.arrays import Bools, Ints, padded
+from fleet_core.arrays import Bools, Floats, Ints, padded
+from fleet_core.loads.kinds import Kind
+from fleet_core.loads.parameters import Parameters
 from fleet_core.stateful import Stateful
+from fleet_wire.rig.metering import Switches
 
-_LONG_AGO = -(2**60)
+_SLACK_S = 1e-4
+
+
+@dataclass
+class Findings:
+    """What the audit saw in one round."""
+
+    starts: int = 0
+    lockout_violations: int = 0
+    min_on_violations: int = 0
+    run_lengths_s: Floats = field(default_factory=lambda: np.zeros(0))
+    """Of the runs that ended, if they were metered from start to end."""
 
 
 class Audit(Stateful):
-    SAVED = ("_seen_off", "_last_on_round")
+    """Remembers when each load last started and last ran."""
+
+    SAVED = ("_seen_off", "_last_on_round", "_was_metered", "_started_round", "_is_external")
 
     def __init__(self, lockout_s: float, round_s: float) -> None:
         self._lockout_s, self._round_s = lockout_s, round_s
         self._seen_off: Bools = np.zeros(0, dtype=bool)
-        self._last_on_round: Ints = np.zeros(0, dtype=np.int64)
+        self._last_on_round: Floats = np.zeros(0)
+        self._was_metered: Bools = np.zeros(0, dtype=bool)
+        self._started_round: Floats = np.zeros(0)
+        self._is_external: Bools = np.zeros(0, dtype=bool)
 
-    def admit(self, loads: int, known_off: bool) -> None:
-        """Grow to `loads`. A unit that is first seen running has started only if `known_off`."""
+    def admit(self, is_external: Bools, known_off: bool) -> None:
+        """Add loads. One that is first seen running has started only if `known_off`."""
+        known, loads = len(self._seen_off), len(self._seen_off) + len(is_external)
+        self._is_external = np.concatenate([padded(self._is_external, known), is_external])
         self._seen_off = padded(self._seen_off, loads, known_off)
-        self._last_on_round = padded(self._last_on_round, loads, _LONG_AGO)
+        self._last_on_round = padded(self._last_on_round.astype(np.float64), loads, -np.inf)
+        self._was_metered = padded(self._was_metered, loads, True)
+        self._started_round = padded(self._started_round, loads, np.nan)
 
-    def check(self, round_number: int, on: Bools, metered: Bools) -> tuple[int, int]:
-        """The starts in this round, and how many of them came too soon."""
-        seen_off, last_on_round = self._seen_off[: len(on)], self._last_on_round[: len(on)]
-        running = on & metered
-        starting = running & seen_off
-        # The lockout runs from the end of the first round off.
-        rested_s = (round_number - last_on_round[starting] - 2) * self._round_s
-        seen_off[metered] = ~on[metered]
-        last_on_round[running] = round_number
-        return len(rested_s), int(np.count_nonzero(rested_s < self._lockout_s - 1e-6))
+    def restore(self, state: Mapping[str, Any]) -> None:
+        super().restore(state)
+        # This fills in what a checkpoint of release 0.1.0 lacks.
+        self.admit(np.zeros(0, dtype=bool), known_off=False)
+
+    def check(
+        self, round_number: int, on: Bools, metered: Bools, info: Parameters, switches: Switches
+    ) -> Findings:
+        """`on` is at the round's end, and `info` has the timers that each load announced."""
+        switched, when = switches.load, switches.share
+        found, count, first_on = Findings(), len(on), on
+        seen_off, was_metered = self._seen_off[:count], self._was_metered[:count]
+        if len(switched):
+            first_on = on ^ (np.bincount(switched, minlength=count) % 2 == 1)
+        changed = np.flatnonzero(metered & (first_on == seen_off))
+        self._switch(found, info, changed, np.full(len(changed), round_number - 1.0))
+        if not (metered.all() and was_metered.all()):
+            # Nobody saw when these runs began, or whether they went on.
+            self._started_round[:count][~(metered & was_metered)] = np.nan
+            was_metered[:] = metered
+        if len(switched):
+            order = np.lexsort((when, switched))
+            switched, when = switched[order], when[order] + (round_number - 1)
+            while len(switched):
+                earliest = np.diff(switched, prepend=-1) > 0
+                loads, times = switched[earliest], when[earliest]
+                self._last_on_round[loads] = np.where(seen_off[loads], self._last_on_round[loads], times)
+                self._switch(found, info, loads, times)
+                switched, when = switched[~earliest], when[~earliest]
+        np.putmask(self._last_on_round[:count], on & metered, round_number)
+        return found
+
+    def _switch(self, found: Findings, info: Parameters, loads: Ints, times: Floats) -> None:
+        """Each of these loads starts if it was off, and stops if it ran."""
+        if not len(loads):
+            return
+        starts = self._seen_off[loads]
+        rested_s = (times - self._last_on_round[loads]) * self._round_s
+        ran_s = (times - self._started_round[loads]) * self._round_s
+        # The paper's lockout runs from the end of the first round off. An external device of another
+        # kind keeps its own clock, and its reports show a switch up to a round late.
+        is_paper, lockout_s = info.kind[loads] == int(Kind.PAPER), info.lockout_s[loads]
+        unsure_s = (self._is_external[loads] & ~is_paper) * self._round_s + _SLACK_S
+        least_rest_s = np.where(np.isnan(lockout_s), self._lockout_s, lockout_s) + is_paper * self._round_s
+        ended = ~starts & ~np.isnan(ran_s)
+        found.starts += int(np.count_nonzero(starts))
+        found.lockout_violations += int(np.count_nonzero(starts & (rested_s < least_rest_s - unsure_s)))
+        found.min_on_violations += int(np.count_nonzero(ended & (ran_s < info.min_on_s[loads] - unsure_s)))
+        found.run_lengths_s = np.concatenate([found.run_lengths_s, ran_s[ended]])
+        self._seen_off[loads], self._started_round[loads] = ~starts, times
