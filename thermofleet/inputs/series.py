@@ -88,6 +88,9 @@ def _parting_column(table: Table, times: TimeColumns | None) -> Column | None:
     if times is None or not options:
         return None
     moments = [times.text(row) for row in range(len(table.rows))]
+    enough = 1.5 * len(set(moments))
+    if len(moments) < enough:
+        return None
 
     def distinct(column: Column) -> int:
         return len(
@@ -95,7 +98,7 @@ def _parting_column(table: Table, times: TimeColumns | None) -> Column | None:
         )
 
     _, best = min(options, key=lambda option: (-distinct(option[1]), option[1].kind != "text", option[0]))
-    return best if distinct(best) >= 1.5 * len(set(moments)) else None
+    return best if distinct(best) >= enough else None
 
 
 def _values(cells: Sequence[str]) -> str:

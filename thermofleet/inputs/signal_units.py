@@ -50,7 +50,7 @@ def interpret(
 
 def _unit(table: Table, column: Column, samples: Samples) -> str:
     values = samples.values[~np.isnan(samples.values)]
-    units = _possible_units(table.described(column), values, _has_percent_signs(table, column))
+    units = _possible_units(table.described(column), values, table.has_percent_signs(column))
     if len(units) == 1:
         return units[0].lower()
     raise table.refusal(
@@ -114,11 +114,6 @@ def _droop(
     return regulation, "regulation", f"{what}, where {droop_hz:g} Hz more asks for the full capacity more"
 
 
-def _has_percent_signs(table: Table, column: Column) -> bool:
-    """Such cells have been divided by 100 already."""
-    return "%" in "".join(table.cells(column, 5))
-
-
 def _full_scale(table: Table, column: Column, samples: Samples, unit: str) -> float:
     """The value that asks for the whole capacity."""
     heading, sizes = table.described(column), np.nan_to_num(np.abs(samples.values))
@@ -126,7 +121,7 @@ def _full_scale(table: Table, column: Column, samples: Samples, unit: str) -> fl
     if re.search(r"[km]w\b", heading) and unit != "percent":
         return largest or 1.0
     in_percent = unit == "percent" or (re.search(_PERCENT, heading) and largest > 1)
-    full = 100.0 if in_percent and not _has_percent_signs(table, column) else 1.0
+    full = 100.0 if in_percent and not table.has_percent_signs(column) else 1.0
     beyond = sizes > 1.5 * full
     if 0 < beyond.sum() <= max(0.01 * np.count_nonzero(sizes), len(sizes) > 4):
         at = int(beyond.argmax())

@@ -1,6 +1,7 @@
 """Sun and humidity, from those columns of a weather file that plainly give them."""
 
 import logging
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,20 +40,21 @@ class Quantity:
 
 def sun_and_humidity(table: Table, timeline: Timeline, settings: WeatherSettings) -> dict[str, Quantity]:
     """By the names of the scenario keys that stand in where the file has none."""
-    columns = {name: column for name in _HEADINGS if (column := _column(table, name, settings))}
-    values = {
-        name: table.numbers(column, gaps_allowed=settings.max_gap_s is not None)
-        for name, column in columns.items()
-    }
+    columns, values = {}, {}
+    for name in _HEADINGS:
+        if column := _column(table, name, settings):
+            read = table.numbers(column, gaps_allowed=settings.max_gap_s is not None)
+            # Pyranometers read a little below 0 at night. Anything further out marks a missing value.
+            is_sound = (read >= -50) & (read <= (110 if name == "humidity" else MAX_SOLAR_W_PER_M2))
+            if is_sound.any():
+                columns[name], values[name] = column, np.where(is_sound, np.maximum(read, 0), np.nan)
     found = {}
     if column := columns.pop("humidity", None):
-        share = _within(values.pop("humidity"), 0, 110)
-        is_percent = any(word in table.described(column) for word in ("%", "pct", "percent"))
-        if "%" not in "".join(table.cells(column, 5)) and (is_percent or (share > 1.1).any()):
+        share = values.pop("humidity")
+        is_percent = re.search("%|pct|percent", table.described(column)) or (share > 1.1).any()
+        if is_percent and not table.has_percent_signs(column):
             share = share / 100
         found["humidity"] = Quantity(np.minimum(share, 1), [column])
-    # Pyranometers read a little below 0 at night.
-    values = {name: np.maximum(_within(one, -50, MAX_SOLAR_W_PER_M2), 0) for name, one in values.items()}
     if column := columns.get("solar_w_per_m2"):
         found["solar_w_per_m2"] = Quantity(values["solar_w_per_m2"], [column])
     elif ("ghi" in values or len(values) > 1) and (site := _site(table, timeline, settings)):
@@ -66,15 +68,10 @@ def _column(table: Table, name: str, settings: WeatherSettings) -> Column | None
     flag = f"--set weather.columns.{name}="
     if (wanted := settings.columns.get(name) if settings.columns else None) is not None:
         return None if wanted.lower() == NO_COLUMN else table.named(wanted, flag, table.numeric)
-    likely = [one for one in headed(table.numeric, _HEADINGS[name]) if any(table.cells(one))]
+    likely = headed(table.numeric, _HEADINGS[name])
     if len(likely) > 1:
         raise table.refusal(f"more than one column may be the {name}: give {flag} one of {listed(likely)}", 0)
     return likely[0] if likely else None
-
-
-def _within(values: Floats, low: float, high: float) -> Floats:
-    """Anything else is a mark for a missing value, such as 9999."""
-    return np.where((values >= low) & (values <= high), values, np.nan)
 
 
 def _site(table: Table, timeline: Timeline, settings: WeatherSettings) -> tuple[float, float] | None:

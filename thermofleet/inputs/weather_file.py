@@ -74,7 +74,8 @@ def read_weather(path: Path, settings: WeatherSettings, span_s: float, for_house
     temp_c, unit = celsius(table, column, values, settings.unit, _is_winter(timeline.stamps))
     rows = timeline.rows[_window(table, timeline, Quantity(temp_c, [column]), span_s, settings.max_gap_s)]
     if (at := first_where((temp_c[rows] < MIN_AMBIENT_C) | (temp_c[rows] > MAX_AMBIENT_C))) is not None:
-        others = possible_units(values[rows]) if len(rows) < 20 else []
+        # Another unit is no remedy for a lone spike.
+        others = possible_units(values) if np.mean(np.abs(temp_c) > MAX_AMBIENT_C) > 0.05 else []
         remedy = "correct it" + f", or give {unit_flag(others)}" * bool(others)
         raise table.refusal(f"{temp_c[rows[at]]:g} °C is no outdoor temperature: {remedy}", rows[at])
     air = sun_and_humidity(table, timeline, settings) if for_houses else {}

@@ -10,7 +10,7 @@ from thermofleet.inputs.tables.table import Column, Table
 _MISSING_MARKS = (-999, -999.9, -9900, -9999, -9999.9, 999, 999.9, 9999, 9999.9)
 # For each unit: its name, how headings spell it, its reading at 0 °C, its steps in a kelvin, and the marks
 # for a missing value that are no real temperature in it. The unit that values suggest is the first that fits.
-_LETTER = r"((° ?|deg ?|degrees |\ba|temp|tmp|temperature|bulb){0}|\b{0}$)\b"
+_LETTER = r"(° ?|deg ?|degrees |temp|tmp|temperature|bulb){0}\b"
 _UNITS = {
     "c": ("°C", _LETTER.format("c") + "|celsius", 0, 1, (-99, -99.9, 99, 99.9)),
     "f": ("°F", _LETTER.format("f") + "|fah?renheit", 32, 1.8, (-99, -99.9)),
@@ -52,8 +52,9 @@ def _stated(heading: str) -> str | None:
     for unit in reversed(_UNITS):
         if re.search(_UNITS[unit][1], heading):
             return unit
-    letter = re.search(r"\b[cfk]\b", heading)
-    return letter[0] if letter else None
+    # A degree sign in the wrong encoding leaves an A.
+    letters: list[str] = re.findall(r"\ba?([cf])\b", heading) or re.findall(r"\bk\b", heading)
+    return letters[-1] if letters else None
 
 
 def _judged(table: Table, column: Column, values: Floats, is_winter: bool) -> str:

@@ -17,6 +17,8 @@ from thermofleet.inputs.tables.sheet import Row, Sheet
 _log = logging.getLogger(__name__)
 
 _NEARBY_ROWS = 400
+_DIGIT = re.compile(r"\d(?!!)")
+"""But not that of #DIV/0!, which is a word."""
 
 
 @dataclass(frozen=True)
@@ -80,18 +82,22 @@ class Table:
         numbers = map(NUMBER.fullmatch, self.cells(column, 5))
         return words(f"{column.heading} {next((one['unit'] or '' for one in numbers if one), '')}")
 
+    def has_percent_signs(self, column: Column) -> bool:
+        """`numbers` divides such cells by 100."""
+        return "%" in "".join(self.cells(column, 5))
+
     def numbers(self, column: Column, *, gaps_allowed: bool | None = None) -> Floats:
         """NaN where a value is missing. `gaps_allowed` is None for a column that no flag can bridge."""
         nearby = [cell for row in self.rows[:_NEARBY_ROWS] for cell in row]
         mark = {"point": ".", "comma": ",", None: None}[self.decimal]
         cells = self.cells(column)
         if gaps_allowed:
-            cells = [cell if re.search(r"\d", cell) else "" for cell in cells]
+            cells = [cell if _DIGIT.search(cell) else "" for cell in cells]
         try:
             values, doubt = parse_numbers(cells, nearby, self.sheet.separator, mark)
         except UnreadableNumberError as error:
             problem = f"{error.cell[:40]!r} in column {column.label} is not a number: correct it"
-            if gaps_allowed is False and not re.search(r"\d", error.cell):
+            if gaps_allowed is False and not _DIGIT.search(error.cell):
                 problem += f", or count words as gaps and bridge them, as with --{self.section}-gap 1h"
             raise self.refusal(problem, error.row) from None
         if doubt is not None:

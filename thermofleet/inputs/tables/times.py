@@ -1,5 +1,6 @@
 """Find the columns of a table that tell the time, and read them."""
 
+import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -18,6 +19,8 @@ from thermofleet.inputs.tables.stamps import (
     parse_stamps,
 )
 from thermofleet.inputs.tables.table import Column, Table, cell_at, first_where
+
+_log = logging.getLogger(__name__)
 
 _PARTS = {
     "year": r"year|yr|yyyy|yy",
@@ -62,7 +65,7 @@ class TimeColumns:
 
     @property
     def label(self) -> str:
-        own = " and ".join(column.label for column in self.parts.values())
+        own = " + ".join(column.label for column in self.parts.values())
         return own if self.utc is None else f"{self.utc.label}, with {own} as the local clock"
 
     @property
@@ -87,10 +90,13 @@ class TimeColumns:
             return readings
         utc = next(iter((readings if self.utc is None else self.utc.read()).values()))
         # The times of day suffice, so the order of day and month does not matter.
-        return {
-            order: replace(one, utc_offset_s=(one.wall_s() - utc.steady_s() + DAY_S / 2) % DAY_S - DAY_S / 2)
-            for order, one in readings.items()
-        }
+        offset_s = (next(iter(readings.values())).seconds - utc.steady_s() + DAY_S / 2) % DAY_S - DAY_S / 2
+        if self.utc is not None and np.ptp(offset_s) > 2 * 3600:
+            _log.warning(
+                "%s", self.table.refusal(f"column {self.utc.label} tells other times, and is not used")
+            )
+            return readings
+        return {order: replace(one, utc_offset_s=offset_s) for order, one in readings.items()}
 
     def _texts(self) -> list[str]:
         cells = {name: self.table.cells(column) for name, column in self.parts.items()}
