@@ -127,8 +127,7 @@ def _bounded(values: Any) -> NDArray[np.float32]:
 
 
 def _charge(view: View) -> Floats:
-    loads = view.loads
-    return (loads.max_c - view.reports.temp_c) / (loads.max_c - loads.min_c)
+    return view.loads.charge(view.reports.temp_c)
 
 
 def _share_of(action: Any) -> float:
@@ -141,7 +140,7 @@ def _share_of(action: Any) -> float:
 def _dispatch(view: View, share: float) -> Bools:
     """Run that share of the power that is free to switch, emptiest loads first."""
     reports = view.reports
-    free_kw = reports.controllable_kw * (~view.written_off & (reports.lockout_s == 0))
+    free_kw = reports.controllable_kw * (~view.written_off & (reports.lockout_s + reports.min_on_s == 0))
     # Running loads go first, because stopping one locks it out.
     order = np.argsort(_charge(view) - reports.on, kind="stable")
     on = np.empty(len(order), dtype=bool)
