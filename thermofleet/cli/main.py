@@ -20,7 +20,7 @@ from thermofleet.cli.flag_groups import with_flag_groups
 _COMMANDS = {
     "Run a fleet": ("run", "simulate", "init"),
     "Study runs": ("report", "compare", "reproduce"),
-    "One part at a time": ("broker", "aggregator", "agents", "chaos"),
+    "One part at a time": ("broker", "aggregator", "agents", "bridge", "chaos"),
 }
 
 

@@ -70,8 +70,8 @@ class LoginFlags:
             self.fleet_id,
             self.ca_file,
             self.username or os.environ.get("THERMOFLEET_USERNAME") or None,
-            _secret(self.password_file, "THERMOFLEET_PASSWORD"),
-            _secret(self.device_key_file, "THERMOFLEET_DEVICE_KEY"),
+            read_secret(self.password_file, "THERMOFLEET_PASSWORD"),
+            read_secret(self.device_key_file, "THERMOFLEET_DEVICE_KEY"),
             None if self.keepalive is None else _parse_keepalive_s(self.keepalive),
         )
         access.tls_context()
@@ -105,7 +105,7 @@ def _parse_keepalive_s(text: str) -> int:
     return int(seconds)
 
 
-def _secret(file: Path | None, variable: str) -> str | None:
+def read_secret(file: Path | None, variable: str) -> str | None:
     if file is None:
         return os.environ.get(variable) or None
     from thermofleet.text import read_text

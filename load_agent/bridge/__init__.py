@@ -1,0 +1,1 @@
+"""The bridge, which makes real units on smart plugs members of a fleet."""

@@ -1,0 +1,273 @@
+"""Decides when one relay may be switched. No I/O and no clock: each call is told the time.
+
+A closed relay leaves the unit to its own thermostat, so closed is where every doubt ends.
+
+1. A timer starts when a change is heard, which is never before it happened. Nothing else restarts it,
+   except once for a switch that may have gone unheard. So a flapping link delays a switch, but not for good.
+2. The relay is opened only if it was lately heard closed, its least run is over and the local rules say so.
+3. Once "on" is due or sent, no "off" follows until the relay is heard closed.
+4. A lease is renewed only while it surely still runs. Otherwise the renewal might cut a run short.
+5. The bridge closes only what it opened. What a person opened stays open, and what they closed is overridden.
+
+Messages may be lost, but are taken to keep their order, and to be answered within `timeout_s` if at all.
+The caller must store `memory` before it sends an order.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+
+import numpy as np
+
+from fleet_core.loads import rules
+from fleet_core.loads.states import State
+from load_agent.bridge.description import parameters_of
+from load_agent.bridge.settings import Device
+
+_RENEW_WITH_SHARE_LEFT = 2 / 3
+
+
+class Order(Enum):
+    """What to send to the plug."""
+
+    OPEN = auto()
+    RENEW = auto()
+    """The same message as OPEN, to a relay that is open already."""
+    CLOSE = auto()
+    CANCEL_LEASE = auto()
+
+
+class Event(Enum):
+    """What the owner should hear of."""
+
+    FOUND_OPEN = auto()
+    OPENED_BY_A_PERSON = auto()
+    CLOSED_BY_A_PERSON = auto()
+    LEASE_RAN_OUT = auto()
+    OPEN_FAILED = auto()
+    CLOSE_FAILED = auto()
+
+
+@dataclass
+class Memory:
+    """What must outlive the process. Fields that end in `_s` are times on the caller's clock."""
+
+    closed: bool | None = None
+    """As last heard."""
+    found_open: bool = False
+    """It was open when first heard, and has not been taken over yet."""
+    ours: bool = False
+    """If it is open, the bridge answers for that."""
+    must_close: bool = False
+    ours_until_s: float | None = None
+    """A relay that closed unasked stays ours this long, in case that was a gateway's stale cache."""
+    open_sent_s: float | None = None
+    close_sent_s: float | None = None
+    """These two are None once answered."""
+    lease_until_s: float | None = None
+    """The earliest that the plug may close by itself."""
+    locked_until_s: float | None = None
+    runs_until_s: float | None = None
+    manual_until_s: float | None = None
+
+
+class RelayGuard:
+    """The safety state machine of one relay, around the local rules that emulated loads run."""
+
+    def __init__(self, device: Device, memory: Memory | None = None, can_poll: bool = True) -> None:
+        self._device, self._can_poll, self._lease_s = device, can_poll, device.lease_length_s
+        self._memory = memory = replace(memory or Memory())
+        self._control = control = rules.LocalControl(parameters_of(device))
+        control.on[0] = bool(memory.closed)
+        control.locked_until_s[0] = _or_long_ago(memory.locked_until_s)
+        control.runs_until_s[0] = _or_long_ago(memory.runs_until_s)
+        self._heard_s = -math.inf
+        self._is_reachable = self._is_in_sync = self._must_cancel = False
+        self.events: list[Event] = []
+        """For the caller to empty."""
+
+    @property
+    def memory(self) -> Memory:
+        locked_s, runs_s = self._control.locked_until_s.item(), self._control.runs_until_s.item()
+        return replace(
+            self._memory,
+            locked_until_s=locked_s if math.isfinite(locked_s) else None,
+            runs_until_s=runs_s if math.isfinite(runs_s) else None,
+        )
+
+    @property
+    def holds_open(self) -> bool:
+        """Whether the relay is, or may be, open by the bridge's doing."""
+        memory = self._memory
+        return memory.ours and (not memory.closed or memory.open_sent_s is not None)
+
+    def knows_the_relay(self, now_s: float) -> bool:
+        return self._is_in_sync and (not self._can_poll or now_s - self._heard_s <= self._device.timeout_s)
+
+    def lockout_left_s(self, now_s: float) -> float:
+        return float(self._control.lockout_left_s(now_s)[0])
+
+    def min_on_left_s(self, now_s: float) -> float:
+        return float(self._control.min_on_left_s(now_s)[0])
+
+    def is_available(self, now_s: float, temp_c: float | None) -> bool:
+        """Whether a command would be obeyed now."""
+        memory = self._memory
+        is_settled = memory.open_sent_s is None if memory.closed else memory.ours and not memory.must_close
+        if temp_c is None or not is_settled or not self.knows_the_relay(now_s):
+            return False
+        return self.rule(now_s, temp_c) is State.AVAILABLE
+
+    def rule(self, now_s: float, temp_c: float) -> State:
+        manual = np.array([now_s < _or_long_ago(self._memory.manual_until_s)])
+        return State(int(self._control.rule(now_s, np.array([temp_c]), manual)[0]))
+
+    def set_reachable(self, is_reachable: bool) -> None:
+        self._is_reachable = is_reachable
+        self._is_in_sync &= is_reachable
+
+    def hear_command(self, now_s: float) -> None:
+        self._control.hear_command(np.array([0]), now_s)
+
+    def hear_relay(self, now_s: float, closed: bool, answers_open: bool = False) -> None:
+        """`answers_open` marks the plug's reply to an "off", which shows that its timer has restarted."""
+        self._heard_s, self._is_reachable, self._is_in_sync = now_s, True, True
+        if closed:
+            self._hear_closed(now_s)
+        else:
+            self._hear_open(now_s, answers_open)
+
+    def hear_compressor_start(self, now_s: float) -> None:
+        """Behind a closed relay, the unit's own thermostat starts runs too."""
+        if self._memory.closed:
+            self._start_least_run(now_s)
+
+    def step(self, now_s: float, temp_c: float | None, wish: bool | None = None) -> Order | None:
+        """`wish` is a command that has just come. Without a temperature the unit is handed back."""
+        memory = self._memory
+        if self._is_overdue(memory.close_sent_s, now_s):
+            # It may have closed and tripped, so the next try waits as any start does.
+            memory.close_sent_s = None
+            self._control.lock_out(now_s)
+            self.events.append(Event.CLOSE_FAILED)
+        if not self._is_reachable or memory.closed is None:
+            return None
+        if self._must_cancel:
+            self._must_cancel = False
+            return Order.CANCEL_LEASE
+        if memory.closed:
+            return self._step_closed(now_s, temp_c, wish)
+        if memory.found_open and temp_c is not None and not self.lockout_left_s(now_s):
+            memory.found_open, memory.ours = False, True
+        return self._step_open(now_s, temp_c, wish) if memory.ours else None
+
+    def _step_closed(self, now_s: float, temp_c: float | None, wish: bool | None) -> Order | None:
+        memory = self._memory
+        if memory.open_sent_s is not None:
+            # No answer: it may be open, with nothing to end that.
+            surely_unlocked_s = memory.open_sent_s + self._device.timeout_s + self._device.lockout_s
+            memory.must_close |= self._lease_s is None and now_s >= surely_unlocked_s
+            return self._close(now_s) if memory.must_close else None
+        if not self.knows_the_relay(now_s) or self._should_run(now_s, temp_c, wish):
+            return None
+        memory.ours, memory.ours_until_s, memory.lease_until_s = True, None, None
+        return self._open(now_s, Order.OPEN)
+
+    def _step_open(self, now_s: float, temp_c: float | None, wish: bool | None) -> Order | None:
+        memory, timeout_s = self._memory, self._device.timeout_s
+        is_known, is_locked = self.knows_the_relay(now_s), self.lockout_left_s(now_s) > 0
+        if memory.lease_until_s is not None and now_s >= memory.lease_until_s - timeout_s:
+            memory.must_close = True
+        if self._lease_s is None and not is_known and now_s - self._heard_s > timeout_s:
+            temp_c = None
+        if memory.must_close or (not is_locked and self._should_run(now_s, temp_c, wish)):
+            # A lease closes an unheard relay by itself, and knows better when.
+            return self._close(now_s) if is_known or self._lease_s is None else None
+        if self._lease_s is None or not is_known or memory.open_sent_s is not None:
+            return None
+        left_s = _or_long_ago(memory.lease_until_s) - now_s
+        is_due = left_s <= _RENEW_WITH_SHARE_LEFT * self._lease_s and (temp_c is not None or left_s < 0)
+        return self._open(now_s, Order.RENEW) if is_due else None
+
+    def _should_run(self, now_s: float, temp_c: float | None, wish: bool | None) -> bool:
+        if temp_c is None:
+            return True
+        state = np.array([self.rule(now_s, temp_c)], dtype=np.uint8)
+        wanted = np.array([bool(self._memory.closed) if wish is None else wish])
+        return bool(rules.compressor(state, wanted, self._control.loads.heats())[0])
+
+    def _open(self, now_s: float, order: Order) -> Order:
+        self._memory.open_sent_s = now_s
+        if self._lease_s is not None and self._memory.lease_until_s is None:
+            self._memory.lease_until_s = now_s + self._lease_s
+        return order
+
+    def _close(self, now_s: float) -> Order | None:
+        if self._memory.close_sent_s is not None or self.lockout_left_s(now_s) > 0:
+            return None
+        self._memory.must_close, self._memory.close_sent_s = True, now_s
+        return Order.CLOSE
+
+    def _hear_closed(self, now_s: float) -> None:
+        memory = self._memory
+        if not memory.closed:
+            self._hear_it_close(now_s)
+        elif self._is_overdue(memory.open_sent_s, now_s):
+            # The "off" was lost, or it has come and gone unheard.
+            self._start_least_run(now_s)
+            # Hold the next try back even where there is no least run.
+            self._control.runs_until_s[0] = max(self._control.runs_until_s[0], now_s + self._device.timeout_s)
+            memory.open_sent_s = memory.close_sent_s = memory.lease_until_s = None
+            memory.must_close, memory.ours_until_s = False, now_s + self._device.timeout_s
+            self.events.append(Event.OPEN_FAILED)
+        elif memory.open_sent_s is None and now_s >= _or_long_ago(memory.ours_until_s):
+            memory.ours, memory.ours_until_s = False, None
+
+    def _hear_it_close(self, now_s: float) -> None:
+        memory, was_open = self._memory, self._memory.closed is False
+        self._start_least_run(now_s)
+        if memory.must_close:
+            if memory.close_sent_s is None and memory.lease_until_s is not None:
+                self.events.append(Event.LEASE_RAN_OUT)
+            memory.ours, memory.open_sent_s = False, None
+        elif memory.lease_until_s is not None and now_s >= memory.lease_until_s:
+            self.events.append(Event.LEASE_RAN_OUT)
+            memory.ours, memory.open_sent_s = False, None
+        elif was_open:
+            self.events.append(Event.CLOSED_BY_A_PERSON)
+            memory.manual_until_s = now_s + self._device.override_s
+            memory.ours_until_s = now_s + self._device.timeout_s if memory.ours else None
+        # A timer left running would undo a person's later "off". But a renewal on its way needs its timer.
+        if memory.open_sent_s is None:
+            self._must_cancel, memory.lease_until_s = was_open and self._lease_s is not None, None
+        memory.closed, memory.found_open, memory.must_close, memory.close_sent_s = True, False, False, None
+
+    def _hear_open(self, now_s: float, answers_open: bool) -> None:
+        memory = self._memory
+        if memory.closed is not False:
+            self._control.lock_out(now_s)
+            if memory.closed is None:
+                self.events.append(Event.FOUND_OPEN)
+            elif not memory.ours:
+                self.events.append(Event.OPENED_BY_A_PERSON)
+            memory.found_open, memory.closed = memory.closed is None, False
+            memory.open_sent_s = memory.ours_until_s = None
+        elif answers_open and memory.open_sent_s is not None and self._lease_s is not None:
+            memory.lease_until_s, memory.open_sent_s = memory.open_sent_s + self._lease_s, None
+        elif self._is_overdue(memory.open_sent_s, now_s):
+            memory.open_sent_s = None
+        if memory.lease_until_s is not None and now_s >= memory.lease_until_s:
+            # The plug lost its timer in a restart, or it closed and someone has opened it since.
+            self._control.lock_out(now_s)
+            memory.lease_until_s, memory.must_close = None, True
+
+    def _start_least_run(self, now_s: float) -> None:
+        self._control.on = np.array([False])
+        self._control.switch(now_s, np.array([True]))
+
+    def _is_overdue(self, sent_s: float | None, now_s: float) -> bool:
+        return sent_s is not None and now_s >= sent_s + self._device.timeout_s
+
+
+def _or_long_ago(time_s: float | None) -> float:
+    return -math.inf if time_s is None else time_s
