@@ -5,10 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from fleet_core.loads.kinds import Kind
 from fleet_wire.protocol.messages import Info
 from fleet_wire.protocol.packing import info_columns
 from load_agent.population import populate
-from tests.inputs.support import plan_of, refusal_of, write
+from tests.inputs.support import follow, plan_of, refusal_of, write
+from thermofleet.inputs.plan import make_plan
+from thermofleet.scenario.files import load_scenario, scenario_toml
 
 CLEAN = "id,rated_kw,resistance_c_per_kw,desired_c\nhouse-a,4.5,2.125,22\n007,6,,24.5\n"
 LAYOUTS = {
@@ -103,3 +106,72 @@ print(fleet.agents, fleet.start, table.ids, "pandas" in sys.modules)
 """
     output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert output == "3 steady ['a', 'b', 'c'] False\n"
+
+
+MIXED = """id,Kind,floor_area_m2,volume_l,rated_kw,Setpoint (°F)
+a,Air conditioner,140,,,77
+b,water_heater,,190,4.5,149
+c,heat-pump,,,3.25,
+d,,,,,68
+"""
+
+
+def test_each_row_may_be_of_its_own_kind_and_a_run_keeps_that(tmp_path):
+    plan = plan_of("fleet", write(tmp_path, MIXED))
+    loads = loads_of(plan)
+    assert loads.parameters.kind.tolist() == [
+        Kind.AIR_CONDITIONER,
+        Kind.WATER_HEATER,
+        Kind.HEAT_PUMP,
+        Kind.PAPER,
+    ]
+    assert loads.parameters.desired_c[[0, 1, 3]].tolist() == [25, 65, 20]
+    assert loads.parameters.rated_kw[[1, 2]].tolist() == [4.5, 3.25]
+    designs = {stock.kind: stock.design for stock in loads.stocks}
+    assert designs[Kind.WATER_HEATER].volume_l.tolist() == [190]
+    alike = plan_of(
+        "fleet",
+        write(tmp_path, "id\na\n", "a.csv"),
+        {"fleet.house.floor_area_m2": 140},
+        kind="air-conditioner",
+    )
+    assert loads_of(alike).stocks[0].design.aperture_m2 == designs[Kind.AIR_CONDITIONER].aperture_m2
+    write(tmp_path, scenario_toml(plan.keep_inputs(tmp_path)), "scenario.toml")
+    again = loads_of(make_plan(load_scenario(tmp_path)))
+    np.testing.assert_equal(vars(again.parameters), vars(loads.parameters))
+
+
+def test_a_file_of_kinds_alone(tmp_path):
+    plan = plan_of("fleet", write(tmp_path, "type\nheat pump\nwater heater\n"), columns={"kind": "type"})
+    assert plan.fleet_table.kinds == ["heat-pump", "water-heater"]
+
+
+def test_columns_for_other_kinds_leave_a_paper_fleet_as_it_was(tmp_path, caplog):
+    plan = plan_of("fleet", write(tmp_path, "kind,floor_area_m2,cop\nwindow unit,5,3\n"))
+    assert (plan.fleet_table.kinds, list(plan.fleet_table.columns)) == (None, ["cop"])
+    assert "column 'kind' is ignored" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (
+            MIXED.replace("149", "302"),
+            ["line 3", "desired_c is 150", "35 to 75 °C for the kind water-heater"],
+        ),
+        (MIXED.replace("140,", "140,190"), ["line 2", "air-conditioner has no volume_l"]),
+        (MIXED.replace("heat-pump", "boiler"), ["line 4", "'boiler' is not a kind"]),
+        (MIXED.replace("floor_area_m2", "Area (sq ft)"), ["line 1", "did you mean floor_area_m2"]),
+        ("kind,max_c,deadband_c\nwater-heater,21,10\n", ["line 2", "must be from 20 to 75 °C"]),
+    ],
+)
+def test_a_value_must_suit_its_kind(tmp_path, text, expected):
+    message = refusal_of("fleet", write(tmp_path, text))
+    assert [part for part in expected if part not in message] == [], message
+
+
+def test_a_column_that_suits_no_house_can_be_left_out(tmp_path):
+    path = write(tmp_path, "kind,R,rated_kw\nair-conditioner,2,3\n")
+    house = follow(f"--fleet {path}", "--set fleet.columns.resistance_c_per_kw=none")
+    assert list(house.fleet_table.columns) == ["rated_kw"]
+    assert follow(f"--fleet {path}", "--set fleet.columns.kind=none").fleet_table.kinds is None

@@ -7,30 +7,34 @@ from pathlib import Path
 
 import numpy as np
 
-from fleet_core.arrays import Floats
 from fleet_core.errors import BadInputError
+from fleet_core.loads.kinds import KIND_LABELS, Kind
 from fleet_core.settings import ID_PATTERN
-from fleet_wire.protocol.messages import MAX_POWER_KW, MIN_TEMP_C
-from load_agent.population import FleetTable, populate
+from fleet_wire.protocol.messages import MIN_TEMP_C
+from load_agent.population import FleetTable, kinds_of, populate
 from load_agent.settings import FleetSettings
-from load_agent.stock import DECIMALS
-from thermofleet.inputs.fleet_headings import ID, field_columns, is_known, not_given, temperature_unit
+from thermofleet.inputs.fleet_headings import (
+    ID,
+    chosen_column,
+    field_columns,
+    is_known,
+    not_given,
+)
+from thermofleet.inputs.fleet_values import LIMITS, fields_of, read_values
 from thermofleet.inputs.tables.cells import kind_of, words
 from thermofleet.inputs.tables.formats import read_sheets
 from thermofleet.inputs.tables.sheet import Row, Sheet
-from thermofleet.inputs.tables.table import Column, Table, cell_at, first_where, shortened
+from thermofleet.inputs.tables.table import Column, Table, cell_at, first_where, joined, shortened
 from thermofleet.scenario.model import Scenario
 
 _log = logging.getLogger(__name__)
 
 MAX_FLEET_ROWS = 500_000
 
-# The limits of `Info`, but for temperatures, which must be a room's: that also catches °F.
-_TEMPERATURES = dict.fromkeys(("desired_c", "min_c", "max_c"), (-40.0, 60.0)) | {"deadband_c": (0.01, 40.0)}
-_SIZES = ("resistance_c_per_kw", "capacitance_kwh_per_c", "rated_kw", "cooling_kw", "cop")
-_LIMITS = dict.fromkeys(_SIZES, (0.0001, MAX_POWER_KW)) | _TEMPERATURES
-_ALTERNATIVES = ("cooling_kw", "min_c", "max_c")
-"""They follow from rated_kw and from deadband_c, which stand for them in what a run prints."""
+_KIND = "kind"
+_KIND_OF = {joined(kind.label): kind for kind in Kind}
+_ALTERNATIVES = ("cooling_kw", "capacity_kw", "element_kw", "min_c", "max_c")
+"""In the line on what was read, rated_kw and deadband_c stand for these."""
 _SUMMARY_ROWS = {"total", "totals", "grand total", "sum", "average", "mean"}
 _NOISE_MARGIN_C = 23.0
 
@@ -49,52 +53,53 @@ def read_fleet(path: Path, settings: FleetSettings) -> FleetFile:
     """Where the scenario sets `agents`, only that many rows are kept."""
     chosen = {name: str(heading) for name, heading in (settings.columns or {}).items()}
     head, place = _find_table(path, settings, chosen)
-    sheet, found = head.sheet, field_columns(head, _LIMITS, chosen)
-    ignored = [column.label for column in head.columns if column not in found.values()]
+    kind_column, named_kinds = _kind_column(head, place, chosen)
+    fields = fields_of({Kind.PAPER, *settings.shares(), *named_kinds})
+    found = field_columns(head, fields, {name: one for name, one in chosen.items() if name != _KIND})
+    ignored = [column.label for column in head.columns if column not in (*found.values(), kind_column)]
     id_column = found.pop(ID, None)
-    if not found and not chosen and len(head.columns) > 1:
-        raise head.refusal(f"no column is a load's field: head them with any of {', '.join(_LIMITS)}", 0)
-    places = _load_places(sheet, place, list(found.values()), id_column)
-    if not places:
-        raise head.refusal("it has no rows under its header: add one for each load", 0)
-    if len(places) > MAX_FLEET_ROWS:
-        raise sheet.refusal(f"it is past the limit of {MAX_FLEET_ROWS:,} loads: shorten it")
-    used = places[: settings.agents] if "agents" in settings.model_fields_set else places
-    if "agents" in settings.model_fields_set and settings.agents > len(places):
-        raise sheet.refusal(
-            f"it has {len(places):,} loads, too few for {settings.agents:,} agents: "
-            f"add rows, or give --agents {len(places)} or fewer"
-        )
-    table = replace(head, rows=[sheet.rows[at] for at in used], lines=[sheet.lines[at] for at in used])
-    columns = {name: _values(table, name, found) for name in _LIMITS if name in found}
-    if {"rated_kw", "cooling_kw"} <= columns.keys():
-        implied = (columns["cooling_kw"] / columns["rated_kw"]).clip(*_LIMITS["cop"]).round(DECIMALS)
-        columns["cop"] = np.where(np.isnan(cop := columns.get("cop", implied)), implied, cop)
+    if not (found or chosen or kind_column) and len(head.columns) > 1:
+        raise head.refusal(f"no column is a load's field: head them with any of {', '.join(fields)}", 0)
+    places = _load_places(head.sheet, place, list(found.values()), id_column, kind_column)
+    table = _first_loads(head, places, settings.agents if "agents" in settings.model_fields_set else None)
+    count = len(table.rows)
     ids = _checked_ids(table, id_column) if id_column and any(table.cells(id_column)) else None
-    whole = [name for name, values in columns.items() if not np.isnan(values).any()]
+    loads = FleetTable(ids, kinds=_checked_kinds(table, kind_column) if kind_column else None)
+    kinds = kinds_of(settings.model_copy(update={"agents": count}), np.arange(count), loads)
+    loads = replace(loads, columns=read_values(table, found, kinds))
+    drawn: dict[str, None] = {}
+    for kind in map(Kind, np.unique(kinds).tolist()):
+        whole = [name for name, values in loads.columns.items() if not np.isnan(values[kinds == kind]).any()]
+        drawn |= dict.fromkeys(not_given(LIMITS[kind], whole))
     parts = {
-        "given": [name + f" as {one.label}" * (one.heading != name) for name, one in found.items()],
-        "drawn where not given": [name for name in not_given(_LIMITS, whole) if name not in _ALTERNATIVES],
+        "given": [_KIND] * bool(kind_column)
+        + [name + f" as {one.label}" * (one.heading != name) for name, one in found.items()],
+        "drawn where not given": [name for name in drawn if name not in _ALTERNATIVES],
         "columns ignored": ignored,
     }
-    count = (
-        f"the first {len(used):,} of " * (used != places) + f"{len(places):,} load" + "s" * (len(places) > 1)
-    )
+    account = f"Fleet: {head.sheet.title}: " + f"the first {count:,} of " * (count < len(places))
+    account += f"{len(places):,} load" + "s" * (len(places) > 1)
     details = "".join(f"; {label}: {shortened(names)}" for label, names in parts.items() if names)
-    return FleetFile(FleetTable(ids, columns), table, f"Fleet: {sheet.title}: {count}{details}")
+    return FleetFile(loads, table, account + details)
 
 
 def check_loads(fleet: FleetFile, scenario: Scenario, coldest_c: float) -> None:
     """Check each load as it will be, with its drawn values, so that all of its messages are valid."""
     settings, table = scenario.fleet, fleet.table
     loads = populate(settings, scenario.run.seed, range(settings.agents), fleet.loads).parameters
-    if (row := first_where((loads.min_c > loads.desired_c) | (loads.desired_c > loads.max_c))) is not None:
+    is_paper = loads.kind == Kind.PAPER
+    low, high = np.array([LIMITS[kind]["min_c"] for kind in Kind])[loads.kind].T
+    is_outside = ~is_paper & ((loads.min_c < low) | (loads.max_c > high))
+    if (
+        row := first_where((loads.min_c > loads.desired_c) | (loads.desired_c > loads.max_c) | is_outside)
+    ) is not None:
         band = ", ".join(f"{one[row]:g}" for one in (loads.min_c, loads.desired_c, loads.max_c))
-        raise table.refusal(f"min_c, desired_c and max_c are {band}, but must be in order: correct them", row)
+        rule = f"from {low[row]:g} to {high[row]:g} °C" if is_outside[row] else "in order"
+        raise table.refusal(f"min_c, desired_c and max_c are {band}, but must be {rule}: correct them", row)
     # Its rules stop a compressor a round after the room is too cold, but manual overrides can run on.
     kept_share = 0.0 if settings.overrides_per_load_hour else loads.retention(scenario.run.round_s)
     floor_c = np.minimum(loads.min_c, coldest_c) - (1 - kept_share) * loads.cooling_c()
-    if (row := first_where(floor_c < MIN_TEMP_C + _NOISE_MARGIN_C)) is not None:
+    if (row := first_where(is_paper & (floor_c < MIN_TEMP_C + _NOISE_MARGIN_C))) is not None:
         raise table.refusal(
             f"this unit could cool its room to {floor_c[row]:,.0f} °C: check the units of "
             "resistance_c_per_kw, capacitance_kwh_per_c, rated_kw (electric) and cop",
@@ -102,12 +107,28 @@ def check_loads(fleet: FleetFile, scenario: Scenario, coldest_c: float) -> None:
         )
 
 
+def _first_loads(head: Table, places: list[int], count: int | None) -> Table:
+    sheet = head.sheet
+    if not places:
+        raise head.refusal("it has no rows under its header: add one for each load", 0)
+    if len(places) > MAX_FLEET_ROWS:
+        raise sheet.refusal(f"it is past the limit of {MAX_FLEET_ROWS:,} loads: shorten it")
+    if count is not None and count > len(places):
+        raise sheet.refusal(
+            f"it has {len(places):,} loads, too few for {count:,} agents: "
+            f"add rows, or give --agents {len(places)} or fewer"
+        )
+    used = places[:count]
+    return replace(head, rows=[sheet.rows[at] for at in used], lines=[sheet.lines[at] for at in used])
+
+
 def _find_table(path: Path, settings: FleetSettings, chosen: dict[str, str]) -> tuple[Table, int]:
     """A table of the header alone, and the header's place: the row with the most headings that are known."""
     wanted = None if settings.sheet is None else str(settings.sheet)
+    fields = [_KIND, *fields_of(Kind)]
     for sheet, later in read_sheets(path, wanted):
         known = [
-            sum(cell in chosen.values() or is_known(cell, _LIMITS) for cell in row[:200] if cell)
+            sum(cell in chosen.values() or is_known(cell, fields) for cell in row[:200] if cell)
             for row in sheet.rows[:200]
         ]
         if any(known):
@@ -120,12 +141,14 @@ def _find_table(path: Path, settings: FleetSettings, chosen: dict[str, str]) -> 
                 sheet, columns, [header], [sheet.lines[place]], header, "fleet", settings.decimal
             ), place
     raise BadInputError(
-        f"{path.name} has no header with id or any of {', '.join(_LIMITS)}: "
+        f"{path.name} has no header with id or any of {', '.join(fields_of(settings.shares()))}: "
         "add one. `thermofleet init --fleet fleet.csv` writes an example"
     )
 
 
-def _load_places(sheet: Sheet, header: int, columns: list[Column], ids: Column | None) -> list[int]:
+def _load_places(
+    sheet: Sheet, header: int, columns: list[Column], ids: Column | None, kinds: Column | None
+) -> list[int]:
     """The rows that are loads, without notes, totals, rows of units and repeats of the header."""
 
     def is_load(row: Row) -> bool:
@@ -133,6 +156,8 @@ def _load_places(sheet: Sheet, header: int, columns: list[Column], ids: Column |
             return False
         cells = [cell for column in columns if (cell := cell_at(row, column.index))]
         if any(kind_of(cell) == "number" for cell in cells):
+            return True
+        if kinds and (kind := cell_at(row, kinds.index)) and (joined(kind) in _KIND_OF or not columns):
             return True
         if ids is None:
             return any(" " not in cell and cell[0] not in "([-" for cell in cells)
@@ -142,23 +167,30 @@ def _load_places(sheet: Sheet, header: int, columns: list[Column], ids: Column |
     return [at for at in range(header + 1, len(sheet.rows)) if is_load(sheet.rows[at])]
 
 
-def _values(table: Table, name: str, found: dict[str, Column]) -> Floats:
-    """In the field's own unit."""
-    column, (low, high) = found[name], _LIMITS[name]
-    values, remedy = table.numbers(column), "correct it, or empty the cell to have it drawn"
-    if name in _TEMPERATURES:
-        unit = temperature_unit(table.described(column))
-        if unit == "f":
-            values = ((values - 32 * (name != "deadband_c")) / 1.8).round(DECIMALS)
-        elif unit is None:
-            remedy = f"if it is in °F, head it {name[:-1]}f. Else {remedy}"
-            if any(temperature_unit(table.described(one)) == "f" for one in found.values()):
-                problem = f"column {column.label} states no unit, while another is in °F"
-                raise table.refusal(f"{problem}: head it {name} or {name[:-1]}f", 0)
-    if (row := first_where((values < low) | (values > high))) is not None:
-        problem = f"{name} is {values[row]:g}, but should be from {low:g} to {high:g}"
-        raise table.refusal(f"{problem}{' °C' * (name in _TEMPERATURES)}: {remedy}", row)
-    return values
+def _kind_column(head: Table, place: int, chosen: dict[str, str]) -> tuple[Column | None, set[Kind]]:
+    """The column of kinds, and those that it names."""
+    column = next((one for one in head.columns if joined(one.heading) == _KIND), None)
+    if _KIND in chosen:
+        column = chosen_column(head, _KIND, chosen[_KIND])
+    if column is None:
+        return None, set()
+    cells = {cell_at(row, column.index) for row in head.sheet.rows[place + 1 :]}
+    kinds = {kind for cell in cells if (kind := _KIND_OF.get(joined(cell))) is not None}
+    if not kinds and _KIND not in chosen and any(cells):
+        problem = f"column {column.label} is ignored, as it holds none of {', '.join(KIND_LABELS)}"
+        _log.warning("%s", head.refusal(problem, 0))
+        return None, kinds
+    return column, kinds
+
+
+def _checked_kinds(table: Table, column: Column) -> list[str]:
+    """Empty where the scenario decides."""
+    cells = table.cells(column)
+    labels = {cell: _KIND_OF[joined(cell)].label for cell in set(cells) if joined(cell) in _KIND_OF}
+    for row, cell in enumerate(cells):
+        if cell and cell not in labels:
+            raise table.refusal(f"{cell[:40]!r} is not a kind: write one of {', '.join(KIND_LABELS)}", row)
+    return [labels.get(cell, "") for cell in cells]
 
 
 def _checked_ids(table: Table, column: Column) -> list[str]:

@@ -36,10 +36,15 @@ _NAMES = {
     ),
     "min_c": (rf"{_TEMP}min(imum)?{_TEMP}[cf]?", r"^(lower|low) (limit|bound|temp)"),
     "max_c": (rf"{_TEMP}max(imum)?{_TEMP}[cf]?", r"^(upper|high) (limit|bound|temp)"),
+    "floor_area_m2": (r"(floor)?aream2", r"\barea\b|\bsq ?ft\b"),
+    "volume_l": (r"(tank)?volume(l|litres|liters)", r"\b(volume|gal|gallons|litres|liters)\b"),
 }
-# Once all of these are given, the field is not drawn.
-_IMPLIED_BY = {"rated_kw": {"cooling_kw"}, "cooling_kw": {"rated_kw"}, "cop": {"rated_kw", "cooling_kw"}} | {
-    name: {"min_c", "max_c"} for name in ("desired_c", "deadband_c")
+# A field is not drawn once all those of one of its sets are given.
+_RATINGS = ("rated_kw", "cooling_kw", "capacity_kw", "element_kw")
+_IMPLIED_BY = {field: [{name} for name in _RATINGS] for field in _RATINGS} | {
+    "cop": [{"rated_kw", "cooling_kw"}],
+    "desired_c": [{"min_c", "max_c"}],
+    "deadband_c": [{"min_c", "max_c"}],
 }
 
 
@@ -54,7 +59,14 @@ def temperature_unit(heading: str) -> str | None:
 
 def not_given(fields: Collection[str], given: Collection[str]) -> list[str]:
     """The fields that are neither given nor implied by those that are."""
-    return [name for name in fields if name not in given and not _IMPLIED_BY.get(name, {name}) <= set(given)]
+    return [
+        name for name in fields if not any(one <= set(given) for one in [{name}, *_IMPLIED_BY.get(name, [])])
+    ]
+
+
+def chosen_column(table: Table, name: str, heading: str) -> Column | None:
+    is_none = heading.lower() == NO_COLUMN
+    return None if is_none else table.named(heading, f"--set fleet.columns.{name}=", table.columns)
 
 
 def field_columns(table: Table, fields: Collection[str], chosen: Mapping[str, str]) -> dict[str, Column]:
@@ -63,8 +75,8 @@ def field_columns(table: Table, fields: Collection[str], chosen: Mapping[str, st
     for name, heading in chosen.items():
         if name not in (ID, *fields):
             raise table.refusal(f"fleet.columns names {name[:60]!r}: name one of {', '.join((ID, *fields))}")
-        if heading.lower() != NO_COLUMN:
-            found[name] = table.named(heading, f"--set fleet.columns.{name}=", table.columns)
+        if column := chosen_column(table, name, heading):
+            found[name] = column
     free = [column for column in table.columns if column not in found.values()]
     for name in (name for name in fields if name not in chosen):
         exact = [column for column in free if _spelling(column.heading) == _spelling(name)]

@@ -41,7 +41,9 @@ def weather_lines(series: WeatherSeries) -> Iterator[str]:
 
 def fleet_lines(loads: FleetTable, count: int) -> Iterator[str]:
     """Drawn values stay empty, so that another seed draws them anew."""
-    yield ",".join(["id", *loads.columns])
-    ids = loads.ids or [f"load-{number}" for number in range(count)]
-    for name, *values in zip(ids, *(column.tolist() for column in loads.columns.values()), strict=True):
-        yield ",".join([name, *("" if math.isnan(value) else repr(value) for value in values)])
+    texts = {"id": loads.ids_of(range(count))} | ({} if loads.kinds is None else {"kind": loads.kinds})
+    numbers = (
+        ["" if math.isnan(one) else repr(one) for one in column.tolist()] for column in loads.columns.values()
+    )
+    yield ",".join([*texts, *loads.columns])
+    yield from map(",".join, zip(*texts.values(), *numbers, strict=True))

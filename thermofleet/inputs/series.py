@@ -26,7 +26,7 @@ def open_series(path: Path, keys: SeriesKeys, section: str, heading: str = "") -
         rows = [row for row, cell in enumerate(cells) if cell.casefold() == wanted]
         if not rows:
             problem = f"no row has {value[:60]!r} in column {column.label}"
-            raise table.refusal(f"{problem}: give {flag} one of its values, {_values(cells)}")
+            raise table.refusal(f"{problem}: give {flag} one of {_values(cells) or 'the others'}")
         table = table.only(rows)
     return table
 

@@ -25,7 +25,7 @@ def wall_sun_w_per_m2(
     height = np.maximum(up, 0)
     if dni is None:
         ghi = irradiance["ghi"]
-        dhi = ghi * _diffuse_share(ghi, up) if dhi is None else dhi
+        dhi = ghi * _diffuse_share(ghi, up, unix_s) if dhi is None else dhi
         dni = np.where(up > _LOWEST_SUN, (ghi - dhi) / np.maximum(up, _LOWEST_SUN), 0)
         dni = np.clip(dni, 0, _SOLAR_CONSTANT_W_PER_M2)
     dhi = np.maximum(irradiance["ghi"] - dni * height, 0) if dhi is None else dhi
@@ -52,9 +52,11 @@ def _towards_the_sun(unix_s: Floats, latitude: float, longitude_deg: float) -> t
     )
 
 
-def _diffuse_share(ghi: Floats, up: Floats) -> Floats:
+def _diffuse_share(ghi: Floats, up: Floats, unix_s: Floats) -> Floats:
     """The correlation of Erbs, Klein and Duffie (1982) with the clearness index."""
-    clearness = ghi / (_SOLAR_CONSTANT_W_PER_M2 * np.maximum(up, _LOWEST_SUN))
+    # The Earth is nearest to the sun in early January.
+    nearness = 1 + 0.0334 * np.cos(2 * np.pi * ((unix_s - _J2000_UNIX_S) / 86400 - 2.5) / 365.26)
+    clearness = ghi / (_SOLAR_CONSTANT_W_PER_M2 * nearness * np.maximum(up, _LOWEST_SUN))
     between = np.polyval([12.336, -16.638, 4.388, -0.1604, 0.9511], clearness)
     return np.select(
         [up <= _LOWEST_SUN, clearness <= 0.22, clearness <= 0.8], [1, 1 - 0.09 * clearness, between], 0.165
