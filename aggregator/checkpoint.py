@@ -25,10 +25,15 @@ _SHARE_OF_TIME = 0.1
 
 
 class Checkpoint:
-    """The file at `path`, and the `tables` that must not get behind it, even in a power cut."""
+    """The file at `path`, and the `tables` that must not get behind it, even in a power cut.
 
-    def __init__(self, state: RunState, path: Path, tables: Sequence[Path]) -> None:
-        self._state, self._path, self._tables = state, path, tables
+    The `optional_tables` are begun only when a run has something for them.
+    """
+
+    def __init__(
+        self, state: RunState, path: Path, tables: Sequence[Path], optional_tables: Sequence[Path] = ()
+    ) -> None:
+        self._state, self._path, self._tables, self._optional_tables = state, path, tables, optional_tables
         self._controller = state.run.engine.controller
         self._modules = {kind.__module__ for kind in type(self._controller).__mro__[:-1]}
         self._freezer = Freezer(self._modules)
@@ -68,6 +73,7 @@ class Checkpoint:
             else:
                 raise ValueError("a newer version of thermofleet wrote it")
             sizes = {table: int(content["table_bytes"][table.name]) for table in self._tables}
+            sizes |= {table: int(content["table_bytes"].get(table.name, 0)) for table in self._begun()}
             if any(table.stat().st_size < size for table, size in sizes.items()):
                 raise ValueError("the run's tables are shorter than it remembers")
             self._state.restore(content["state"])
@@ -79,8 +85,11 @@ class Checkpoint:
                 "The rounds so far are kept: start a new run from the folder's scenario.toml"
             ) from error
 
+    def _begun(self) -> list[Path]:
+        return [table for table in self._optional_tables if table.exists()]
+
     def _sync_tables(self) -> dict[str, int]:
-        for table in self._tables:
+        for table in (*self._tables, *self._begun()):
             if (size := table.stat().st_size) != self._synced_bytes.get(table.name):
                 _sync(table, os.O_RDWR)
                 self._synced_bytes[table.name] = size

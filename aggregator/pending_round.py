@@ -23,6 +23,8 @@ from fleet_wire.rig.metering import (
     unpack_switches,
 )
 
+_NO_REPORTS = Reports.from_rows([])
+
 
 @dataclass
 class Traffic:
@@ -60,6 +62,7 @@ class PendingRound:
     abs_offset_micro_c: int = 0
     discomfort_micro_c: int = 0
     traced_temp_c: dict[int, float] = field(default_factory=dict)
+    external_reports: Reports = field(default_factory=lambda: _NO_REPORTS)
 
     def meter(self, reading: Reading, positions: Ints | slice, state: Codes, on: NDArray[Any]) -> None:
         """Enter a host's reading of the loads at `positions`. One that raises ValueError is not entered."""
@@ -82,12 +85,12 @@ class PendingRound:
 
     def meter_by_reports(self, reports: Reports, loads: Parameters) -> None:
         """External devices send no meter readings, so their reports are used. At most one each."""
+        self.external_reports = Reports.join([self.external_reports, reports])
         own = loads.take(reports.load)
         above, below = reports.temp_c > own.max_c, reports.temp_c < own.min_c
         state = _rule_behind(reports, own)
         self.state[reports.load], self.on[reports.load] = state, reports.on
-        running_kw = np.where(reports.override, reports.override_kw, reports.controllable_kw)
-        power_kw = np.where(np.isnan(reports.mean_kw), running_kw * reports.on, reports.mean_kw)
+        power_kw = metered_kw(reports)
         self._add_power(total_nw_by_kind(power_kw, own.kind))
         self.uncontrolled_nw += total_nw(power_kw[state != State.AVAILABLE])
         offset_micro_c = np.rint((reports.temp_c - own.desired_c) * 1e6).astype(np.int64)
@@ -100,6 +103,12 @@ class PendingRound:
 
     def _add_power(self, by_kind_nw: list[int]) -> None:
         self.power_nw = [sum(pair) for pair in zip(self.power_nw, by_kind_nw, strict=True)]
+
+
+def metered_kw(reports: Reports) -> Floats:
+    """The power that external devices measured, or else their rating if they ran."""
+    running_kw = np.where(reports.override, reports.override_kw, reports.controllable_kw)
+    return np.where(np.isnan(reports.mean_kw), running_kw * reports.on, reports.mean_kw)
 
 
 def _rule_behind(reports: Reports, loads: Parameters) -> Codes:

@@ -1,6 +1,7 @@
 """Where the run's thread and the server's thread meet. Each holds the lock only to swap or copy values."""
 
 import threading
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -9,7 +10,7 @@ from aggregator.state_estimate import StateEstimate
 from thermofleet.dashboard.grid import LoadGrid
 from thermofleet.dashboard.steering import Change, RefusedError, steered
 from thermofleet.report.history import LoadHistory
-from thermofleet.runs.records import RoundRecord
+from thermofleet.runs.records import ExternalRow, RoundRecord
 from thermofleet.runs.watcher import Watcher
 from thermofleet.scenario.model import Scenario
 
@@ -34,6 +35,8 @@ class LiveRun(Watcher):
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._grid = LoadGrid()
+        self.external: Sequence[ExternalRow] = ()
+        """Of the newest round. It is replaced whole, so it is read without the lock."""
         self._stage: Status = "starting"
         self._folder: Path | None = None
         self._running: Scenario | None = None
@@ -66,6 +69,7 @@ class LiveRun(Watcher):
         with self._lock:
             self._grid.add(record, estimate)
             self._connected_loads = record.row.loads
+            self.external = record.external
 
     def finished(self) -> None:
         with self._lock:

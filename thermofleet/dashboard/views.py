@@ -11,6 +11,7 @@ from thermofleet.dashboard.live import LiveRun, Moment
 from thermofleet.dashboard.steering import settings_at
 from thermofleet.report import scores
 from thermofleet.report.charts import LOAD_NOTE, SILENT, STATES, RunCharts
+from thermofleet.report.external import latest_rows
 from thermofleet.report.faults import counted, duration_text, event_rows
 from thermofleet.report.figures import plotly_ready
 from thermofleet.report.history import History
@@ -116,6 +117,7 @@ class Views:
             "elapsed": duration_text(state["round"] * state["round_s"]),
             "tiles": [tile._asdict() for tile in scores.tiles(summary)] if summary else [],
             "events": event_rows(moment.scenario)[::-1][:_MOST_EVENTS],
+            "real_devices": latest_rows(self._live.external),
             "grid": self._live.cells() | {"legend": [*STATES.values(), SILENT]},
         }
 

@@ -27,7 +27,7 @@ from thermofleet.mqtt.speed import parse_speed
 from thermofleet.results.recorder import Recorder
 from thermofleet.results.result import Result
 from thermofleet.runs.experiment import Experiment
-from thermofleet.runs.folder import CHECKPOINT, ROUNDS, SCENARIO, TABLES, RunFolder
+from thermofleet.runs.folder import CHECKPOINT, EXTERNAL, ROUNDS, SCENARIO, TABLES, RunFolder
 from thermofleet.runs.watcher import Watcher
 from thermofleet.scenario.files import load_scenario
 from thermofleet.scenario.model import Scenario
@@ -150,7 +150,7 @@ def resume(
 
 
 def _checkpoint(state: RunState, folder: Path) -> Checkpoint:
-    return Checkpoint(state, folder / CHECKPOINT, [folder / table for table in TABLES])
+    return Checkpoint(state, folder / CHECKPOINT, [folder / table for table in TABLES], [folder / EXTERNAL])
 
 
 def _with_relative_files(scenario: Scenario, folder: Path) -> Scenario:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from thermofleet.report import scores
 from thermofleet.report.charts import LOAD_NOTE, RunCharts
+from thermofleet.report.external import add_real_devices
 from thermofleet.report.faults import EVENT_HEADER, event_rows
 from thermofleet.report.history import History
 from thermofleet.report.page import Page
@@ -56,6 +57,8 @@ def _add_charts(page: Page, run: StoredRun, history: History) -> None:
         left_out = len(events[_MOST_EVENTS:])
         note = f"{left_out:,} more are in {SCENARIO}." if left_out else "The charts shade the faults."
         page.table(EVENT_HEADER, events[:_MOST_EVENTS], note)
+
+    add_real_devices(page, run.folder, run.scenario.run.round_s)
 
     page.section("Loads and rooms")
     for chart in (charts.states(), charts.deadbands(), charts.temperature()):

@@ -8,7 +8,7 @@ from fleet_core.errors import BadInputError, RunFailedError
 from thermofleet.inputs.plan import Plan
 from thermofleet.report.run_page import StoredRun, run_page
 from thermofleet.results.result import Result
-from thermofleet.runs.folder import CHECKPOINT, REPORT, ROUNDS, SCENARIO, RunFolder
+from thermofleet.runs.folder import CHECKPOINT, EXTERNAL, REPORT, ROUNDS, SCENARIO, RunFolder
 from thermofleet.runs.summary import summarise
 from thermofleet.runs.tables import HEADERS, MemoryTables, TableWriter
 from thermofleet.scenario.files import scenario_toml
@@ -40,6 +40,8 @@ class Recorder(TableWriter):
         return recorder
 
     def clear_tables(self) -> None:
+        with self.folder.writing(EXTERNAL):
+            (self.folder.path / EXTERNAL).unlink(missing_ok=True)
         for name, header in HEADERS.items():
             self.folder.replace(name, ",".join(header) + "\n")
 

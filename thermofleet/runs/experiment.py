@@ -1,6 +1,7 @@
 """A run of a scenario, with its scoring and its files. `simulate` and MQTT runs both drive this."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -117,6 +118,8 @@ class Experiment(Run):
     def score(self, pending: PendingRound) -> None:
         estimate = self.engine.estimate
         record = self.ledger.settle(pending, self.first_info)
+        if external := self.ledger.external_rows(pending, estimate.roster.ids):
+            record = replace(record, external=external)
         self.recorder.save_round(record, self.ledger.trace_rows(pending, estimate.roster.ids))
         for watcher in self.watchers:
             watcher.recorded(record, estimate)

@@ -19,6 +19,8 @@ from fleet_core.errors import BadInputError, RunFailedError
 SCENARIO, SUMMARY, REPORT, CHECKPOINT = "scenario.toml", "summary.json", "report.html", "checkpoint.bin"
 ROUNDS, NETWORK, TRACES, LOADS = "rounds.csv", "network.csv", "traces.csv", "loads.csv"
 TABLES = (ROUNDS, NETWORK, TRACES, LOADS)
+EXTERNAL = "external.csv"
+"""Only in a run that external devices joined."""
 DEFAULT_PARENT = Path("runs")
 
 
@@ -56,7 +58,7 @@ class RunFolder:
     @staticmethod
     def check_free(out: Path | None) -> None:
         if out is not None and any(
-            os.path.lexists(out / name) for name in (SCENARIO, SUMMARY, REPORT, *TABLES)
+            os.path.lexists(out / name) for name in (SCENARIO, SUMMARY, REPORT, EXTERNAL, *TABLES)
         ):
             raise BadInputError(
                 f"{out} already holds a run's files, which are never overwritten: choose a new --out"

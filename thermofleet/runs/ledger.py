@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from aggregator.pending_round import PendingRound
+from aggregator.pending_round import PendingRound, metered_kw
 from fleet_core.arrays import Ints, padded
 from fleet_core.loads.parameters import Parameters
 from fleet_core.loads.states import State
 from fleet_core.stateful import Stateful
 from fleet_wire.rig.metering import NW_PER_KW
-from thermofleet.runs.records import RoundRecord, RoundRow
+from thermofleet.runs.records import MOST_EXTERNAL_RECORDED, ExternalRow, RoundRecord, RoundRow
 from thermofleet.scores.audit import Audit
 from thermofleet.scores.usage import KIND_COLUMNS, RUN_LENGTH_EDGES_S, RUN_LENGTHS
 
@@ -23,19 +23,23 @@ _RUN_COLUMNS = [f"runs_{length}" for length in RUN_LENGTHS]
 class Ledger(Stateful):
     """Turns each pending round into its row of rounds.csv."""
 
-    SAVED = ("audit", "position_of")
+    SAVED = ("audit", "position_of", "external_positions")
 
     def __init__(self, lockout_s: float, round_s: float) -> None:
         self._round_s = round_s
         self.audit = Audit(lockout_s, round_s)
         self.position_of: Ints = np.zeros(0, dtype=np.int64)
         """Each emulated load's place in the roster, by its number. -1 until it is admitted."""
+        self.external_positions: Ints = np.zeros(0, dtype=np.int64)
+        """The places of the first external devices, which are recorded one by one."""
 
     def admit(self, first_position: int, numbers: Ints, known_off: bool) -> None:
         """`numbers` are the new loads' numbers in the emulated fleet, or -1 for a device without a rig."""
         emulated = numbers >= 0
         self.position_of = padded(self.position_of, int(numbers.max(initial=-1)) + 1, -1)
         self.position_of[numbers[emulated]] = first_position + np.flatnonzero(emulated)
+        external = np.concatenate([self.external_positions, first_position + np.flatnonzero(~emulated)])
+        self.external_positions = external[:MOST_EXTERNAL_RECORDED]
         self.audit.admit(~emulated, known_off)
 
     def settle(self, pending: PendingRound, info: Parameters) -> RoundRecord:
@@ -88,6 +92,29 @@ class Ledger(Stateful):
             **by_kind_kw,
         )
         return RoundRecord(row, pending.traffic, state, pending.on)
+
+    def external_rows(self, pending: PendingRound, ids: NDArray[np.object_]) -> list[ExternalRow]:
+        if not len(self.external_positions):
+            return []
+        number, positions, reports = (
+            pending.conditions.round,
+            self.external_positions,
+            pending.external_reports,
+        )
+        rows = {
+            at: ExternalRow(number, ids[at], _STATE_NAMES[pending.state[at]])
+            for at in positions[positions < len(pending.state)].tolist()
+        }
+        power_kw = metered_kw(reports)
+        for row in np.flatnonzero(np.isin(reports.load, positions)):
+            at = reports.load[row]
+            rows[at] = rows[at]._replace(
+                power_kw=_tidy(power_kw[row]),
+                measured=int(not np.isnan(reports.mean_kw[row])),
+                on=int(reports.on[row]),
+                temp_c=_tidy(reports.temp_c[row]),
+            )
+        return list(rows.values())
 
     def trace_rows(self, pending: PendingRound, ids: NDArray[np.object_]) -> list[tuple[object, ...]]:
         numbers = sorted(pending.traced_temp_c)

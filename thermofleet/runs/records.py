@@ -1,5 +1,6 @@
 """What is recorded of each round. The fields are the columns of rounds.csv and network.csv."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
@@ -55,6 +56,21 @@ class RoundRow(NamedTuple):
     run_time_s: float
 
 
+MOST_EXTERNAL_RECORDED = 200
+
+
+class ExternalRow(NamedTuple):
+    """A row of external.csv: what one external device reported of a round. None where no report came."""
+
+    round: int
+    load: str
+    state: str
+    power_kw: float | None = None
+    measured: int | None = None
+    on: int | None = None
+    temp_c: float | None = None
+
+
 @dataclass(frozen=True)
 class RoundRecord:
     """A finished round. The arrays are true values, in the order of the aggregator's roster."""
@@ -63,6 +79,7 @@ class RoundRecord:
     traffic: Traffic
     state: Codes
     on: NDArray[Any]
+    external: Sequence[ExternalRow] = ()
 
 
 LATER_COLUMNS = RoundRow._fields[RoundRow._fields.index("min_on") :]

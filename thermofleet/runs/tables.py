@@ -8,8 +8,15 @@ from typing import Self
 import numpy as np
 
 from fleet_core.arrays import Floats
-from thermofleet.runs.folder import LOADS, NETWORK, ROUNDS, TRACES, RunFolder, csv_bytes
-from thermofleet.runs.records import LOAD_COLUMNS, NETWORK_COLUMNS, TRACE_COLUMNS, RoundRecord, RoundRow
+from thermofleet.runs.folder import EXTERNAL, LOADS, NETWORK, ROUNDS, TRACES, RunFolder, csv_bytes
+from thermofleet.runs.records import (
+    LOAD_COLUMNS,
+    NETWORK_COLUMNS,
+    TRACE_COLUMNS,
+    ExternalRow,
+    RoundRecord,
+    RoundRow,
+)
 from thermofleet.scenario.model import Scenario
 
 HEADERS = {ROUNDS: RoundRow._fields, NETWORK: NETWORK_COLUMNS, TRACES: TRACE_COLUMNS, LOADS: LOAD_COLUMNS}
@@ -70,6 +77,8 @@ class TableWriter:
         self._append(LOADS, rows)
 
     def save_round(self, record: RoundRecord, traces: Sequence[Sequence[object]]) -> None:
+        if record.external:
+            self._save_external(record.external)
         if traces:
             self.tables.append(TRACES, traces)
         self.tables.append(NETWORK, [record.traffic.row(record.row.round)])
@@ -86,6 +95,14 @@ class TableWriter:
             )
             self._widths[name] = header.count(b",") + 1
         self.tables.append(name, [row[: self._widths[name]] for row in rows])
+
+    def _save_external(self, rows: Sequence[ExternalRow]) -> None:
+        # Only a run over MQTT has external devices, and it has a folder.
+        assert isinstance(self.tables, RunFolder)
+        path = self.tables.path / EXTERNAL
+        header = [] if path.exists() and path.stat().st_size else [ExternalRow._fields]
+        cells = [["" if cell is None else cell for cell in row] for row in rows]
+        self.tables.append(EXTERNAL, [*header, *cells])
 
     def save_scenario(self, current: Scenario) -> None:
         """Called when the scenario changes during the run. Only a run with a folder stores it."""

@@ -59,14 +59,14 @@
     byId("tiles").hidden = !tiles.length;
   }
 
-  function showEvents(events) {
-    const body = byId("events").querySelector("tbody");
+  function showTable(id, rows) {
+    const body = byId(id).querySelector("tbody");
     body.replaceChildren();
-    for (const cells of events) {
+    for (const cells of rows) {
       const row = body.insertRow();
       for (const text of cells) row.insertCell().textContent = text;
     }
-    byId("events").hidden = !events.length;
+    byId(id).hidden = !rows.length;
   }
 
   // `place` puts a new card into the page.
@@ -98,8 +98,10 @@
     if (view.needs_token && !Api.hasToken() && view.state.status !== "finished") byId("unlock").hidden = false;
     if (!view.grid) return;
     if (changed("tiles", view.tiles)) showTiles(view.tiles);
-    if (changed("events", view.events)) showEvents(view.events);
-    if (changed("grid", view.grid)) Grid.show(view.grid);
+    if (changed("events", view.events)) showTable("events", view.events);
+    if (changed("real", view.real_devices)) showTable("real-devices", view.real_devices);
+    const grid = { ...view.grid, realIds: view.real_devices.map(([id]) => id) };
+    if (changed("grid", grid)) Grid.show(grid);
   }
 
   function isInSight(key) {
@@ -112,7 +114,7 @@
     const { tag, cards: charts } = await Api.request(`page/charts?seen=${seenTag}`);
     seenTag = tag;
     for (const [place, chart] of charts.entries()) {
-      undrawn.set(place, () => showChart(place, chart, (card) => byId(place ? "events" : "fleet").before(card)));
+      undrawn.set(place, () => showChart(place, chart, (card) => byId(place ? "events" : "real-devices").before(card)));
     }
     if (charts.length || !cards.has("load")) undrawn.set("load", showLoad);
     const keys = [...undrawn.keys()];

@@ -12,6 +12,15 @@ const Grid = (() => {
   let cellPx = 1;
   let onChoice = () => {};
 
+  function fillDiamond(pen, x, y, width, height) {
+    pen.beginPath();
+    pen.moveTo(x + width / 2, y);
+    pen.lineTo(x + width, y + height / 2);
+    pen.lineTo(x + width / 2, y + height);
+    pen.lineTo(x, y + height / 2);
+    pen.fill();
+  }
+
   function paint() {
     const widthPx = canvas.clientWidth;
     if (!cells || !widthPx) return;
@@ -31,7 +40,8 @@ const Grid = (() => {
     cells.codes.forEach((code, index) => {
       const [x, y, width, height] = square(index);
       pen.fillStyle = cells.legend[code][1];
-      pen.fillRect(x, y, width, height);
+      if (cells.realIds.includes(cells.ids[index])) fillDiamond(pen, x, y, width, height);
+      else pen.fillRect(x, y, width, height);
       if (!cells.on[index]) return;
       pen.fillStyle = "#FFFFFF";
       pen.beginPath();

@@ -1,0 +1,118 @@
+"""The real devices of a run, apart from its emulated loads. Their figures are their own reports."""
+
+from array import array
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fleet_core.arrays import Floats
+from fleet_core.errors import BadInputError
+from thermofleet.report import figures as kit
+from thermofleet.report.faults import counted
+from thermofleet.report.figures import Figure
+from thermofleet.report.page import Page
+from thermofleet.runs.folder import EXTERNAL, RunFolder
+from thermofleet.runs.records import MOST_EXTERNAL_RECORDED, ExternalRow
+
+_SUMMARY_HEADER = (
+    "Device",
+    "Rounds reported",
+    "Power measured",
+    "Energy (kWh)",
+    "Starts",
+    "Temperature (°C)",
+)
+_MOST_CHARTED = 16
+
+
+@dataclass
+class _Device:
+    """One device's rows of external.csv. Its figures are NaN in a round with no report."""
+
+    cells: "array[float]" = field(default_factory=lambda: array("d"))
+
+    def columns(self) -> Floats:
+        """round, power_kw, measured, on and temp_c."""
+        return np.frombuffer(self.cells).reshape(-1, 5).T
+
+
+def add_real_devices(page: Page, folder: RunFolder, round_s: float) -> None:
+    if not (devices := _read(folder)):
+        return
+    page.section("Real devices")
+    listed = "The first " if len(devices) >= MOST_EXTERNAL_RECORDED else ""
+    page.table(
+        _SUMMARY_HEADER,
+        [(name, *_summary(device, round_s)) for name, device in devices.items()],
+        f"{listed}{counted(len(devices), 'device')} joined from outside the emulation. The fleet's power "
+        "includes what they reported. Power that was not measured is the device's rating while it ran.",
+    )
+    charts = {name: _chart(device, round_s) for name, device in list(devices.items())[:_MOST_CHARTED]}
+    title = "One real device" if len(charts) > 1 else next(iter(charts))
+    page.chart_choice(title, charts, "As the device reported them. A gap is a round with no report.")
+
+
+def latest_rows(rows: Sequence[ExternalRow]) -> list[tuple[str, ...]]:
+    """One round, as the cells of the dashboard's table."""
+    return [
+        (row.load, "–", "–", "–", "No report")
+        if row.state == "unmetered"
+        else (
+            row.load,
+            f"{row.temp_c:.1f} °C",
+            f"{row.power_kw:.3f} kW{'' if row.measured else ' (rated)'}",
+            "Yes" if row.on else "No",
+            row.state.replace("_", " ").capitalize(),
+        )
+        for row in rows
+    ]
+
+
+def _read(folder: RunFolder) -> dict[str, _Device]:
+    devices: dict[str, _Device] = {}
+    path = folder.path / EXTERNAL
+    try:
+        with path.open(encoding="utf-8-sig") as file:
+            next(file, None)
+            for line in file:
+                if line.endswith("\n") and line.strip():
+                    number, name, _, power_kw, measured, on, temp_c, *_ = line.rstrip().split(",")
+                    cells = [float(cell or "nan") for cell in (number, power_kw, measured, on, temp_c)]
+                    devices.setdefault(name, _Device()).cells.extend(cells)
+    except FileNotFoundError:
+        pass
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise BadInputError(
+            f"cannot read {path}: {cause}. Restore it as the run wrote it, or remove it"
+        ) from error
+    return devices
+
+
+def _summary(device: _Device, round_s: float) -> tuple[str, ...]:
+    columns = device.columns()
+    _, power_kw, measured, on, temp_c = columns[:, ~np.isnan(columns[1])]
+    reported = f"{len(on):,} of {columns.shape[1]:,}"
+    if not len(on):
+        return (reported, "–", "–", "–", "–")
+    return (
+        reported,
+        f"{measured.mean():.0%}",
+        f"{power_kw.sum() * round_s / 3600:,.3f}",
+        f"{np.count_nonzero(np.diff(on) > 0):,}",
+        f"{temp_c.min():.1f} to {temp_c.max():.1f}",
+    )
+
+
+def _chart(device: _Device, round_s: float) -> Figure:
+    number, power_kw, _, _, temp_c = device.columns()
+    unit_s, time_title = kit.time_unit(number[-1] * round_s)
+    time = (number - 1) * round_s / unit_s
+    lines = [
+        kit.line("Power", time, power_kw, kit.BLUE),
+        kit.line("Temperature", time, temp_c, kit.VERMILION, dash="dot", yaxis="y2"),
+    ]
+    right = {"title": {"text": "Temperature (°C)"}, "overlaying": "y", "side": "right", "showgrid": False}
+    axes = {"yaxis": {"rangemode": "tozero"}, "yaxis2": right | {"automargin": True}}
+    return kit.figure(lines, time_title, "Power (kW)", showlegend=True, **axes)
