@@ -22,11 +22,12 @@ from fleet_wire.protocol.tables import Commands, Reports
 from fleet_wire.protocol.tally import Tally, news, sift
 from fleet_wire.rig.metering import (
     Reading,
+    exact_sum,
+    micro_c,
+    nanowatts,
     pack_states,
     pack_switches,
     total_micro_c,
-    total_nw,
-    total_nw_by_kind,
 )
 from load_agent.loads import Loads, Outcome
 from load_agent.population import Population
@@ -53,9 +54,13 @@ class Emulator:
         self._fleet, self._population, self._seed, self._round_s = fleet, population, seed, round_s
         count = len(population.roster)
         self._traced = [number for number in traced if 0 <= number - population.first < count]
+        self._traced_rows = np.array(self._traced, dtype=np.int64) - population.first
         self._channel = Channel("reports", Reports.from_rows([]), seed, round_s)
         self._command_round = np.zeros(count, dtype=np.int64)
-        self._heats, self._is_paper = population.parameters.heats(), population.parameters.kind == Kind.PAPER
+        loads = population.parameters
+        self._heats, self._has_min_on = loads.heats(), bool(loads.min_on_s.any())
+        self._has_others, self._no_mean_kw = bool(loads.kind.any()), np.broadcast_to(np.nan, count)
+        self._paper_rows = np.flatnonzero(loads.kind == Kind.PAPER) if self._has_others else slice(None)
         self.loads = Loads(fleet, population.stocks, seed, round_s)
         self.last_round = 0
 
@@ -84,8 +89,12 @@ class Emulator:
         reports = self._channel.send(round_number, self._reports(outcome, down), roster, faults)
         return EmulatedRound(reports, self._reading(outcome, heard, reports.tally))
 
-    def _take_commands(self, round_number: int, arrivals: Commands) -> tuple[NDArray[Any], Bools, Tally]:
+    def _take_commands(
+        self, round_number: int, arrivals: Commands
+    ) -> tuple[NDArray[Any], Bools | None, Tally]:
         """Each load's wish: its newest command that is fresh enough, or else to go on as it is."""
+        if not len(arrivals):
+            return self.loads.on, None, Tally()
         sifted, heard = sift(arrivals, round_number, self._command_round)
         taken = news(sifted, self._command_round)
         fresh = (round_number - taken.round) * self._round_s <= self._fleet.max_command_age_s + 1e-9
@@ -100,11 +109,12 @@ class Emulator:
 
     def _reports(self, outcome: Outcome, down: Bools) -> Reports:
         count, override = len(outcome), rules.overrides(outcome.state, self._heats)
-        # A paper load draws its rating for whole rounds, so it has no mean power to add.
-        running_kw, mean_kw = outcome.running_kw, np.full(count, np.nan)
-        if not self._is_paper.all():
-            running_kw = np.where(self._is_paper, running_kw, running_kw.round(DECIMALS))
-            mean_kw = np.where(self._is_paper, mean_kw, outcome.power_kw.round(DECIMALS))
+        running_kw, mean_kw = outcome.running_kw, self._no_mean_kw
+        if self._has_others:
+            running_kw, mean_kw = running_kw.round(DECIMALS), outcome.power_kw.round(DECIMALS)
+            # A paper load draws its rating for whole rounds, so it has no mean power to add.
+            running_kw[self._paper_rows] = outcome.running_kw[self._paper_rows]
+            mean_kw[self._paper_rows] = np.nan
         reports = Reports(
             load=np.arange(count),
             round=np.full(count, self.last_round),
@@ -117,27 +127,31 @@ class Emulator:
             lockout_s=outcome.lockout_s.round(DECIMALS),
             command_round=self._command_round.copy(),
             mean_kw=mean_kw,
-            min_on_s=outcome.min_on_s.round(DECIMALS),
+            min_on_s=outcome.min_on_s.round(DECIMALS) if self._has_min_on else outcome.min_on_s,
         )
         return reports.take(~down) if down.any() else reports
 
     def _reading(self, outcome: Outcome, commands: Tally, reports: Tally) -> Reading:
         parameters, first, temp_c = self._population.parameters, self._population.first, outcome.comfort_c
-        offset_micro_c = np.rint((temp_c - parameters.desired_c) * 1e6).astype(np.int64)
+        offset_micro_c, each_nw = micro_c(temp_c - parameters.desired_c), nanowatts(outcome.power_kw)
+        power_nw = [0] * len(Kind)
+        for stock in (stocks := self._population.stocks):
+            power_nw[stock.kind] = exact_sum(each_nw[stock.rows] if len(stocks) > 1 else each_nw)
+        traced_c = temp_c[self._traced_rows].round(DECIMALS).tolist()
         return Reading(
             round=self.last_round,
             first=first,
-            states=pack_states(outcome.state, outcome.on > 0),
+            states=pack_states(outcome.state, outcome.on.astype(bool, copy=False)),
             steps=self.loads.steps,
             switches=pack_switches(self.loads.switches, len(outcome)),
-            power_nw=total_nw_by_kind(outcome.power_kw, parameters.kind),
-            uncontrolled_nw=total_nw(outcome.power_kw * (outcome.state != _AVAILABLE)),
+            power_nw=power_nw,
+            uncontrolled_nw=exact_sum(each_nw * (outcome.state != _AVAILABLE)),
             above_band=int(np.count_nonzero(temp_c > parameters.max_c)),
             below_band=int(np.count_nonzero(temp_c < parameters.min_c)),
             offset_micro_c=int(offset_micro_c.sum()),
             abs_offset_micro_c=int(np.abs(offset_micro_c).sum()),
             discomfort_micro_c=total_micro_c(outcome.discomfort_c),
-            traced_temp_c={number: round(temp_c.item(number - first), DECIMALS) for number in self._traced},
+            traced_temp_c=dict(zip(self._traced, traced_c, strict=True)),
             commands=commands,
             reports=reports,
         )

@@ -132,7 +132,8 @@ class LoadGroup:
             now_s, was_on = start_s + step * self._step_s, control.on
             rule = control.step(now_s, model.temp_c, was_on if step else wish, manual, down)
             model.advance(control.on, control.band_c(now_s)[0])
-            outside_c = np.maximum(model.comfort_c - loads.max_c, loads.min_c - model.comfort_c)
+            outside_c = model.comfort_c - loads.max_c
+            np.maximum(outside_c, loads.min_c - model.comfort_c, out=outside_c)
             np.maximum(outside_c, 0.0, out=outside_c)
             if not step:
                 state, power_kw, discomfort_c = rule, model.running_kw * control.on, outside_c

@@ -89,7 +89,11 @@ def stocks_of(fleet: FleetSettings, seed: int, numbers: Ints, keys: Keys, table:
     for kind in Kind:
         if len(rows := np.flatnonzero(kinds == kind)):
             given = {name: column[numbers[rows]] for name, column in table.columns.items()}
-            stocks.append(draw_stock(fleet, kind, rows, Lottery(seed, keys[rows], given)))
+            stocks.append(
+                draw_stock(
+                    fleet, kind, rows, Lottery(seed, keys if len(rows) == len(keys) else keys[rows], given)
+                )
+            )
     return stocks
 
 

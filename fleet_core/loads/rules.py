@@ -63,19 +63,29 @@ def compressor(state: Codes, wish: NDArray[Any], heats: Bools | bool = False) ->
     return np.where(state == _AVAILABLE, wish, overrides(state, heats))
 
 
+def _ended(loads: int, is_used: bool) -> Floats:
+    """Timers that have run out. Those that are never read are zeros, which take no memory."""
+    return np.full(loads, -np.inf) if is_used else np.zeros(loads)
+
+
+def _left_s(until_s: Floats, now_s: float) -> Floats:
+    left_s = until_s - now_s
+    return np.maximum(left_s, 0.0, out=left_s)
+
+
 class LocalControl:
     """The thermostats and timers of an array of loads. It reads no clock: each call is told the time."""
 
     def __init__(self, loads: Parameters) -> None:
         self.loads = loads
+        self._has_tolerance, self._has_min_on = bool(loads.tolerance_c.any()), bool(loads.min_on_s.any())
         self.on: NDArray[Any] = np.zeros(len(loads), dtype=bool)
         self.locked_until_s: Floats = np.full(len(loads), -np.inf)
-        self.runs_until_s: Floats = np.full(len(loads), -np.inf)
-        self.held_until_s: Floats = np.full(len(loads), -np.inf)
+        self.runs_until_s: Floats = _ended(len(loads), self._has_min_on)
+        self.held_until_s: Floats = _ended(len(loads), self._has_tolerance)
         self.switched: Ints = np.zeros(0, dtype=np.int64)
         """The loads that the last `switch` changed."""
         self._heats, self._is_tank = loads.heats(), loads.kind == Kind.WATER_HEATER
-        self._has_tolerance, self._has_min_on = bool(loads.tolerance_c.any()), bool(loads.min_on_s.any())
 
     def hear_command(self, rows: Bools | Ints, until_s: float) -> None:
         """Widen these loads' bands by their tolerance, up to `until_s` and through their hold."""
@@ -128,7 +138,8 @@ class LocalControl:
         if len(changed):
             started = running[changed]
             self.locked_until_s[changed] = np.where(started, -np.inf, now_s + self.loads.lockout_s[changed])
-            self.runs_until_s[changed] = np.where(started, now_s + self.loads.min_on_s[changed], -np.inf)
+            if self._has_min_on:
+                self.runs_until_s[changed] = np.where(started, now_s + self.loads.min_on_s[changed], -np.inf)
 
     def lock_out(self, now_s: float) -> None:
         """Stop, and wait out a whole lockout, as a load must that cannot know when it last ran."""
@@ -137,7 +148,7 @@ class LocalControl:
         self.runs_until_s[:] = -np.inf
 
     def lockout_left_s(self, now_s: float) -> Floats:
-        return np.maximum(self.locked_until_s - now_s, 0.0)
+        return _left_s(self.locked_until_s, now_s)
 
     def min_on_left_s(self, now_s: float) -> Floats:
-        return np.maximum(self.runs_until_s - now_s, 0.0) if self._has_min_on else np.zeros(len(self.loads))
+        return _left_s(self.runs_until_s, now_s) if self._has_min_on else np.zeros(len(self.loads))

@@ -43,7 +43,7 @@ class Tanks(LoadModel):
     """
 
     def __init__(self, design: TankDesign, flow_l_per_s: Callable[[float], Floats]) -> None:
-        self.design, self._flow_l_per_s = design, flow_l_per_s
+        self.design, self.flow_l_per_s = design, flow_l_per_s
         self.running_kw = design.element_kw
         self.on_upper: Bools = np.zeros(len(design), dtype=bool)
 
@@ -71,7 +71,7 @@ class Tanks(LoadModel):
     def advance(self, on: NDArray[Any], min_c: Floats) -> None:
         design, top_c, low_c = self.design, self.top_c, self.temp_c
         self.on_upper = (self.on_upper | (top_c < design.min_c)) & (top_c < self._upper_stops_c)
-        drawn_share = self._flow_l_per_s(self._clock_s + self._step_s / 2) * self._tanks_per_l_per_s
+        drawn_share = self.flow_l_per_s(self._clock_s + self._step_s / 2) * self._tanks_per_l_per_s
         self._clock_s += self._step_s
         # Each is a heat flow as a change in the whole tank's mean temperature.
         sinking_c, rising_c = self._conducted_share * (top_c - low_c), drawn_share * (top_c - low_c)

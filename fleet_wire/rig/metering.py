@@ -54,26 +54,35 @@ class Switches(Columns):
     share: Floats = field(default_factory=lambda: np.zeros(0))
 
 
-def total_nw_by_kind(power_kw: Floats, kind: Codes) -> list[int]:
-    if not kind.any():
-        return [total_nw(power_kw)] + [0] * (len(Kind) - 1)
-    return [total_nw(power_kw[kind == code]) for code in range(len(Kind))]
+def nanowatts(power_kw: Floats) -> Ints:
+    return _whole(power_kw * NW_PER_KW)
 
 
-def total_nw(power_kw: Floats) -> int:
-    """An exact sum, which is the same however the loads are split among processes."""
-    each_nw = np.rint(power_kw * NW_PER_KW).astype(np.int64)
+def micro_c(temp_c: Floats) -> Ints:
+    return _whole(temp_c * 1e6)
+
+
+def exact_sum(each_nw: Ints) -> int:
+    """It is the same however the loads are split among processes, and never overflows."""
     if len(each_nw) <= _LOADS_A_SUM:
         return int(each_nw.sum())
     return sum(np.add.reduceat(each_nw, np.arange(0, len(each_nw), _LOADS_A_SUM)).tolist())
 
 
+def total_nw(power_kw: Floats) -> int:
+    return exact_sum(nanowatts(power_kw))
+
+
 def total_micro_c(temp_c: Floats) -> int:
-    return int(np.rint(temp_c * 1e6).astype(np.int64).sum())
+    return int(micro_c(temp_c).sum())
+
+
+def total_nw_by_kind(power_kw: Floats, kind: Codes) -> list[int]:
+    return [total_nw(power_kw[kind == code]) for code in range(len(Kind))]
 
 
 def pack_states(state: Codes, on: Bools) -> str:
-    return _deflated((state * 2 + on).astype(np.uint8).tobytes())
+    return _deflated((state * 2 + on).astype(np.uint8, copy=False).tobytes())
 
 
 def unpack_states(packed: str, most_loads: int) -> tuple[Codes, Bools]:
@@ -100,6 +109,10 @@ def unpack_switches(reading: Reading, loads: int) -> Switches:
     if not gaps.all() or (step < 1).any() or (step >= reading.steps).any():
         raise ValueError("the switches do not fit the round")
     return Switches(load, step / reading.steps)
+
+
+def _whole(values: Floats) -> Ints:
+    return np.rint(values, out=values).astype(np.int64)
 
 
 def _deflated(raw: bytes) -> str:

@@ -17,6 +17,8 @@ from thermofleet.scores.usage import KIND_COLUMNS, RUN_LENGTH_EDGES_S, RUN_LENGT
 
 _DECIMALS = 6
 _STATE_NAMES = [state.name.lower() for state in State]
+# A run of exactly 3 minutes must not count as a shorter one by a rounding error.
+_RUN_EDGES_S = np.array(RUN_LENGTH_EDGES_S) - 1e-6
 _RUN_COLUMNS = [f"runs_{length}" for length in RUN_LENGTHS]
 
 
@@ -57,7 +59,7 @@ class Ledger(Stateful):
         found = self.audit.check(
             now.round, running, state != np.uint8(State.UNMETERED), info, pending.switches
         )
-        lengths = np.searchsorted(RUN_LENGTH_EDGES_S, found.run_lengths_s + 1e-6)
+        lengths = _RUN_EDGES_S.searchsorted(found.run_lengths_s)
         counts_by_length = np.bincount(lengths, minlength=len(RUN_LENGTHS)).tolist()
         counts = dict(zip(_STATE_NAMES, np.bincount(state, minlength=len(State)).tolist(), strict=True))
         metered_micro = max(loads - counts["unmetered"], 1) * 1e6
@@ -119,10 +121,16 @@ class Ledger(Stateful):
     def trace_rows(self, pending: PendingRound, ids: NDArray[np.object_]) -> list[tuple[object, ...]]:
         numbers = sorted(pending.traced_temp_c)
         at = self.position_of[numbers]
-        loads = zip(numbers, ids[at], (pending.on[at] > 0).tolist(), pending.state[at].tolist(), strict=True)
+        loads = zip(
+            numbers,
+            ids[at].tolist(),
+            (pending.on[at] > 0).astype(int).tolist(),
+            pending.state[at].tolist(),
+            strict=True,
+        )
+        round_number, temp_c = pending.conditions.round, pending.traced_temp_c
         return [
-            (pending.conditions.round, load, pending.traced_temp_c[number], int(on), _STATE_NAMES[state])
-            for number, load, on, state in loads
+            (round_number, load, temp_c[number], on, _STATE_NAMES[state]) for number, load, on, state in loads
         ]
 
 
