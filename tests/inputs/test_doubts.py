@@ -104,6 +104,13 @@ def test_part_of_a_word_chooses_no_signal(signal, headings):
     assert signal(text, "", ("--signal-column one of", "--signal-column 3")) == [-1, 1]
 
 
+@pytest.mark.parametrize("headings", ["loadMW,REGDTEST", "price,RegDTest", "region,agc_pu"])
+def test_a_sole_likely_column_is_chosen_and_said_to_be(signal, caplog, headings):
+    caplog.set_level("INFO")
+    assert signal(hourly(headings, "7,-1", "8,1")) == [-1, 1]
+    assert "the likely one of 2; --signal-column chooses another" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("heading", "values"),
     [
@@ -198,6 +205,24 @@ def test_each_site_of_an_export_has_its_own_offset(weather):
     ]
     assert weather(head + "".join(rows), "--start 07-16T03:00", "--weather-where location_id=0") == [1, 2]
     assert weather(head + "".join(rows), "--start 07-16T03:00 --weather-where location_id=1") == [20, 21]
+
+
+@pytest.mark.parametrize(
+    "facts", ["latitude,utc_offset_seconds\n°,s\n33.4,-25200", 'latitude,utc_offset_seconds\n33.4,"-25,200"']
+)
+def test_an_offset_as_a_spreadsheet_saves_it(weather, caplog, facts):
+    caplog.set_level("INFO")
+    rows = "".join(f"{hour},{1721088000 + 3600 * hour}\n" for hour in range(12))
+    assert weather(f"{facts}\n\ntemperature_2m,time\n{rows}", "--start 07-16T03:00") == [10, 11]
+    assert "at UTC-7" in caplog.text
+
+
+def test_an_offset_that_no_zone_has_is_pointed_out(weather, caplog):
+    rows = "".join(f"{1721088000 + 3600 * hour},{hour}\n" for hour in range(12))
+    text = f"utc_offset_seconds,site\n-25.2,A\n\ntime,temp_c\n{rows}"
+    assert weather(text, "--start 07-16T03:00") == [3, 4]
+    assert "--set weather.utc_offset_h=" in caplog.text
+    assert weather(text, "--start 07-16T03:00 --set weather.utc_offset_h=-7") == [10, 11]
 
 
 def test_utc_keeps_the_pace_and_the_local_clock_names_the_start(weather):

@@ -13,7 +13,8 @@ from thermofleet.scenario.signal import MAX_KW, SignalSettings
 
 _log = logging.getLogger(__name__)
 
-REGULATION = r"\b(reg([ad]|ulation|ulating|up|dn|down)?|agc|a?frr|dispatch)(?![a-z])"
+REGULATION = r"\breg(?!i|en|ard|ress|ular)|\b(agc|a?frr|dispatch)\b"
+"""RegD and its kin, but not region or register."""
 SETPOINT = r"set ?point|target"
 FREQUENCY = r"freq|\bm?hz\b|^f( pu| p u)?$"
 _POWER = r"(?<![a-z])[km]w\b|kilowatt|megawatt|[km]w$"

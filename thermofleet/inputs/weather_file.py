@@ -1,5 +1,6 @@
 """Read the weather from an EPW, TMY3 or Open-Meteo file, or from a plain table."""
 
+import logging
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -16,6 +17,8 @@ from thermofleet.inputs.weather_calendar import Timeline, make_timeline
 from thermofleet.inputs.weather_units import celsius, possible_units, unit_flag
 from thermofleet.scenario.weather import MAX_AMBIENT_C, MIN_AMBIENT_C, WeatherSettings
 
+_log = logging.getLogger(__name__)
+
 _EPW_HEADINGS = {
     0: "year",
     1: "month",
@@ -30,11 +33,11 @@ _EPW_HEADINGS = {
 }
 _EPW_MINUTE = Column(4, "minute", "number")
 _TEMPERATURE = (
-    r"temp([cf]|air|out|amb)?(?![a-z])|temperat|dry ?bulb|° [cf]\b"
+    r"temp([cfs]|air|out|amb)?(?![a-z])|temperat|dry ?bulb|° [cf]\b"
     r"|\b(t|ta|t2m|tair|tamb|tout|tdry|tmp[cf]?|oat|tdb|dbt|tt tu)\b"
     r"|^(ambient|outdoors?|outside)( air)?( [cf])?$"
 )
-_OUTDOOR_AIR = r"dry ?bulb|(?<!\d)2 ?m\b|\b(t|temp)?(air|out|outdoors?|outside|amb|ambient|dry)(\b|temp)"
+_OUTDOOR_AIR = r"dry ?bulb|(?<!\d)2 ?m\b|\b(t|temp)?(air|out|outdoors?|outside|ambient)(\b|temp)"
 _SOMETHING_ELSE = (
     r"dew|wet|apparent|feel|chill|index|soil|ground|surface|sea\b|water|indoor|inside|room|module|cell"
     r"|source|uncert|flag|quality|units|min\b|max\b|minimum|maximum"
@@ -83,9 +86,11 @@ def read_weather(path: Path, settings: WeatherSettings, span_s: float, for_house
         table, timeline, {"temp_c": Quantity(temp_c, [column]), **air}, span_s, settings
     )
     met_c = np.interp(np.append(times_s[times_s < span_s], span_s), times_s, columns["temp_c"])
+    offset_s = timeline.stamps.utc_offset_s
+    clock = "" if offset_s is None or np.ptp(offset_s) else f", at UTC{offset_s[0] / 3600:+g}"
     account = (
         f"{source(table, settings, column.label)} in {unit}: {len(table.rows):,} rows "
-        f"{spell_duration(timeline.step_s)} apart (by column {times.label}), {timeline.extent}. "
+        f"{spell_duration(timeline.step_s)} apart (by column {times.label}{clock}), {timeline.extent}. "
         f"The run starts at {timeline.start} and meets {met_c.min():.1f} to {met_c.max():.1f} °C"
     ) + "".join(f"; {name} from {listed(quantity.columns)}" for name, quantity in air.items())
     has_clock = "count" not in times.parts or timeline.stamps.days is not None or times.counts_hours
@@ -137,10 +142,14 @@ def _by_the_local_clock(times: TimeColumns, stamps: Stamps, settings: WeatherSet
         offset_s = np.array([settings.utc_offset_h * 3600])
     elif stamps.utc_offset_s is None or "count" in times.parts:
         stated = times.table.stated(r"(utc|gmt) offset( \w+)?|time ?zone|tz")
-        if stated is None or not (np.abs(stated) <= 14 * 3600).all():
+        if stated is None:
             return stamps
         # Offsets in hours, minutes and seconds do not overlap in size.
         offset_s = stated * np.select([np.abs(stated) <= 14, np.abs(stated) <= 14 * 60], [3600, 60], 1)
+        if (at := first_where((offset_s % 900 != 0) | (np.abs(offset_s) > 14 * 3600))) is not None:
+            problem = f"{stated[at]:g} is no UTC offset, and is ignored: add --set weather.utc_offset_h=HOURS"
+            _log.warning("%s", times.table.refusal(problem))
+            return stamps
     else:
         return stamps
     if stamps.utc_offset_s is not None and stamps.days is not None:

@@ -34,8 +34,8 @@ _MISSING = re.compile(
     r"|(un|not )(available|known|defined)|invalid|offline",
     re.IGNORECASE,
 )
-# Between the words of DryBulbTemperatureF, but not within kW.
-_CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?!W\b|Wh|Hz)(?=[A-Z])")
+# Between the words of DryBulbTemperatureF, but not before a unit of power or frequency.
+_CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?![KM]?[Ww]h?(?![a-z])|Hz)(?=[A-Z])")
 # No number or time is longer, and the patterns are slow on long text.
 LONGEST_VALUE = 60
 

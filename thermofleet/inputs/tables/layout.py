@@ -120,7 +120,7 @@ def _blocks(sheet: Sheet, key: int, kind: Kind) -> tuple[list[list[int]], list[i
 
 def _is_header(sheet: Sheet, place: int, key: int) -> bool:
     row = sheet.rows[place]
-    headings = row[:3] if _follows_empty_line(sheet, place) and not re.search(r"\d", row[0]) else ()
+    headings = row[:3] if _follows_empty_line(sheet, place) and kind_of(row[0]) == "text" else ()
     names_time = any(_TIME_HEADING.fullmatch(words(cell)) for cell in (cell_at(row, key), *headings))
     return names_time and sum(map(bool, row)) > 1
 

@@ -135,7 +135,7 @@ class Table:
                 label, _, after = cell.partition(":")
                 if not re.fullmatch(name, words(label)):
                     continue
-                # A file of several sites has a row of facts for each.
+                # A file of several sites has a row of facts for each, and a row of units may come first.
                 under = [
                     cell_at(row, index)
                     for row in self.preamble[place + 1 :]
@@ -143,9 +143,10 @@ class Table:
                         own.get(key, value) == value for key, value in zip(names, row, strict=False) if key
                     )
                 ]
-                for value in (after.strip(), cell_at(names, index + 1), *under[:1]):
+                for value in (after.strip(), cell_at(names, index + 1), *under[:2]):
                     if kind_of(value) == "number":
-                        return parse_numbers([value], mark="," if "," in value else ".")[0]
+                        nearby = (one for row in self.preamble for one in row)
+                        return parse_numbers([value], nearby, self.sheet.separator)[0]
         return None
 
 
