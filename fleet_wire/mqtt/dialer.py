@@ -36,6 +36,7 @@ class Dialer:
         # Or a fleet of one-agent processes would all choose the first node.
         self._offset = random.randrange(2**30)
         self._answered_at: dict[Node, AddrInfoType] = {}
+        self._lookups: dict[Node, asyncio.Future[Sequence[AddrInfoType]]] = {}
         self._is_short_of_ports = False
 
     def choose(self, number: int, tried: Collection[Node]) -> Node | None:
@@ -69,7 +70,7 @@ class Dialer:
         if (known := self._answered_at.get(node)) is not None:
             addresses: Sequence[AddrInfoType] = [known]
         else:
-            addresses = await asyncio.get_running_loop().getaddrinfo(*node, type=socket.SOCK_STREAM)
+            addresses = await self._look_up(node)
         try:
             sock = await start_connection(
                 addresses,
@@ -85,6 +86,13 @@ class Dialer:
         with suppress(OSError):
             self._answered_at[node] = (sock.family, socket.SOCK_STREAM, sock.proto, "", sock.getpeername())
         return sock
+
+    async def _look_up(self, node: Node) -> Sequence[AddrInfoType]:
+        """One at a time: a lookup cannot be cancelled, and a dead node's would take all the threads."""
+        if node not in self._lookups or self._lookups[node].done():
+            lookup = asyncio.get_running_loop().getaddrinfo(*node, type=socket.SOCK_STREAM)
+            self._lookups[node] = asyncio.ensure_future(lookup)
+        return await asyncio.shield(self._lookups[node])
 
     def _new_socket(self, number: int, address: AddrInfoType) -> socket.socket:
         family, kind, protocol, _, (host, *_) = address

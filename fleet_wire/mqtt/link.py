@@ -43,12 +43,13 @@ class Links:
         self.tls, self.dialer = access.tls_context(), Dialer(access.address.nodes)
         self.connecting = asyncio.Semaphore(_CONNECTING_AT_ONCE)
         self.reachable = asyncio.Event()
-        self.news = self.bell = Event()
+        self.news = Event()
         """Ends a `pause`. It is set when all links are up, on a failure, and by the links' users."""
         self.members: list[Link] = []
         self.down = 0
         self.errors: dict[Node, str] = {}
         """Why the last attempt on each node failed."""
+        self.suspicions: dict[Node, str | None] = {}
         self._failure: Exception | None = None
         self._tasks: set[asyncio.Task[None]] = set()
         self.start_task(self._keep_alive())
@@ -149,7 +150,6 @@ class Link:
         "_on_message",
         "_on_up",
         "_options",
-        "_suspicion",
         "connection",
         "node",
         "ups",
@@ -161,7 +161,6 @@ class Link:
         self._links, self._options, self._on_message, self._on_up = links, options, on_message, on_up
         self._number = len(links.members)
         self._losses: tuple[tuple[float, int], ...] = ()
-        self._suspicion: str | None = None
         self._gone: asyncio.Event | None = None
         self.connection: Connection | None = None
         self.node = links.access.address.nodes[0]
@@ -256,8 +255,8 @@ class Link:
             if await probe.expects_tls():
                 return "it expects TLS, so write mqtts://"
             # A broker that came up between the attempt and the probe looks the same, but only once.
-            earlier, self._suspicion = self._suspicion, await probe.explain_hang_up()
-            lasting = earlier if earlier == self._suspicion else None
+            earlier, links.suspicions[node] = links.suspicions.get(node), await probe.explain_hang_up()
+            lasting = earlier if earlier == links.suspicions[node] else None
         if lasting is not None:
             raise RunFailedError(f"the broker at {links.url(node)} {lasting}") from error
         return describe(error)

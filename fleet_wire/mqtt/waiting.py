@@ -24,8 +24,6 @@ class Event:
     def set(self) -> None:
         self._event.set()
 
-    ring = set  # noqa: A003
-
     async def wait(self, longest_s: float) -> None:
         timer = asyncio.get_running_loop().call_later(longest_s, self._event.set)
         try:
@@ -65,8 +63,6 @@ class IdleTimeout:
         if progress != self._progress:
             self._watch, self._progress = Stopwatch(), progress
         return self._watch.read() >= self.limit_s
-
-    is_spent = has_expired
 
 
 @contextmanager

@@ -145,6 +145,21 @@ async def test_a_silent_address_of_a_name_does_not_hold_up_the_others(scripted, 
     assert (len(broker.clients), lookups) == (5, ["localhost"])
 
 
+async def test_a_name_whose_lookup_hangs_is_not_looked_up_again_and_again(monkeypatch):
+    lookups, node = [], ADDRESS.nodes[0]
+
+    async def look_up(host, port, **_):
+        lookups.append(host)
+        await asyncio.Event().wait()
+
+    monkeypatch.setattr(asyncio.get_running_loop(), "getaddrinfo", look_up)
+    dialing = dialer.Dialer([node])
+    for _ in range(3):
+        with pytest.raises(TimeoutError):
+            await asyncio.wait_for(dialing.connect(node, asyncio.Protocol(), None), 0.01)
+    assert len(lookups) == 1
+
+
 @pytest.mark.skipif(not dialer.SOURCE_ADDRESSES, reason="only Linux has more than one loopback address")
 async def test_many_connections_on_loopback_come_from_several_addresses(scripted, links_to, monkeypatch):
     monkeypatch.setattr(dialer, "_FROM_THE_USUAL_ADDRESS", 9)

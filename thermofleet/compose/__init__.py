@@ -1,1 +1,1 @@
-"""What runs inside the containers of compose/compose.yaml."""
+"""What runs inside the containers of compose/compose.yaml and compose/stack.yaml."""

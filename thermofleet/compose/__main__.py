@@ -1,4 +1,4 @@
-"""`python -m thermofleet.compose aggregator|agents`: the commands of the two services. Not for users."""
+"""`python -m thermofleet.compose aggregator|agents|broker`: the commands of the containers. Not for users."""
 
 import sys
 
@@ -8,10 +8,12 @@ from thermofleet.cli.main import app, main
 
 def _serve(service: str) -> None:
     """As hidden commands, the services get the command line's flags, log and exit status."""
-    from thermofleet.compose import agents_service, aggregator_service
+    from thermofleet.compose import agents_service, aggregator_service, broker_service
 
     if service == "aggregator":
         command, arguments = with_flag_groups(aggregator_service.serve), aggregator_service.arguments()
+    elif service == "broker":
+        command, arguments = with_flag_groups(broker_service.serve), sys.argv[2:]
     else:
         command, arguments = with_flag_groups(agents_service.serve), []
     app.command(f"compose-{service}", hidden=True)(command)
