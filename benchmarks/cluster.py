@@ -28,7 +28,7 @@ _THERMOFLEET = (sys.executable, "-P", "-m", "thermofleet")
 _WHOLE_ROUNDS = 8
 """In a row, to call the fleet steered. More than a lockout lasts."""
 _GIVE_UP_S = 180
-VICTIMS = ("the aggregator's node", "the sessions' leader", "the announcements' leader")
+VICTIMS = ("the aggregator's node", "the sessions' leader", "another node")
 
 
 @dataclass(frozen=True)
@@ -82,8 +82,10 @@ def failover(agents: int, victim: str) -> Failover:
         nodes = {address.nodes[0].port: process for address, process in cluster.process_ids().items()}
         choices: dict[str, Callable[[int], int]] = {
             VICTIMS[0]: lambda aggregator: node_of(aggregator, nodes),
-            VICTIMS[1]: lambda _: _leader_of("sess", nodes),
-            VICTIMS[2]: lambda _: _leader_of("msgs", nodes),
+            VICTIMS[1]: lambda _: _leader(nodes),
+            VICTIMS[2]: lambda aggregator: min(
+                {*nodes.values()} - {node_of(aggregator, nodes), _leader(nodes)}
+            ),
         }
         return kill_a_node(cluster.address, agents, choices[victim])
 
@@ -118,9 +120,9 @@ def node_of(client: int, nodes: Mapping[int, int]) -> int:
     return next(nodes[peer.port] for peer in peers if peer and peer.port in nodes)
 
 
-def _leader_of(stream: str, nodes: Mapping[int, int]) -> int:
-    """By the nodes' logs. Clients cannot log in, or announce themselves, until it has a successor."""
-    elected = re.compile(rf"\] (\S+ \S+) .* new stream leader for '\$G > \$MQTT_{stream}'")
+def _leader(nodes: Mapping[int, int]) -> int:
+    """By the nodes' logs. When it dies, nobody can log in until it has a successor."""
+    elected = re.compile(r"\] (\S+ \S+) .* new stream leader for '\$G > \$MQTT_sess'")
     logs = {node: Path(f"/proc/{node}/fd/2").read_text() for node in nodes.values()}
     return max((when, node) for node, log in logs.items() for when in elected.findall(log))[1]
 

@@ -21,7 +21,7 @@ from fleet_wire.mqtt.frames import FrameReader, OnMessage, publish_frame
 _FILTERS_A_SUBSCRIBE = 8
 # A host may resend 64 MB of readings at once.
 MAX_UNSENT_BYTES = 128_000_000
-_CONNACK, _PUBACK = 0x20, 0x40
+_CONNACK = 0x20
 
 
 class Refusal(Enum):
@@ -98,7 +98,6 @@ class Connection(asyncio.Protocol):
         self.subscribed: asyncio.Future[Exception | None] = asyncio.get_running_loop().create_future()
         """Resolves to None once messages can flow, or to the reason why they never will."""
         self.why_lost = "it closed the connection"
-        self.unacknowledged = 0
 
     @property
     def is_open(self) -> bool:
@@ -106,7 +105,6 @@ class Connection(asyncio.Protocol):
 
     def publish(self, topic: str, payload: bytes, qos: int = 0, retain: bool = False) -> None:
         if qos or retain:
-            self.unacknowledged += bool(qos)
             self._client.publish(topic, payload, qos, retain)
         else:
             self.send(publish_frame(topic, payload))
@@ -178,7 +176,6 @@ class Connection(asyncio.Protocol):
         if packet[0] == _CONNACK and packet[3:4] in (b"\x01", b"\x84"):
             self._settle(RefusedError(Refusal.PROTOCOL_VERSION, "refused MQTT 3.1.1"))
             return
-        self.unacknowledged -= packet[0] == _PUBACK
         self._for_paho = packet
         try:
             self._client.loop_read()

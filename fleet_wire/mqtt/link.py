@@ -41,6 +41,7 @@ class Links:
     def __init__(self, access: Access) -> None:
         self.access, self.topics = access, Topics(access.fleet_id)
         self.tls, self.dialer = access.tls_context(), Dialer(access.address.nodes)
+        self.is_cluster = len(access.address.nodes) > 1
         self.connecting = asyncio.Semaphore(_CONNECTING_AT_ONCE)
         self.reachable = asyncio.Event()
         self.news = Event()
@@ -169,8 +170,11 @@ class Link:
         links.start_task(self._connect())
 
     def publish(self, topic: str, payload: bytes, qos: int = 0, retain: bool = False) -> None:
+        """In a cluster always at QoS 0. Storing a message there needs a leader, and just after a node
+        has died, waiting for one would hold up all that follows. Every reconnection announces anew anyway.
+        """
         if self.connection is not None:
-            self.connection.publish(topic, payload, qos, retain)
+            self.connection.publish(topic, payload, 0 if self._links.is_cluster else qos, retain)
 
     def publish_many(self, messages: Sequence[tuple[str, bytes]]) -> None:
         if self.connection is not None:
@@ -204,7 +208,7 @@ class Link:
 
     async def _connect(self) -> None:
         links, back_off_s = self._links, _FIRST_BACK_OFF_S
-        timeout_s = _NODE_TIMEOUT_S if len(links.access.address.nodes) > 1 else _CONNECT_TIMEOUT_S
+        timeout_s = _NODE_TIMEOUT_S if links.is_cluster else _CONNECT_TIMEOUT_S
         tried_at = time.monotonic() if self.ups else None
         while True:
             if tried_at is not None:
@@ -287,8 +291,7 @@ class Link:
             _log.warning(
                 "lost the broker at %s (%s): trying again", links.url(self.node), connection.why_lost
             )
-        # A cluster that is electing a leader drops clients too, but only those that it cannot serve.
-        elif not connection.unacknowledged and self._is_being_taken_over():
+        elif self._is_being_taken_over():
             _log.warning(
                 "another client keeps taking the id %s, so this agent leaves the broker to it: "
                 "give each device an id of its own",
