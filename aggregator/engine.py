@@ -6,23 +6,21 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from aggregator.controller import Controller, Decision, View
+from aggregator.read_only import TableWindow, read_only
 from aggregator.settings import ControllerSettings
 from aggregator.state_estimate import StateEstimate
-from fleet_core.arrays import Bools, Columns, Floats
+from fleet_core.arrays import Bools, Floats
 from fleet_core.errors import RunFailedError
+from fleet_core.loads.parameters import Parameters
 from fleet_core.stateful import Stateful
 from fleet_wire.faults.channel import Channel, Transmission
 from fleet_wire.faults.model import Fault, in_outage
 from fleet_wire.protocol.tables import Commands, Reports
 from fleet_wire.protocol.tally import Tally
-
-_ColumnsT = TypeVar("_ColumnsT", bound=Columns)
 
 
 @dataclass(frozen=True)
@@ -77,6 +75,8 @@ class RoundEngine(Stateful):
         self._arrivals = Reports.from_rows([])
         self._last_setpoint_kw: float | None = None
         self._believed_kw = 0.0
+        self._loads_window, self._reports_window = TableWindow[Parameters](), TableWindow[Reports]()
+        self._arrivals_window = TableWindow[Reports]()
 
     def open_round(self, now: Conditions) -> Opening:
         """`view`, `decide` and `apply` in one."""
@@ -126,7 +126,8 @@ class RoundEngine(Stateful):
             self._last_setpoint_kw = now.setpoint_kw
         elif not self._is_away(now):
             self._believed_kw = Controller.believed_kw(self.controller, view)
-        heard = int(np.count_nonzero(np.diff(self._arrivals.load, prepend=-1)))
+        loads = self._arrivals.load
+        heard = len(loads) - int(np.count_nonzero(loads[1:] == loads[:-1]))
         return Closing(self._believed_kw, tally, heard, int(np.count_nonzero(view.written_off)))
 
     def _is_away(self, now: Conditions) -> bool:
@@ -142,12 +143,12 @@ class RoundEngine(Stateful):
             ambient_c=now.ambient_c,
             setpoint_kw=setpoint_kw,
             last_setpoint_kw=self._last_setpoint_kw,
-            ids=_read_only(self.estimate.roster.ids),
-            keys=_read_only(self.estimate.roster.keys),
-            loads=_read_only_table(self.estimate.parameters),
-            reports=_read_only_table(self.estimate.newest),
-            arrivals=_read_only_table(self._arrivals),
-            written_off=_read_only(self.estimate.written_off(closed_round)),
+            ids=read_only(self.estimate.roster.ids),
+            keys=read_only(self.estimate.roster.keys),
+            loads=self._loads_window.onto(self.estimate.parameters),
+            reports=self._reports_window.onto(self.estimate.newest),
+            arrivals=self._arrivals_window.onto(self._arrivals),
+            written_off=read_only(self.estimate.written_off(closed_round)),
         )
 
     @contextmanager
@@ -163,19 +164,6 @@ class RoundEngine(Stateful):
                 f"controller {self._settings.name} failed in round {round_number}{place}: "
                 f"{type(error).__name__}: {error}"
             ) from error
-
-
-def _read_only(array: NDArray[Any]) -> NDArray[Any]:
-    window = array.view()
-    window.setflags(write=False)
-    return window
-
-
-def _read_only_table(table: _ColumnsT) -> _ColumnsT:
-    """A table of its own too, so that assigning to a column does not reach the estimate."""
-    window = object.__new__(type(table))
-    vars(window).update({name: _read_only(column) for name, column in vars(table).items()})
-    return window
 
 
 def _checked(decision: Decision, loads: int, fractional: bool) -> Decision:

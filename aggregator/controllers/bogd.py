@@ -3,6 +3,7 @@
 import numpy as np
 
 from aggregator.controller import Controller, Decision, View
+from aggregator.controllers.traits import traits_of
 from aggregator.theory.loss import RoundLoss
 from aggregator.theory.optimiser import BinaryOGD
 from fleet_core.arrays import Floats
@@ -15,6 +16,8 @@ PAPER_SPARSITY = 250.0
 
 
 class Bogd(Controller):
+    """Draws each load's command from a probability that follows the gradient of the last round's loss."""
+
     def __init__(self) -> None:
         self.optimiser = BinaryOGD(0, step_scale=PAPER_STEP_SCALE, horizon=1)
         self._start_temp_c: Floats = np.zeros(0)
@@ -35,14 +38,17 @@ class Bogd(Controller):
         """The loss of the round that `view` closes. A silent load's newest report stands in."""
         assert view.setpoint_kw is not None
         t, loads, reports = self._round_since_restart(), view.loads, view.reports
-        share, counted = thermal.approach(view.round_s, loads.time_constant_h()), ~view.written_off
+        fleet, counted = traits_of(view), ~view.written_off
         controllable_kw = reports.controllable_kw * counted
-        uncooled_c = thermal.next_temp_c(self._start_temp_c, view.ambient_c, 0.0, share)
+        idle_c = thermal.next_temp_c(
+            self._start_temp_c, loads.surroundings_c(view.ambient_c), 0.0, fleet.approach
+        )
+        cooling_c = fleet.approach * loads.resistance_c_per_kw * loads.cop * controllable_kw / t
         return RoundLoss(
             gap_kw=view.setpoint_kw - float((reports.override_kw * (reports.override & counted)).sum()),
             controllable_kw=controllable_kw,
-            drift_c=((t - 1) * self._mean_temp_c + uncooled_c) / t - loads.desired_c,
-            cooling_c=share * loads.resistance_c_per_kw * loads.cop * controllable_kw / t,
+            drift_c=((t - 1) * self._mean_temp_c + idle_c) / t - loads.desired_c,
+            cooling_c=fleet.oriented(cooling_c),
             sparsity=self.optimiser.sparsity,
             comfort_weight=view.settings.comfort_weight,
         )

@@ -7,13 +7,16 @@ in, as long as closes the gap, and rounds it without bias.
 import numpy as np
 
 from aggregator.controller import Controller, Decision, View
-from aggregator.controllers.forecast import Forecast, running_kw, target_kw
+from aggregator.controllers.duty import Duty
+from aggregator.controllers.forecast import Forecast, target_kw
 from aggregator.controllers.polling import Polling
 from aggregator.controllers.rounding import round_dependently
+from aggregator.controllers.switching import lapsing_holds, merit_order
+from aggregator.controllers.traits import Singles, traits_of
 from fleet_core import draws
-from fleet_core.arrays import Floats, Ints
+from fleet_core.arrays import Bools, Floats, Ints
 
-# Switching costs run from 0 to 1 in this many levels, so that the step is found without a sort.
+# A switching cost of 1 is split into this many levels, so that the step is found without a sort.
 _COST_LEVELS = 200
 # How far the step must pass a load's cost before that load is sure to switch.
 _RAMP_LEVELS = 10
@@ -23,11 +26,16 @@ _WORTH_ASKING = 0.2
 _RECOVERY_CHANCE = 0.01
 # Asking for more than twice the gap would make the loop diverge if every command did arrive.
 _MOST_OVERASK = 2.0
+# Costs further than this many bands into the tolerance are not told apart, which bounds the levels.
+_MOST_SLACK = 10.0
+_FLEET_KEY = draws.keys_of(["fleet"])
 
 
 class BogdPlus(Controller):
+    """Switches the loads that cost least to switch, as many as a forecast says will close the gap."""
+
     def __init__(self) -> None:
-        self.roll_call = Polling()
+        self.polling = Polling()
         self.forecast = Forecast()
 
     @property
@@ -36,48 +44,65 @@ class BogdPlus(Controller):
         return 1.0 - self.forecast.requests.delivery.value
 
     def decide(self, view: View) -> Decision:
-        polled, overdue = self.roll_call.polled(view), self.roll_call.overdue()
+        send, overdue = self.polling.polled(view), self.polling.overdue()
         odds, requests = self.forecast.odds(view, overdue), self.forecast.requests
-        power_kw, guess = running_kw(view), self.roll_call.guess(view, odds.runs)
-        delivery = requests.delivery.value
+        duty, power_kw = self.forecast.duty(view, odds), self.forecast.errors.running_kw
+        on, delivery = self.polling.guess(view, odds.runs), requests.delivery.value
         reach = ~overdue * np.float32(delivery)
+        askable = (send | (view.reports.round > 0)) & ~(overdue | requests.under_way(view))
+        self._renew_holds(view, askable, on, send)
+        if np.count_nonzero(send):
+            duty = _after_commands(duty, on, send, reach)
 
-        poll_starts, poll_stops = odds.can_start * (polled & guess), odds.can_stop * (polled & ~guess)
-        gap_kw = target_kw(view) - float((power_kw * (odds.runs + reach * (poll_starts - poll_stops))).sum())
+        gap_kw = target_kw(view) - float((power_kw * duty.unasked).sum())
         up = gap_kw > 0
-        free = (odds.can_start if up else odds.can_stop) + (poll_stops - poll_starts) * (1 if up else -1)
-        in_touch = ~overdue & (polled | (view.reports.round > 0))
-        rows = np.flatnonzero((free > _WORTH_ASKING) & in_touch & ~requests.under_way(view))
-
+        free = duty.more if up else duty.less
+        rows = ((free > _WORTH_ASKING) & askable).nonzero()[0]
         gain_kw = power_kw[rows] * free[rows]
         # No switch can improve on a gap of half a load.
         wanted_kw = max(abs(gap_kw) - float(power_kw.sum()) / max(len(power_kw), 1) / 2, 0.0)
-        asked_kw = wanted_kw * _overask(delivery)
-        chances = relaxed_step(gain_kw, self._switching_cost(view, rows, up), asked_kw)
-        draw = draws.uniform(view.seed, draws.keys_of(["fleet"]), view.round, "rounding").item()
+        chances = relaxed_step(gain_kw, self._cost(view, rows, up), wanted_kw * _overask(delivery))
+        draw = draws.uniform(view.seed, _FLEET_KEY, view.round, "rounding").item()
         switched = rows[round_dependently(chances, gain_kw, view.keys[rows], draw)]
 
-        relaxed, on, send = guess.astype(np.float64), guess, polled
+        relaxed = on.astype(np.float64)
         relaxed[rows] += chances * (up - relaxed[rows])
         on[switched], send[switched] = up, True
         requests.open(view, switched, up)
-        self.roll_call.note_commands(view, send)
+        self.polling.note_commands(view, send)
         self.forecast.advance(view, odds, np.where(on, reach, -reach) * send)
         return Decision(on, send, relaxed)
 
     def learn(self, view: View) -> None:
-        self.roll_call.hear(view)
-        self.forecast.hear(view, self.roll_call.overdue())
+        self.polling.hear(view)
+        self.forecast.hear(view, self.polling.overdue())
 
     def believed_kw(self, view: View) -> float:
         return self.forecast.drawn_kw(view)
 
-    def _switching_cost(self, view: View, rows: Ints, up: bool) -> Floats:
-        """The share of its band that each room has still to cross before its thermostat would switch."""
-        loads = view.loads
-        temp_c = loads.desired_c[rows] + self.forecast.prediction.offset_c[rows]
-        min_c, max_c = loads.min_c[rows], loads.max_c[rows]
-        return np.clip((max_c - temp_c if up else temp_c - min_c) / np.maximum(max_c - min_c, 1e-6), 0.0, 1.0)
+    def _renew_holds(self, view: View, askable: Bools, on: Bools, send: Bools) -> None:
+        """Add a command to `on` and `send` for each load whose hold is about to end."""
+        fleet, now = traits_of(view), self.forecast.prediction
+        if fleet.has_tolerance:
+            lapsing, must_run = lapsing_holds(fleet, now.offset_c, now.hold_rounds, self.command_loss)
+            rows = (lapsing & askable).nonzero()[0]
+            on[rows], send[rows] = must_run[rows], True
+            self.forecast.requests.open(view, rows, must_run[rows])
+
+    def _cost(self, view: View, rows: Ints, up: bool) -> Floats:
+        """The switching cost, within the range that each load can reach, and moved to begin at 0."""
+        fleet, now = traits_of(view), self.forecast.prediction
+        cost = merit_order(view, fleet, rows, fleet.temp_c(now.offset_c), now.on, up) + up
+        if not fleet.has_tolerance:
+            return np.minimum(np.maximum(cost, 0.0), 1.0)
+        slack = np.minimum(view.loads.tolerance_c[rows] / fleet.band_c[rows], _MOST_SLACK)
+        return np.clip(cost, -slack, 1.0 + slack) + float(slack.max(initial=0.0))
+
+
+def _after_commands(duty: Duty, on: Bools, send: Bools, reach: Singles) -> Duty:
+    """Allow for the commands that go out in any case, each of which can still be turned round."""
+    added = duty.more * (send & on) - duty.less * (send & ~on)
+    return Duty(duty.unasked + reach * added, duty.more - added, duty.less + added)
 
 
 def relaxed_step(gain_kw: Floats, cost: Floats, asked_kw: float) -> Floats:
@@ -87,11 +112,13 @@ def relaxed_step(gain_kw: Floats, cost: Floats, asked_kw: float) -> Floats:
     which is therefore read off, not tuned. If the loads cannot give what is asked, all switch.
     """
     levels = np.rint(cost * _COST_LEVELS).astype(np.int64)
-    cheaper_kw = np.cumsum(np.bincount(levels, gain_kw, minlength=_COST_LEVELS + _RAMP_LEVELS))
-    ramping_kw = cheaper_kw - np.concatenate([np.zeros(_RAMP_LEVELS), cheaper_kw[:-_RAMP_LEVELS]])
-    moved_kw = np.concatenate([[0.0], np.cumsum(ramping_kw) / _RAMP_LEVELS])
-    step = np.interp(asked_kw, moved_kw, np.arange(len(moved_kw)))
-    chances: Floats = np.clip((step - levels) / _RAMP_LEVELS, 0.0, 1.0)
+    count = levels.max(initial=_COST_LEVELS) + _RAMP_LEVELS
+    ramping_kw = np.bincount(levels, gain_kw, minlength=count).cumsum()
+    ramping_kw[_RAMP_LEVELS:] -= ramping_kw[:-_RAMP_LEVELS].copy()
+    moved_kw = np.zeros(count + 1)
+    moved_kw[1:] = ramping_kw.cumsum() / _RAMP_LEVELS
+    step = np.interp(asked_kw, moved_kw, np.arange(count + 1.0))
+    chances: Floats = np.minimum(np.maximum((step - levels) / _RAMP_LEVELS, 0.0), 1.0)
     return chances
 
 

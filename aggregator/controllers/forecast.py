@@ -1,68 +1,87 @@
 """What the fleet will be like when a command sent now arrives, from its reports and what it was told.
 
-Each load's outlook starts from its newest report and is carried over the rounds since, and over the
+Each load's prediction starts from its newest report and is carried over the rounds since, and over the
 delay of commands. A request that is still under way counts as carried out, at its chance of arriving.
 So the same gap is never closed twice, which is what makes a delayed loop oscillate.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from aggregator.controller import View
+from aggregator.controllers.duty import LONGEST_UNSPLIT_ROUND_S, Duty, duty_within_round
+from aggregator.controllers.model_errors import ModelErrors
 from aggregator.controllers.prediction import Odds, Physics, Prediction
 from aggregator.controllers.requests import Requests
-from aggregator.controllers.running_mean import RunningMean
+from aggregator.controllers.traits import FleetTraits, Singles, single, traits_of
 from fleet_core.arrays import Bools, Floats, Ints, padded
-from fleet_core.loads import thermal
-from fleet_core.loads.parameters import Parameters
 
 # A gap is crossed in strides of this length, or in this many if that would take more.
 _STRIDE_S = 60.0
 _MOST_STRIDES = 20
-_NOISE_SAMPLES = 2000
+# A temperature this near an edge may have been past it before it was rounded for the report.
+_ROUNDING_C = 1e-3
 
 
 class Forecast:
+    """Keeps a prediction of every load up to date, from the reports heard and the commands sent."""
+
     def __init__(self) -> None:
         self.requests = Requests()
-        self.prediction = Prediction.unheard(Parameters.from_rows([]), 0.0)
-        self._noise_variance = RunningMean(0.0)
+        self.errors = ModelErrors()
+        self.prediction = Prediction.unheard(np.zeros(0))
         self._next_round = 0
+        self._step_due: tuple[Odds, Singles] | None = None
         self._expected_kw: list[float] = []
         self._heard_round = np.zeros(0, dtype=np.int32)
         self._heard_temp_c = np.zeros(0, dtype=np.float32)
+        self._heard_in_min_on = np.zeros(0, dtype=bool)
 
     def odds(self, view: View, out_of_touch: Bools) -> Odds:
         """For the round in which the commands of `view.round` are due."""
+        self._take_due_step(view)
         self._admit(view)
-        if 0 < self._next_round < view.round:
-            everyone = np.arange(len(view.ids))
-            self._carry(view, everyone, np.full(len(everyone), view.round - self._next_round))
-            self._next_round = view.round
-            self.hear(view, out_of_touch)
-        return self.prediction.odds(view.loads, self._physics(view))
+        if self._next_round < view.round:
+            self._catch_up(view, out_of_touch)
+        physics = self._physics(view)
+        return self.prediction.odds(physics.fleet.each, physics)
 
-    def advance(self, view: View, odds: Odds, told: Floats) -> None:
-        self.prediction.advance(view.loads, self._physics(view), odds, told, 1.0)
-        self._next_round = view.round + 1
+    def duty(self, view: View, odds: Odds) -> Duty:
+        fleet = traits_of(view)
+        if fleet.only_paper or view.round_s <= LONGEST_UNSPLIT_ROUND_S:
+            return Duty(odds.runs, odds.can_start, odds.can_stop)
+        return duty_within_round(self.prediction, fleet, _rest_c(view, fleet), odds)
+
+    def advance(self, view: View, odds: Odds, told: Singles) -> None:
+        """The step is put off until the reports are in, since it is of no use if they all are."""
+        self._step_due, self._next_round = (odds, told), view.round + 1
 
     def hear(self, view: View, out_of_touch: Bools) -> None:
-        self._admit(view)
-        reports = view.reports
-        news = reports.round > self._heard_round
-        consecutive = (reports.round == self._heard_round + 1) & (self._heard_round > 0)
+        reports, fleet = view.reports, traits_of(view)
+        if len(view.ids) > len(self._heard_round):
+            self._take_due_step(view)
+            self._admit(view)
+        rounds_on = reports.round - self._heard_round
+        news, consecutive = rounds_on > 0, (rounds_on == 1) & (self._heard_round > 0)
+        all_news = np.count_nonzero(news) == len(news)
+        if all_news:
+            self._step_due = None
+        self._take_due_step(view)
         self.requests.hear(view, news, consecutive, out_of_touch)
-        self._measure_noise(view, np.flatnonzero(consecutive))
-        self.prediction.reset(news, reports, view.loads, self._manual(view, consecutive), view.round_s)
+        self.errors.hear(view, fleet, consecutive, self._heard_temp_c, self.prediction)
+        manual = self._manual(view, fleet, consecutive)
+        self.prediction.reset(bool(all_news) or news, view, fleet, manual, self.requests.delay_rounds())
         self.prediction.manual &= ~view.written_off
         self._heard_round[:], self._heard_temp_c[:] = reports.round, reports.temp_c
+        if fleet.has_min_on:
+            self._heard_in_min_on = reports.min_on_s > 0
         self._bring_up_to_date(view, news)
-        self._expected_kw.append(float((self.prediction.on * running_kw(view)).sum()))
-        del self._expected_kw[: -self.requests.delay_rounds(0.99) - 1]
+        self._expect_power(view, fleet)
 
     def drawn_kw(self, view: View) -> float:
-        """In the round that `view` closes. The outlook may be ahead of it, by the delay of commands."""
+        """In the round that `view` closes. The prediction may be ahead of it, by the delay of commands."""
         delay_rounds = self.requests.delay_rounds()
         if not delay_rounds:
             return self._expected_kw[-1]
@@ -70,66 +89,91 @@ class Forecast:
             return float(view.reports.power_kw().sum())
         return self._expected_kw[-min(delay_rounds + 1, len(self._expected_kw))]
 
+    def _expect_power(self, view: View, fleet: FleetTraits) -> None:
+        power_kw = self.prediction.on * self.errors.running_kw
+        if not fleet.only_paper:
+            power_kw = np.where(self.prediction.blind_rounds > 0, power_kw, view.reports.power_kw())
+        self._expected_kw.append(float(power_kw.sum()))
+        del self._expected_kw[: -self.requests.delay_rounds(0.99) - 1]
+
+    def _catch_up(self, view: View, out_of_touch: Bools) -> None:
+        """After rounds in which the controller was away or at rest, or before its first."""
+        missed, self._next_round = view.round - self._next_round, view.round
+        if missed < view.round:
+            self._carry(view, np.arange(len(view.ids)), np.full(len(view.ids), missed))
+        if missed < view.round or view.reports.round.any():
+            self.hear(replace(view, round=view.round - 1), out_of_touch)
+
+    def _take_due_step(self, view: View) -> None:
+        if self._step_due is not None:
+            (odds, told), self._step_due = self._step_due, None
+            physics, known = self._physics(view), slice(len(told))
+            loads, rest_c = physics.fleet.each.take(known), _rest_c(view, physics.fleet)[known]
+            self.prediction.advance(loads, physics, rest_c, odds, told, 1.0)
+
     def _bring_up_to_date(self, view: View, news: Bools) -> None:
-        delay_rounds = self.requests.delay_rounds()
-        behind = self._next_round + delay_rounds - 1 - view.reports.round
-        rows = np.flatnonzero(news & (behind > 0))
+        wanted_round = self._next_round + self.requests.delay_rounds() - 1
+        rows = (news & (view.reports.round < wanted_round)).nonzero()[0]
         if not len(rows):
             return
-        chance = self.requests.chance_to_come(view, rows)
+        behind, chance = wanted_round - view.reports.round[rows], self.requests.chance_to_come(view, rows)
         sent_round: Ints = self.requests.round[rows].astype(np.int64)
-        since_due = np.clip(self._next_round - sent_round, 1, behind[rows]) * (chance > 0)
-        self._carry(view, rows, behind[rows] - since_due)
-        self._carry(view, rows, since_due, np.where(self.requests.on[rows], chance, -chance))
+        since_due = np.clip(self._next_round - sent_round, 1, behind) * (chance > 0)
+        self._carry(view, rows, behind - since_due)
+        self._carry(view, rows, since_due, single(np.where(self.requests.on[rows], chance, -chance)))
 
-    def _carry(self, view: View, rows: Ints, rounds: Ints, told: Floats | None = None) -> None:
-        physics = self._physics(view)
-        stride = max(math.ceil(_STRIDE_S / view.round_s), math.ceil(rounds.max() / _MOST_STRIDES))
-        for done in range(0, rounds.max(), stride):
+    def _carry(self, view: View, rows: Ints, rounds: Ints, told: Singles | None = None) -> None:
+        physics, most_rounds = self._physics(view), rounds.max(initial=0)
+        stride = max(math.ceil(_STRIDE_S / view.round_s), math.ceil(most_rounds / _MOST_STRIDES))
+        rest_c = _rest_c(view, physics.fleet)
+        for done in range(0, most_rounds, stride):
             going = rounds > done
-            prediction, loads = self.prediction.take(rows[going]), view.loads.take(rows[going])
-            first_told = np.zeros(len(loads)) if told is None or done else told[going]
-            step = np.minimum(rounds[going] - done, stride).astype(np.float32)
-            prediction.advance(loads, physics, prediction.odds(loads, physics), first_told, step)
-            self.prediction.put(rows[going], prediction)
+            moved = rows[going]
+            prediction, loads = self.prediction.take(moved), physics.fleet.each.take(moved)
+            first_told = np.zeros(len(moved), dtype=np.float32) if told is None or done else told[going]
+            step = single(np.minimum(rounds[going] - done, stride))
+            prediction.advance(
+                loads, physics, rest_c[moved], prediction.odds(loads, physics), first_told, step
+            )
+            self.prediction.put(moved, prediction)
 
-    def _measure_noise(self, view: View, rows: Ints) -> None:
-        rows = rows[view.keys[rows] % np.uint64(len(rows) // _NOISE_SAMPLES + 1) == 0]
-        loads = view.loads.take(rows)
-        share = thermal.approach(view.round_s, loads.time_constant_h())
-        cooling_c = loads.cooling_c() * view.reports.on[rows]
-        expected_c = thermal.next_temp_c(self._heard_temp_c[rows], view.ambient_c, cooling_c, share)
-        # One broken sensor must not blur the whole fleet, so a jump counts as a degree at most.
-        self._noise_variance.add(np.minimum((view.reports.temp_c[rows] - expected_c) ** 2, 1.0))
-
-    def _manual(self, view: View, consecutive: Bools) -> Bools:
-        """The overrides that a hot room does not explain. They are expected to last."""
-        rows = np.flatnonzero(view.reports.override)
-        loads, manual = view.loads.take(rows), np.zeros(len(view.ids), dtype=bool)
-        most_fall_c = thermal.approach(view.round_s, loads.time_constant_h()) * loads.cooling_c()
-        hottest_start_c = view.reports.temp_c[rows] + most_fall_c + 3.0 * self._physics(view).noise_c
-        start_c = np.where(consecutive[rows], self._heard_temp_c[rows], hottest_start_c)
-        manual[rows] = start_c < loads.max_c - 1e-3
-        return manual
+    def _manual(self, view: View, fleet: FleetTraits, consecutive: Bools) -> Bools:
+        """The overrides that neither the temperature nor a least run explains. They are expected to last."""
+        reports, loads = view.reports, view.loads
+        start_c: Floats | Singles = self._heard_temp_c
+        if np.count_nonzero(consecutive) < len(consecutive):
+            most_fall_c, noise_c = fleet.approach * fleet.cooling_c, self.errors.noise_c().item(0)
+            start_c = np.where(consecutive, start_c, reports.temp_c + most_fall_c + 3.0 * noise_c)
+        unexplained = start_c < loads.max_c - _ROUNDING_C
+        if not fleet.only_paper:
+            unexplained = np.where(fleet.heats, start_c > loads.min_c + _ROUNDING_C, unexplained)
+            # Only the paper's model is good enough to tell how a round began from how it ended.
+            unexplained = np.where(consecutive | fleet.is_paper, unexplained, self.prediction.manual)
+        if fleet.has_min_on:
+            unexplained &= ~(self._heard_in_min_on & consecutive) & (reports.min_on_s == 0)
+        return reports.override & unexplained
 
     def _physics(self, view: View) -> Physics:
-        noise_c = math.sqrt(max(self._noise_variance.value, 0.0))
-        return Physics(view.round_s, view.lockout_s, view.ambient_c, noise_c)
+        return Physics(traits_of(view), self.errors.noise_c())
 
     def _admit(self, view: View) -> None:
-        known, count = len(self.prediction), len(view.ids)
+        known, count = len(self._heard_round), len(view.ids)
         if count > known:
-            joined = Prediction.unheard(view.loads.take(slice(known, None)), view.ambient_c)
-            self.prediction = Prediction.join([self.prediction, joined])
+            joined = view.loads.take(slice(known, None))
+            unheard = Prediction.unheard(joined.natural_duty(view.ambient_c))
+            self.prediction = Prediction.join([self.prediction, unheard])
             self.requests.admit(count)
+            self.errors.admit(joined.rated_kw)
             self._heard_round = padded(self._heard_round, count)
             self._heard_temp_c = padded(self._heard_temp_c, count)
+            self._heard_in_min_on = padded(self._heard_in_min_on, count)
 
 
-def running_kw(view: View) -> Floats:
-    """What each load draws while it runs: as it last reported, or else as it is rated."""
-    reported_kw = np.maximum(view.reports.controllable_kw, view.reports.override_kw)
-    return np.where(reported_kw > 0, reported_kw, view.loads.rated_kw)
+def _rest_c(view: View, fleet: FleetTraits) -> Singles:
+    """The offset at which each load would settle if it never ran."""
+    return single(
+        fleet.offset_c(view.ambient_c if fleet.only_paper else view.loads.surroundings_c(view.ambient_c))
+    )
 
 
 def target_kw(view: View) -> float:

@@ -26,6 +26,8 @@ _PROOF_REPORTS = 2
 
 
 class Polling:
+    """Tracks which loads have fallen silent, and which report only when they are commanded."""
+
     def __init__(self) -> None:
         self.report_loss = RunningMean(0.5)
         self._anyone_heard = False
@@ -41,8 +43,13 @@ class Polling:
     def polled(self, view: View) -> Bools:
         """The loads that get a command in this round in any case."""
         self._admit(len(view.ids))
+        if not self._anyone_heard and len(view.arrivals):
+            # The fleet reported before the controller's first round.
+            self.hear(view)
         reports, overdue, silent_rounds = view.reports, self.overdue(), self._silent_rounds
-        only_answers = self._unasked_reports == 0
+        only_answers: Bools = self._unasked_reports == 0
+        if not np.count_nonzero(only_answers | overdue):
+            return only_answers
         polled: Bools = only_answers & ~view.written_off
         if view.round_s < _LONG_ROUND_S:
             awaited = np.flatnonzero((reports.round == 0) & ~overdue)
@@ -60,7 +67,9 @@ class Polling:
     def guess(self, view: View, on_chance: NDArray[Any]) -> Bools:
         """The state in which to poll each load. Those out of touch keep their expected power in sum."""
         guess = on_chance > 0.5
-        unknown = np.flatnonzero((view.reports.round == 0) | self.overdue())
+        unknown = ((view.reports.round == 0) | self.overdue()).nonzero()[0]
+        if not len(unknown):
+            return guess
         # The same draw in every round, or the polls would switch them back and forth.
         guess[unknown] = draws.uniform(view.seed, view.keys[unknown], 0, "guess") < on_chance[unknown]
         return guess
@@ -73,18 +82,22 @@ class Polling:
         self._admit(len(view.ids))
         reports, heard = view.reports, np.zeros(len(view.ids), dtype=bool)
         heard[view.arrivals.load] = True
-        answered_a_retry = self.overdue() & (reports.round == self._commanded_round)
-        # Its link may just have healed in that round, so it gets to prove itself again.
-        self._rests *= ~(answered_a_retry & (self._unasked_reports > 0))
-        self._unasked_reports *= ~answered_a_retry
-        names_older_command = (reports.command_round > 0) & (reports.command_round < reports.round)
-        unasked = heard & ((reports.round > self._commanded_round) | names_older_command)
-        self._unasked_reports += unasked & (self._unasked_reports < _PROOF_REPORTS)
+        overdue = self.overdue()
+        if np.count_nonzero(overdue):
+            answered_a_retry = overdue & (reports.round == self._commanded_round)
+            # Its link may just have healed in that round, so it gets to prove itself again.
+            self._rests *= ~(answered_a_retry & (self._unasked_reports > 0))
+            self._unasked_reports *= ~answered_a_retry
         # Only loads heard in the round before count, so that a partition does not pass for random loss.
-        expected = (self._unasked_reports == _PROOF_REPORTS) | (self._commanded_round == view.round)
-        known_before = (reports.round > 0) & self._anyone_heard
-        self.report_loss.add(~heard[expected & known_before & (self._silent_rounds == 0)])
-        self._anyone_heard |= bool(heard.any())
+        expected, unproven = self._silent_rounds == 0, self._unasked_reports < _PROOF_REPORTS
+        if np.count_nonzero(unproven):
+            names_older_command = (reports.command_round > 0) & (reports.command_round < reports.round)
+            unasked = heard & ((reports.round > self._commanded_round) | names_older_command)
+            self._unasked_reports += unasked & unproven
+            expected &= (self._unasked_reports == _PROOF_REPORTS) | (self._commanded_round == view.round)
+            expected &= (reports.round > 0) & self._anyone_heard
+        self.report_loss.add_sum(int(np.count_nonzero(expected & ~heard)), int(np.count_nonzero(expected)))
+        self._anyone_heard |= len(view.arrivals) > 0
         self._silent_rounds += self._anyone_heard
         self._silent_rounds *= ~heard
 
@@ -93,6 +106,8 @@ class Polling:
         return int(math.log(_PLAUSIBLE) / math.log(loss))
 
     def _admit(self, loads: int) -> None:
+        if loads == len(self._rests):
+            return
         self._silent_rounds = padded(self._silent_rounds, loads)
         self._commanded_round = padded(self._commanded_round, loads)
         self._unasked_reports = padded(self._unasked_reports, loads)

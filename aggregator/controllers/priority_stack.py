@@ -6,49 +6,87 @@ It takes each load's newest report for its present state, and every command for 
 import numpy as np
 
 from aggregator.controller import Controller, Decision, View
-from aggregator.controllers.forecast import running_kw, target_kw
+from aggregator.controllers.duty import LONGEST_UNSPLIT_ROUND_S
+from aggregator.controllers.forecast import target_kw
 from aggregator.controllers.polling import Polling
-from fleet_core.arrays import Bools
+from aggregator.controllers.prediction import hold_rounds_left
+from aggregator.controllers.switching import HOLDING_COST, lapsing_holds, merit_order
+from aggregator.controllers.traits import single, traits_of
+from fleet_core.arrays import Bools, Codes, Floats
 from fleet_core.loads import rules
 from fleet_core.loads.states import State
 
+_NEAR_EDGE = 0.15
+
 
 class PriorityStack(Controller):
+    """Starts the emptiest loads, or stops the fullest, until their reported power meets the setpoint."""
+
     def __init__(self) -> None:
-        self.roll_call = Polling()
+        self.polling = Polling()
 
     def decide(self, view: View) -> Decision:
-        loads, reports, power_kw = view.loads, view.reports, running_kw(view)
-        send, unheard = self.roll_call.polled(view), reports.round == 0
-        # A load that overrides in a room well below its upper edge is under manual control.
-        manual = reports.override & (reports.temp_c < loads.min_c - (loads.max_c - loads.min_c))
-        state = rules.governing_rule(reports.temp_c, loads.min_c, loads.max_c, reports.lockout_s > 0, manual)
-        runs = rules.compressor(state, reports.on)
+        loads, reports, fleet, power_kw = view.loads, view.reports, traits_of(view), _running_kw(view)
+        send, unheard = self.polling.polled(view), reports.round == 0
+        in_touch = ~view.written_off & (send | ~unheard)
+        state = if_commanded = _governing_rule(view, loads.tolerance_c)
+        if fleet.has_tolerance:
+            hold_rounds = hold_rounds_left(view, fleet) - single(view.round - 1 - reports.round)
+            state = _governing_rule(view, loads.tolerance_c * (hold_rounds >= 1.0))
+        runs = rules.compressor(state, reports.on, fleet.heats)
         on_chance = np.where(_unknown(view), loads.natural_duty(view.ambient_c), runs)
-        on = self.roll_call.guess(view, on_chance)
-        gap_kw = target_kw(view) - float((power_kw * np.where(send & unheard, on, on_chance)).sum())
+        on, available = self.polling.guess(view, on_chance), if_commanded == int(State.AVAILABLE)
+        as_told = send & unheard
+        if fleet.has_tolerance:
+            lapsing, must_run = lapsing_holds(fleet, single(fleet.offset_c(reports.temp_c)), hold_rounds, 0.0)
+            lapsing &= in_touch
+            on[lapsing], send[lapsing] = must_run[lapsing], True
+            as_told |= lapsing & available
+        gap_kw = target_kw(view) - float((power_kw * np.where(as_told, on, on_chance)).sum())
 
         up = gap_kw > 0
-        in_touch = ~view.written_off & (send | ~unheard)
-        free = np.flatnonzero(in_touch & (state == State.AVAILABLE) & (on != up))
-        min_c, max_c = loads.min_c[free], loads.max_c[free]
-        warmth = (reports.temp_c[free] - min_c) / np.maximum(max_c - min_c, 1e-6)
-        stack = free[np.lexsort((view.keys[free], -warmth if up else warmth))]
+        free = np.flatnonzero(in_touch & available & (on != up))
+        rank = merit_order(view, fleet, free, reports.temp_c, reports.on, up)
+        stack = free[np.lexsort((view.keys[free], rank))]
         switched = stack[np.cumsum(power_kw[stack]) - power_kw[stack] / 2 < abs(gap_kw)]
 
+        if fleet.has_tolerance and view.round_s > LONGEST_UNSPLIT_ROUND_S:
+            # Once switching costs more than holding, hold those that may reach their edge within the round.
+            holding_pays = len(switched) == len(stack) or np.sort(rank)[len(switched)] + up > HOLDING_COST
+            charge = loads.charge(reports.temp_c)
+            near_edge = (charge > 1.0 - _NEAR_EDGE if up else charge < _NEAR_EDGE) & (loads.tolerance_c > 0)
+            send |= holding_pays & near_edge & (on == up) & (hold_rounds < 1.0) & in_touch & available
         on[switched], send[switched] = up, True
-        self.roll_call.note_commands(view, send)
+        self.polling.note_commands(view, send)
         return Decision(on, send)
 
     def learn(self, view: View) -> None:
-        self.roll_call.hear(view)
+        self.polling.hear(view)
 
     def believed_kw(self, view: View) -> float:
         natural_kw = view.loads.natural_duty(view.ambient_c) * view.loads.rated_kw
         return float(np.where(_unknown(view), natural_kw, view.reports.power_kw()).sum())
 
 
+def _governing_rule(view: View, slack_c: Floats) -> Codes:
+    """The rule that each newest report implies for the coming round, in a band widened by `slack_c`."""
+    loads, reports = view.loads, view.reports
+    min_c, max_c = loads.min_c - slack_c, loads.max_c + slack_c
+    # A load that overrides well past the edge where it should stop is under manual control.
+    too_cold, too_hot = reports.temp_c < min_c - (max_c - min_c), reports.temp_c > max_c + (max_c - min_c)
+    manual = reports.override & np.where(loads.heats(), too_hot, too_cold)
+    return rules.governing_rule(
+        reports.temp_c, min_c, max_c, reports.lockout_s > 0, manual, reports.min_on_s > 0
+    )
+
+
+def _running_kw(view: View) -> Floats:
+    """What each load draws while it runs: as it last reported, or else as it is rated."""
+    reported_kw = np.maximum(view.reports.controllable_kw, view.reports.override_kw)
+    return np.where(reported_kw > 0, reported_kw, view.loads.rated_kw)
+
+
 def _unknown(view: View) -> Bools:
-    """The loads with no report to go by. They still cool their rooms, so they count at their natural duty."""
+    """The loads with no report to go by. Their thermostats go on, so they count at their natural duty."""
     unknown: Bools = (view.reports.round == 0) | view.written_off
     return unknown

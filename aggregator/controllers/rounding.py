@@ -13,8 +13,9 @@ def round_dependently(chances: Floats, weights: Floats, keys: Keys, draw: float)
     `keys` break ties, so that the order of the entries does not matter.
     """
     picked = chances >= 1.0
-    undecided = np.flatnonzero((chances > 0.0) & ~picked)
+    undecided = ((chances > 0.0) & ~picked).nonzero()[0]
     undecided = undecided[np.lexsort((keys[undecided], weights[undecided]))]
-    teeth_passed = np.floor(np.cumsum(chances[undecided]) + draw)
-    picked[undecided] = np.diff(teeth_passed, prepend=0.0) > 0
+    teeth_passed = np.zeros(len(undecided) + 1)
+    teeth_passed[1:] = np.floor(chances[undecided].cumsum() + draw)
+    picked[undecided] = teeth_passed[1:] > teeth_passed[:-1]
     return picked

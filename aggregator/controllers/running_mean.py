@@ -12,22 +12,25 @@ _SURPRISE_SIGMAS = 4.0
 
 @dataclass
 class RunningMean:
-    """It forgets by samples, not by time: a large fleet learns in a round, and a small one keeps more."""
+    """The mean of the latest samples. It forgets by samples, not by time, so a large fleet learns faster."""
 
     value: float
     weight: float = 1.0
 
     def add(self, samples: NDArray[Any]) -> None:
-        total = self.weight + len(samples)
-        self.value += (float(samples.sum()) - self.value * len(samples)) / total
-        self.weight = min(total, MEMORY_SAMPLES)
+        self.add_sum(float(samples.sum()), len(samples))
+
+    def add_sum(self, total: float, count: int) -> None:
+        weight = self.weight + count
+        self.value += (total - self.value * count) / weight
+        self.weight = min(weight, MEMORY_SAMPLES)
 
 
 class RunningShare(RunningMean):
-    """Of true and false samples. It drops its past when a batch shows that the world has changed."""
+    """The share of true samples. It drops its past when a batch shows that the share has changed."""
 
-    def add(self, samples: NDArray[Any]) -> None:
-        surprise = abs(float(samples.sum()) - self.value * len(samples))
-        if surprise > _SURPRISE_SIGMAS * math.sqrt(len(samples) * self.value * (1.0 - self.value) + 1.0):
+    def add_sum(self, total: float, count: int) -> None:
+        surprise = abs(total - self.value * count)
+        if surprise > _SURPRISE_SIGMAS * math.sqrt(count * self.value * (1.0 - self.value) + 1.0):
             self.weight = 1.0
-        super().add(samples)
+        super().add_sum(total, count)

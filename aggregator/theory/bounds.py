@@ -14,6 +14,8 @@ from fleet_core.arrays import Floats
 
 @dataclass(frozen=True)
 class Problem:
+    """The constants of an online problem on which the bounds depend."""
+
     variables: int
     """n."""
     step_scale: float

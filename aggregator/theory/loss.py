@@ -7,7 +7,7 @@ from fleet_core.arrays import Floats
 
 @dataclass(frozen=True)
 class RoundLoss:
-    """f(x) = (gap − pᵀx)² + λ‖x‖₁ + ρ/2 ‖drift − cooling ∘ x‖²."""
+    """The loss of one round: f(x) = (gap − pᵀx)² + λ‖x‖₁ + ρ/2 ‖drift − cooling ∘ x‖²."""
 
     gap_kw: float
     """The setpoint less the uncontrolled power: s − p̃ᵀu."""
@@ -16,7 +16,7 @@ class RoundLoss:
     drift_c: Floats
     """How far above the desired each mean temperature ends the round if the load stays off."""
     cooling_c: Floats
-    """How much running for the round lowers that mean: (1 − b)·r·cop·p / t."""
+    """How much running for the round lowers that mean: (1 − b)·r·cop·p / t. Negative for a heater."""
     sparsity: float
     """λ."""
     comfort_weight: float

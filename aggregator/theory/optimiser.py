@@ -15,7 +15,9 @@ def descend(x: Floats, gradient: Floats, step: float, sparsity: float) -> Floats
 
 
 class BinaryOGD:
-    """Call `decide`, see the round's loss, call `update` with its gradient, and repeat.
+    """Online gradient descent for binary decisions.
+
+    Call `decide`, see the round's loss, call `update` with its gradient, and repeat.
 
     >>> optimiser = BinaryOGD(3, step_scale=1.0, horizon=100)
     >>> for _ in range(50):

@@ -130,7 +130,7 @@ def test_decisions_follow_from_the_views_alone_in_any_order_of_loads(controller)
         def call(view):
             given = copy.deepcopy(view)
             calls.append((method, given, copy.deepcopy(answer := real(view))))
-            assert view.reports.rows() == given.reports.rows(), "the view was changed"
+            np.testing.assert_equal(vars(view.reports), vars(given.reports), "the view was changed")
             return answer
 
         return call

@@ -6,9 +6,18 @@ from pathlib import Path
 import pytest
 
 import thermofleet
-from benchmarks.controllers import FOLLOWER, cases, print_table, score_case
+from benchmarks.controllers import (
+    FOLLOWER,
+    RunLog,
+    cases,
+    kind_cases,
+    print_decision_times,
+    print_table,
+    score_case,
+)
 
 WAVE = Path(__file__).parents[3] / "shared/data/pjm_regd_selftest_40min.csv"
+HOUR = WAVE.with_name("pjm_regd_midreg1_1h_singlecol.txt")
 PAPER, LOSSY, KNOWN, KNOWN_LOSSY, *_ = cases(None)
 
 
@@ -58,14 +67,35 @@ def test_the_relaxed_decision_is_met_within_a_load():
     assert 0 < gap_kw.mean() < 7.2 / 2
 
 
-def test_the_table_has_a_figure_for_every_case(tmp_path, capsys, monkeypatch):
+def test_the_table_has_a_figure_for_every_case(tmp_path, capsys):
     signal = tmp_path / "signal.csv"
     signal.write_text("time_s,signal\n" + "".join(f"{10 * k},{k % 20 / 20}\n" for k in range(70)))
-    monkeypatch.setattr("benchmarks.controllers.cases", lambda file: [cases(file)[0], cases(file)[4]])
-    print_table(["priority-stack"], str(signal), range(1, 2), large_fleet=100)
+    chosen = [cases(str(signal))[position] for position in (0, 4)]
+    print_table(["priority-stack"], chosen, range(1, 2), RunLog())
+    print_decision_times(["priority-stack"], large_fleet=100)
     head, _, *rows = (line.strip("| ").split(" | ") for line in capsys.readouterr().out.splitlines())
     assert head == ["Case", "Measure", "`priority-stack`", FOLLOWER]
-    assert len(rows) == 7
+    assert len(rows) == 8
     own = thermofleet.simulate("paper", {"controller.name": "priority-stack"}).summary
-    assert rows[0][2] == f"{own['rmse_kw']:.1f}"
+    assert rows[0][2] == f"{own['rmse_kw']:.0f}"
     assert 0.5 < float(rows[4][2]) <= 1
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not HOUR.exists(), reason="the hour of RegD is not in ../shared/data")
+@pytest.mark.parametrize(("position", "least"), [(0, 0.95), (1, 0.90)])
+def test_it_follows_regd_on_real_houses(position, least):
+    plus = scores(kind_cases(str(HOUR), "2s")[position], seeds=1)
+    assert plus["precision"] >= least
+    assert plus["lockout_violations"] == plus["min_on_violations"] == 0
+
+
+def test_a_table_goes_on_from_its_log(tmp_path, monkeypatch):
+    case, log = kind_cases(None)[1], tmp_path / "log.jsonl"
+    case = replace(
+        case, overrides={**case.overrides, "fleet.agents": 20, "run.round_s": 10, "run.rounds": 70}
+    )
+    first = score_case(case, "bogd-plus", range(1, 2), RunLog(log))
+    monkeypatch.setattr(thermofleet, "simulate", None)
+    assert score_case(case, "bogd-plus", range(1, 2), RunLog(log)) == first
+    assert first["bogd-plus"]["times_thermostat"] > 0
