@@ -31,22 +31,27 @@ class UnitLogins(Access):
 class FleetLink:
     """Carries the public protocol for each member."""
 
-    def __init__(self, access: Access, members: Sequence[Member], on_command: Callable[[], None]) -> None:
-        self.links, self._on_command = Links(access), on_command
+    def __init__(self, access: Access, members: Sequence[Member], wake: Callable[[], None]) -> None:
+        """`wake` is called when a member has something to do."""
+        self.links, self._wake = Links(access), wake
         self._is_steered = False
+        self._unannounced: set[Member] = set()
         self._link_of = {
             member: self.links.open(
                 member.unit.device.id,
                 [self._topic(member, "command"), self.links.topics.aggregator_status],
                 (self._topic(member, "status"), OFFLINE),
                 partial(self._hear, member),
-                partial(self._announce, member),
+                partial(self._on_up, member),
             )
             for member in members
         }
 
     def report(self, now_s: float) -> None:
         for member, link in self._link_of.items():
+            # One that joined with nothing to report would leave every round short of a meter.
+            if member in self._unannounced and member.can_report(now_s):
+                self._announce(member, link)
             for report in member.take_reports(now_s):
                 link.publish(self._topic(member, "report"), to_json(report))
 
@@ -59,7 +64,13 @@ class FleetLink:
     def _topic(self, member: Member, leaf: str) -> str:
         return self.links.topics.of(f"{AGENTS}/{member.unit.device.id}", leaf)
 
+    def _on_up(self, member: Member, link: Link) -> None:
+        # A new run may have begun meanwhile.
+        member.forget_the_run()
+        self._unannounced.add(member)
+
     def _announce(self, member: Member, link: Link) -> None:
+        self._unannounced.discard(member)
         link.publish(self._topic(member, "info"), to_json(info_of(member.unit.device)), qos=1)
         link.publish(self._topic(member, "status"), ONLINE, qos=1)
 
@@ -70,10 +81,11 @@ class FleetLink:
             self._is_steered = False
             member.forget_the_run()
             if payload == ONLINE:
-                self._announce(member, self._link_of[member])
+                self._unannounced.add(member)
+                self._wake()
         elif (command := decode(Command, payload)) is not None:
             if not self._is_steered:
                 self._is_steered = True
                 _log.info("Taking commands from the aggregator, from round %d", command.round)
             member.hear(time.monotonic(), command)
-            self._on_command()
+            self._wake()

@@ -76,6 +76,9 @@ class Member:
     def due_s(self) -> float:
         return math.inf if self._round is None else self._round.due_s
 
+    def can_report(self, now_s: float) -> bool:
+        return self.unit.thermometer.last_good_c is not None and self.unit.guard.knows_the_relay(now_s)
+
     def forget_the_run(self) -> None:
         self._clock, self._round = RoundClock(), None
 
@@ -124,8 +127,9 @@ class Member:
     def _end_round(self, now_s: float) -> None:
         self._sample(now_s)
         this, self._round, unit = self._round, None, self.unit
+        temp_c = unit.thermometer.last_good_c
         # With nothing true to say, silence leaves the round unmetered.
-        if this is None or unit.thermometer.last_good_c is None or not unit.guard.knows_the_relay(now_s):
+        if this is None or temp_c is None or not self.can_report(now_s):
             return
         is_running = this.is_closed if this.power_kw is None else bool(unit.meter.is_running)
         # A unit that idles by its own thermostat cannot be started, and one behind a stuck relay not stopped.
@@ -136,7 +140,7 @@ class Member:
             "controllable_kw": running_kw * is_available,
             "override_kw": running_kw * override,
             "override": override,
-            "temp_c": round(unit.thermometer.last_good_c, 3),
+            "temp_c": round(temp_c, 3),
             "on": is_running,
             "lockout_s": round(unit.guard.lockout_left_s(now_s) * unit.is_live, 3),
             "min_on_s": round(unit.guard.min_on_left_s(now_s) * unit.is_live, 3),

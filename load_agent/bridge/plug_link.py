@@ -51,4 +51,7 @@ class PlugLink:
     def _hear(self, topic: str, payload: bytes, retained: bool) -> None:
         heard = Heard(parse(payload), retained, time.monotonic())
         for unit in self._listeners.get(topic, ()):
+            was_closed = unit.closed
             unit.hear(topic, heard)
+            if unit.closed != was_closed:
+                self.links.news.set()

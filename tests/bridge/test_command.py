@@ -58,6 +58,7 @@ def test_a_dry_run_joins_the_fleet_and_switches_nothing(processes, broker, tmp_p
     with plugged_in(broker, den), client_of(broker, f"{ROOT}/agents/den/+") as fleet:
         bridge = processes.start("bridge", write_devices(tmp_path, entry(den)), broker.flag, "--state=state")
         bridge.wait_for("den: would switch off (22.0 °C, too cold)")
+        wait_until(lambda: fleet.heard, "its info")
         bridge.press_ctrl_c()
         bridge.finish(130)
         wait_until(lambda: (f"{ROOT}/agents/den/status", b"offline") in fleet.heard, "its goodbye")
@@ -96,10 +97,23 @@ def test_a_stopped_bridge_hands_back_after_the_lockout(processes, broker, tmp_pa
         bridge = processes.start("bridge", write_devices(tmp_path, entry(attic)), broker.flag, *LIVE)
         wait_until(lambda: not attic.closed, "the switch")
         bridge.send_signal(stop)
+        bridge.send_signal(signal.SIGINT)
         output = bridge.finish(130)
     assert attic.closed
     assert off_s(attic) >= 2
     assert output.index("that unit stays off") < output.index("switching off") < output.index("Handed back")
+
+
+@pytest.mark.slow
+def test_a_later_ctrl_c_leaves_at_once_and_names_what_is_still_off(processes, broker, tmp_path):
+    attic, den = Zigbee("attic", temp_c=COLD_C), Tasmota("den", temp_c=COLD_C)
+    file = write_devices(tmp_path, entry(attic, lockout_s=600), entry(den, lockout_s=600))
+    with plugged_in(broker, attic, den):
+        bridge = processes.start("bridge", file, broker.flag, *LIVE)
+        wait_until(lambda: not attic.closed and not den.closed, "the switches")
+        wait_until(lambda: bridge.press_ctrl_c() or "may be left OFF" in bridge.output, "it to leave")
+    assert "den: is left off until its lease ends, within 1200 s" in bridge.output
+    assert not attic.closed
 
 
 @pytest.mark.slow

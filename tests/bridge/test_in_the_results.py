@@ -21,12 +21,14 @@ def external_rows(folder):
 
 
 def test_bridged_units_stand_apart_on_both_pages(processes, broker, tmp_path):
-    den, hall = Tasmota("den", temp_c=26.5), Shelly("hall", temp_c=None)
-    with plugged_in(broker, den, hall), chromium() as browser:
-        file = write_devices(tmp_path, entry(den), entry(hall))
+    den, hall, attic = Tasmota("den", temp_c=26.5), Shelly("hall"), Tasmota("attic", temp_c=None)
+    with plugged_in(broker, den, hall, attic), chromium() as browser:
+        file = write_devices(tmp_path, entry(den), entry(hall), entry(attic))
         processes.start("bridge", file, broker.flag, "--live", "--state=state").wait_for("Joined the fleet")
-        fleet = ("--agents=30", "--rounds=10", "--set=run.round_s=0.5", "--speed=1", "--out=run")
+        fleet = ("--agents=30", "--rounds=14", "--set=run.round_s=0.5", "--speed=1", "--out=run")
         served = Served.by(processes.start("run", *fleet, broker.flag, "--dashboard-port=0"))
+        wait_for_round(tmp_path / "run", lambda row: row["loads"] == 32 and not row["unmetered"])
+        hall.publish = lambda *_: None
         wait_until(lambda: served.state()["status"] == "finished", "the end of the run")
 
         dashboard = browser.open(served.address)
@@ -40,7 +42,7 @@ def test_bridged_units_stand_apart_on_both_pages(processes, broker, tmp_path):
             "Power": 1.1,
             "Temperature": 26.5,
         }
-        assert "hall 0 of" in " ".join(report.text().split())
+        assert "2 devices joined from outside the emulation" in report.text()
 
 
 def test_late_reports_are_metered_in_their_own_rounds_also_across_a_resume(processes, broker, tmp_path):

@@ -4,10 +4,12 @@ import logging
 import os
 import re
 import signal
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
+from types import FrameType
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -18,12 +20,13 @@ from thermofleet.cli.network_flags import DEFAULT_URL, BrokerUrl, LoginFlags, pa
 if TYPE_CHECKING:
     from fleet_wire.mqtt.access import Access
     from load_agent.bridge.check import Finding
-    from load_agent.bridge.service import Brokers
+    from load_agent.bridge.service import Bridge, Brokers
     from load_agent.bridge.settings import Device
 
 _log = logging.getLogger(__name__)
 
 _USUAL_LOCKOUT_S = 180.0
+_ECHO_S = 1.0
 
 
 def _flag(metavar: str, text: str) -> Any:
@@ -119,10 +122,9 @@ def bridge(
     if live and state is None:
         raise BadInputError("--live needs --state DIR, a lasting folder in which lockouts outlive the bridge")
     _state_the_risks(file, devices, live)
-    _hand_back_on_hang_up()
     locked = StateFolder.locked(state.expanduser()) if live and state is not None else nullcontext()
     with locked as folder, _naming_the_right_flags(brokers):
-        run_loop(Bridge(devices, brokers, folder).run)
+        run_loop(lambda: _until_stopped(Bridge(devices, brokers, folder)))
 
 
 def _with_own_passwords(fleet: "Access", devices: Sequence["Device"], folder: Path) -> "Access":
@@ -171,16 +173,24 @@ def _state_the_risks(file: Path, devices: Sequence["Device"], live: bool) -> Non
     _log.info(f"Live: switching {count}" if live else f"Dry run of {count}: add --live to switch anything")
 
 
-def _hand_back_on_hang_up() -> None:
-    """A closed terminal goes the way of Ctrl-C, unless `nohup` has said to ignore it."""
+async def _until_stopped(bridge: "Bridge") -> None:
+    """The first signal to stop hands the units back, and a later one cuts that short.
+
+    One that follows at once is an echo: a wrapper such as `timeout` signals both its child and the group.
+    """
+    interrupt, first_s = signal.getsignal(signal.SIGINT), None
+
+    def on_signal(number: int, frame: FrameType | None) -> None:
+        nonlocal first_s
+        if callable(interrupt) and (first_s is None or time.monotonic() > first_s + _ECHO_S):
+            first_s = first_s or time.monotonic()
+            interrupt(signal.SIGINT, frame)
+
+    signal.signal(signal.SIGINT, on_signal)
+    # A closed terminal goes the way of Ctrl-C, unless `nohup` has said to ignore it.
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:
-
-        def on_hang_up(*_: object) -> None:
-            # The terminal and its shell may each send one, and a second Ctrl-C would cut the hand-back short.
-            signal.signal(signal.SIGHUP, signal.SIG_IGN)
-            signal.raise_signal(signal.SIGINT)
-
-        signal.signal(signal.SIGHUP, on_hang_up)
+        signal.signal(signal.SIGHUP, on_signal)
+    await bridge.run()
 
 
 def _show(findings: Sequence["Finding"]) -> None:

@@ -48,9 +48,10 @@ def add_real_devices(page: Page, folder: RunFolder, round_s: float) -> None:
         f"{listed}{counted(len(devices), 'device')} joined from outside the emulation. The fleet's power "
         "includes what they reported. Power that was not measured is the device's rating while it ran.",
     )
-    charts = {name: _chart(device, round_s) for name, device in list(devices.items())[:_MOST_CHARTED]}
-    title = "One real device" if len(charts) > 1 else next(iter(charts))
-    page.chart_choice(title, charts, "As the device reported them. A gap is a round with no report.")
+    heard = [name for name, device in devices.items() if not np.isnan(device.columns()[1]).all()]
+    if charts := {name: _chart(devices[name], round_s) for name in heard[:_MOST_CHARTED]}:
+        title = "One real device" if len(charts) > 1 else heard[0]
+        page.chart_choice(title, charts, "As the device reported them. A gap is a round with no report.")
 
 
 def latest_rows(rows: Sequence[ExternalRow]) -> list[tuple[str, ...]]:
@@ -114,5 +115,5 @@ def _chart(device: _Device, round_s: float) -> Figure:
         kit.line("Temperature", time, temp_c, kit.VERMILION, dash="dot", yaxis="y2"),
     ]
     right = {"title": {"text": "Temperature (°C)"}, "overlaying": "y", "side": "right", "showgrid": False}
-    axes = {"yaxis": {"rangemode": "tozero"}, "yaxis2": right | {"automargin": True}}
+    axes = {"yaxis": {"rangemode": "tozero"}, "yaxis2": right | {"automargin": True, "tickmode": "auto"}}
     return kit.figure(lines, time_title, "Power (kW)", showlegend=True, **axes)
