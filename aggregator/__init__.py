@@ -1,4 +1,4 @@
-"""The aggregator: controllers, its belief about the fleet, the round engine and its MQTT service."""
+"""The aggregator: its controllers, and the process that runs one against a fleet over MQTT."""
 
 from aggregator.controller import Controller, Decision, View
 from aggregator.theory.optimiser import BinaryOGD

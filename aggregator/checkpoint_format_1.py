@@ -16,7 +16,7 @@ _RENAMED = {"RollCall": "Polling", "Outlook": "Prediction", "outlook": "predicti
 
 
 def read(thawer: Thawer, controller: Controller) -> dict[str, Any]:
-    """The content, as format 2 has it. The controller is restored in place, if its state still fits."""
+    """The state, as format 2 has it. The controller is restored in place, if its state still fits."""
     stored_controller = dict(thawer.root[1])["engine"][2].pop("controller")
     old = thawer.value(_as_dicts(thawer.root))
     if _fit(stored_controller, controller):
@@ -33,8 +33,12 @@ def read(thawer: Thawer, controller: Controller) -> dict[str, Any]:
         "pending": [_pending_round(page, parameters["rated_kw"]) for page in old["pages"].values()],
     }
     registry = {"admitted": process["admitted"]}
-    state = process | {"run": run, "registry": registry, "external_devices": process["outsiders"]}
-    return {"table_bytes": old["table_bytes"], "state": state}
+    state: dict[str, Any] = process | {
+        "run": run,
+        "registry": registry,
+        "external_devices": process["outsiders"],
+    }
+    return state
 
 
 def _as_dicts(node: Any) -> Any:

@@ -44,6 +44,13 @@ class RoundLoop:
             self._clock = Paced(*waiting, state.run.engine.round_s, state.speed)
 
     async def play(self) -> None:
+        try:
+            await self._play()
+        finally:
+            if self._checkpoint is not None:
+                self._checkpoint.close()
+
+    async def _play(self) -> None:
         run, clock = self._run, self._clock
         self._rig.start()
         self._session.open(self._service.hear)

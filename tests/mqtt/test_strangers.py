@@ -66,7 +66,7 @@ def garbage():
     junk = [b"", b"\xff\x00", b"[]", b"not JSON", b"[" * 3000, b" " * 2**19]
     yield from ((f"{ROOT}/agents/load-1/report", json.dumps(REPORT | change)) for change in spoilt)
     yield f"{ROOT}/agents/nobody/report", json.dumps(REPORT)
-    yield f"{ROOT}/agents/no body/info", json.dumps(INFO)
+    yield f"{ROOT}/agents/no!body/info", json.dumps(INFO)
     yield f"{ROOT}/agents/load-1/info", json.dumps(INFO)
     for topic in ("agents/load-1/report", "agents/x/info", "agents/load-1/status", "hubs/hub-0/report"):
         yield from ((f"{ROOT}/{topic}", payload) for payload in junk)

@@ -26,6 +26,8 @@ SCENARIOS = sorted(
 # These are set anew in each round, or belong to the process and not to the run.
 NOT_STATE = {"_now", "_request", "_began_at", "_thought_s", "_commanded", "_awaited", "inbox", "recorder"}
 NOT_STATE |= {"plan", "faults", "_run", "_registry", "revisions"}
+# And these are worked out from the plan again.
+NOT_STATE |= {"_natural_draw", "_baseline_parts"}
 
 
 class Learner(thermofleet.Controller):
@@ -145,6 +147,20 @@ def test_the_tables_reach_the_disk_before_the_checkpoint_that_counts_on_them(wir
     monkeypatch.setattr(os, "fsync", lambda descriptor: synced.append(os.fstat(descriptor).st_ino))
     Checkpoint(Fleet(wire, RUN).state, path, [table]).save()
     assert synced == [file.stat().st_ino for file in (table, path, tmp_path)]
+
+
+@pytest.mark.parametrize(("power_cut", "next_round"), [(False, 3), (True, 1)])
+def test_a_slow_disk_is_synced_less_often(wire, path, monkeypatch, power_cut, next_round):
+    monkeypatch.setattr(os, "fsync", lambda descriptor: wire.stall(0.05))
+    fleet = Fleet(wire, RUN)
+    checkpoint, synced = Checkpoint(fleet.state, path, []), []
+    for fleet.state.run.next_round in (1, 2, 3):
+        synced.append(checkpoint.save())
+    assert synced == [True, False, False]
+    if power_cut:
+        next(path.parent.glob(".*unsynced")).write_bytes(b"")
+    Checkpoint(restored := fleet.new_state(), path, []).restore()
+    assert restored.run.next_round == next_round
 
 
 def test_a_newer_format_is_refused(wire, path):

@@ -102,6 +102,9 @@ class Wire:
             self._queue.append((topic, payload))
             asyncio.get_running_loop().call_later(LATENCY_S, self._deliver_oldest)
 
+    def stall(self, length_s):
+        self._selector.now_s += length_s
+
     def times_of(self, ending):
         return [at_s for at_s, topic, _ in self.log if topic.endswith(ending)]
 
