@@ -97,8 +97,8 @@ class TableWriter:
         self.tables.append(name, [row[: self._widths[name]] for row in rows])
 
     def _save_external(self, rows: Sequence[ExternalRow]) -> None:
-        # Only a run over MQTT has external devices, and it has a folder.
-        assert isinstance(self.tables, RunFolder)
+        if not isinstance(self.tables, RunFolder):
+            return
         path = self.tables.path / EXTERNAL
         header = [] if path.exists() and path.stat().st_size else [ExternalRow._fields]
         cells = [["" if cell is None else cell for cell in row] for row in rows]
