@@ -96,6 +96,13 @@ def test_a_restart_neither_shortens_nor_repeats_the_lockout(make):
     assert off_s >= LOCKOUT_S
 
 
+def test_a_restart_does_not_shorten_the_least_run():
+    world = just_switched_off(Tasmota("den")).run(LOCKOUT_S + 2, command=True)
+    world.restart()
+    ((run_s, _),) = world.run(MIN_ON_S + 2, command=False).spells(closed=True)
+    assert run_s >= MIN_ON_S
+
+
 @every_plug
 def test_what_a_person_switches_off_stays_off_until_they_switch_it_on(make, caplog):
     world = just_switched_off(make("den")).run(LOCKOUT_S + 4, command=True)
