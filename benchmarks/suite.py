@@ -11,6 +11,7 @@ from benchmarks.decision import decision_ms
 from benchmarks.fleet import Measured, measure
 from benchmarks.floor import floor_rounds_ms
 from benchmarks.helics_rounds import helics_rounds_ms
+from benchmarks.houses import gridlabd_hour_s, models_hour_s, simulate_hour_s
 from benchmarks.lone_agent import lone_agent_online_s
 from benchmarks.stepping import delayed_growth, reset_in_steps
 
@@ -99,6 +100,17 @@ class Suite:
             yield Check(f"a Gymnasium reset of {scenario}", _apart(reset_in_steps, scenario), "steps", 50)
         yield Check("five times the rounds under a long delay", _apart(delayed_growth), "×", 6)
 
+    def houses(self) -> Iterator[Check]:
+        gridlabd_s = gridlabd_hour_s(1000)
+        self.baselines_ms["an hour of 1,000 houses, GridLAB-D"] = gridlabd_s * 1000
+        for what, hour_s in (("the models", models_hour_s), ("all of simulate", simulate_hour_s)):
+            small_s, large_s = (_apart(hour_s, houses) for houses in (1000, 10_000))
+            self.baselines_ms[f"an hour of 1,000 houses, {what}"] = small_s * 1000
+            yield Check(
+                f"1,000 houses against GridLAB-D: {what}", gridlabd_s / small_s, "× as fast", 5, False
+            )
+            yield Check(f"ten times the houses: {what}", large_s / small_s, "×", 12)
+
     def _run(
         self,
         loads: int,
@@ -117,7 +129,7 @@ class Suite:
         return self.baselines_ms[name]
 
 
-PARTS = ("connections", "helics", "hubs", "decision", "lone", "long", "drops", "paced", "stepping")
+PARTS = ("connections", "helics", "hubs", "decision", "lone", "long", "drops", "paced", "stepping", "houses")
 
 
 def _tenfold(

@@ -23,10 +23,7 @@ from load_agent.stock import Stock
 
 MAX_STEP_S = 4.0
 """A house's or a tank's thermostat looks at least this often, however long the round."""
-COARSE_STEP_S = 15.0
-"""Enough where only the mean over many loads matters."""
-_WARM_UP_ROUNDS = 60
-_WARM_UP_ROUND_S = 60.0
+_WARM_UP_S, _WARM_UP_STEP_S = 3600.0, 30.0
 
 
 @dataclass
@@ -177,9 +174,11 @@ class LoadGroup:
         loads, control, pace = self.stock.parameters, self.control, (self._round_s, self._steps)
         self.model.place(loads.min_c + (loads.max_c - loads.min_c) * self._draw("start/temp"), weather)
         control.on = self._draw("start/on") < loads.natural_duty(weather.ambient_c)
-        self._pace(_WARM_UP_ROUND_S, rounds_in(_WARM_UP_ROUND_S, COARSE_STEP_S))
-        for round_number in range(-_WARM_UP_ROUNDS, 0):
-            before = weather._replace(clock_s=weather.clock_s + round_number * _WARM_UP_ROUND_S)
+        # The paper's thermostats look once a round. For the others, longer rounds only save time.
+        round_s = 60.0 if self.stock.kind == Kind.PAPER else 300.0
+        self._pace(round_s, rounds_in(round_s, _WARM_UP_STEP_S))
+        for round_number in range(-rounds_in(_WARM_UP_S, round_s), 0):
+            before = weather._replace(clock_s=weather.clock_s + round_number * round_s)
             self.step(round_number, before, control.on, None, None)
         coarse_s, phase = self._step_s, self._draw("start/phase")
         self._pace(*pace)
@@ -189,9 +188,7 @@ class LoadGroup:
             steps: Floats = np.ceil(np.maximum(left - phase, 0) * from_s / to_s)
             return steps
 
-        self._manual_rounds_left = spread(self._manual_rounds_left, _WARM_UP_ROUND_S, self._round_s).astype(
-            np.int64
-        )
+        self._manual_rounds_left = spread(self._manual_rounds_left, round_s, self._round_s).astype(np.int64)
         for until_s in (control.locked_until_s, control.runs_until_s):
             until_s[:] = spread(until_s / coarse_s, coarse_s, self._step_s) * self._step_s
 

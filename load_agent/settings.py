@@ -70,7 +70,7 @@ HOUSE_LIMITS = {
     "deadband_c": (0.1, 10.0),
 }
 TANK_LIMITS = {
-    "volume_l": (40.0, 1000.0),
+    "volume_l": (45.0, 1000.0),
     "element_kw": (0.5, 20.0),
     "loss_w_per_c": (0.0, 20.0),
     "desired_c": (35.0, MAX_TANK_C),

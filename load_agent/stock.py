@@ -134,7 +134,7 @@ def _houses(settings: HouseSettings, kind: Kind, lottery: Lottery) -> HouseDesig
     """GridLAB-D's rules for a house of one storey, moved toward a real stock by `spread`."""
     area_m2, spread = (lottery.value(name, getattr(settings, name)) for name in ("floor_area_m2", "spread"))
 
-    def spread_from(default: float, in_stock: Floats | float) -> Floats:
+    def spread_from(default: Floats | float, in_stock: Floats | float) -> Floats:
         return default + spread * (in_stock - default)
 
     age = lottery.drawn("vintage", (0.0, 1.0))
@@ -164,6 +164,7 @@ def _houses(settings: HouseSettings, kind: Kind, lottery: Lottery) -> HouseDesig
     strip_kw = _in_steps(38.9 * envelope_w_per_c / 1000, _STRIP_STEP_KW)
     capacity_kw = lottery.value_or("capacity_kw", settings.capacity_kw, sized_kw)
     cop = lottery.value_or("cop", settings.cop, spread_from(_DEFAULT_COP[kind], stock_cop))
+    gain_kw = spread_from(design_gain_w, 369 + 3.13 * area_m2) / 1000
     rated_kw = lottery.column("rated_kw")
     fan_kw = _in_steps(0.01567 * np.where(np.isnan(rated_kw), capacity_kw, rated_kw * cop), _FAN_STEP_KW)
     design = HouseDesign(
@@ -172,9 +173,7 @@ def _houses(settings: HouseSettings, kind: Kind, lottery: Lottery) -> HouseDesig
         air_kwh_per_c=3 * air_kj_per_c / 3600,
         mass_kwh_per_c=mass_kj_per_c / 3600,
         aperture_m2=aperture_m2,
-        internal_gain_kw=lottery.value_or(
-            "internal_gain_kw", settings.internal_gain_kw, design_gain_w / 1000
-        ),
+        internal_gain_kw=lottery.value_or("internal_gain_kw", settings.internal_gain_kw, gain_kw),
         capacity_kw=capacity_kw,
         cop=cop,
         fan_kw=np.fmin(lottery.value_or("fan_kw", settings.fan_kw, fan_kw), rated_kw / 2),

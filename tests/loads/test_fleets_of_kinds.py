@@ -115,7 +115,7 @@ def test_the_summary_accounts_for_energy_comfort_and_runs():
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_thermostats_keep_their_bands_and_the_round_does_not_change_the_physics(scenario):
     fine, *coarse = (
-        thermofleet.simulate(scenario, THERMOSTATS | {"run.round_s": round_s, "run.duration_s": "2h"}).rounds
+        thermofleet.simulate(scenario, THERMOSTATS | {"fleet.agents": 400, "run.round_s": round_s}).rounds
         for round_s in (2, 60, 300)
     )
     assert ((fine.above_band + fine.below_band) / fine.loads).mean() < 0.05

@@ -12,7 +12,15 @@ from load_agent.population import FleetTable, populate
 from load_agent.settings import FleetSettings
 
 M2_PER_FT2 = 0.09290304
-_RUN = "import gridlabd, sys; g = gridlabd.GridLabD(); g.load(sys.argv[1]); g.setup_after_load(); g.run()"
+_RUN = """
+import gridlabd, pathlib, time
+simulator = gridlabd.GridLabD()
+simulator.load("model.glm")
+simulator.setup_after_load()
+began_at = time.perf_counter()
+simulator.run()
+pathlib.Path("seconds").write_text(str(time.perf_counter() - began_at))
+"""
 
 
 class Day(NamedTuple):
@@ -26,10 +34,13 @@ def celsius(fahrenheit):
     return (fahrenheit - 32) / 1.8
 
 
-def model_text(areas_ft2, outdoor_f, hours, recorded=True):
-    """Heat pumps with strips, a band of 2 °F, 1 kW of gains and no sun."""
+def model_text(areas_ft2, outdoor_f, hours, step_s=None):
+    """Heat pumps with strips, a band of 2 °F, 1 kW of gains and no sun.
+
+    With `step_s`, one recorder makes it take steps of that length. Else it records each house's power.
+    """
     text = f"""
-#set minimum_timestep={1 if recorded else 2}
+#set minimum_timestep={step_s or 1}
 #set randomseed=1
 #set suppress_repeat_messages=1
 clock {{
@@ -39,29 +50,31 @@ clock {{
 module tape;
 module residential {{ implicit_enduses NONE; default_outdoor_temperature {outdoor_f}; default_humidity 0.4; }}
 """
+    if step_s:
+        text += f"object recorder {{ parent house0; property hvac_load; interval {step_s}; file one.csv; }}"
     start_f = 75 if outdoor_f > 70 else 70
     for number, area_ft2 in enumerate(areas_ft2):
         recorder = f"object recorder {{ property hvac_load; interval 5; limit 0; file house{number}.csv; }};"
         text += f"""
 object house {{
+    name house{number};
     floor_area {area_ft2}; heating_system_type HEAT_PUMP; cooling_system_type ELECTRIC;
     auxiliary_system_type ELECTRIC; auxiliary_strategy DEADBAND; cooling_COP 3.5; heating_COP 3.5;
     cooling_setpoint 75; heating_setpoint 70; thermostat_deadband 2;
     air_temperature {start_f}; mass_temperature {start_f};
     object ZIPload {{ base_power 1; heat_fraction 1; power_fraction 1; power_pf 1; }};
-    {recorder * recorded}
+    {"" if step_s else recorder}
 }}
 """
     return text
 
 
 def run_gridlabd(folder, text):
-    """In a process of its own: the library holds one model for its whole life."""
+    """In a process of its own: the library holds one model for its whole life. Returns its run's seconds."""
     (folder / "model.glm").write_text(text)
-    done = subprocess.run(
-        [sys.executable, "-c", _RUN, "model.glm"], cwd=folder, capture_output=True, text=True
-    )
+    done = subprocess.run([sys.executable, "-c", _RUN], cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+    return float((folder / "seconds").read_text())
 
 
 def _records(file):

@@ -10,13 +10,15 @@ import numpy as np
 
 from fleet_core.draws import keys_of
 from fleet_core.loads.kinds import Kind
-from load_agent.loads import COARSE_STEP_S, LoadGroup
+from load_agent.loads import LoadGroup
 from load_agent.population import FleetTable, kinds_of, stocks_of
 from thermofleet.inputs.plan import Plan
 
 MOST_LOADS_A_KIND = 20_000
 """Of a larger fleet, an even sample stands for the rest."""
 _MINUTE_S = 60.0
+# Longer steps shift the tanks' cycles, which shows in the quiet hours of the night.
+_STEPS_A_MINUTE = 4
 _BLOCK_MINUTES = 15
 _BLOCK_S = _BLOCK_MINUTES * _MINUTE_S
 
@@ -75,7 +77,7 @@ class NaturalDraw:
             count = min(len(numbers), MOST_LOADS_A_KIND)
             sample = numbers[np.arange(count) * len(numbers) // max(count, 1)]
             for stock in stocks_of(fleet, seed, sample, keys_of(table.ids_of(sample.tolist())), table):
-                group = LoadGroup(fleet, stock, seed, _MINUTE_S, round(_MINUTE_S / COARSE_STEP_S))
+                group = LoadGroup(fleet, stock, seed, _MINUTE_S, _STEPS_A_MINUTE)
                 group.begin(1, self._plan.weather_at(1), fleet.start == "steady")
                 groups.append((group, len(numbers) / count))
         return groups
