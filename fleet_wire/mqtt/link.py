@@ -25,10 +25,11 @@ from fleet_wire.protocol.topics import Topics
 _log = logging.getLogger(__name__)
 
 _CONNECT_TIMEOUT_S = 10.0
-# In a cluster a silent node is soon left for the next. Each pass over all nodes gives them this much more.
+# In a cluster the lead soon leaves a silent node for the next, and waits this much longer on each pass.
+# The others must not: thousands of abandoned logins would bury a node that is only slow.
 _NODE_TIMEOUT_S = 1.0
 _FIRST_BACK_OFF_S, _LONGEST_BACK_OFF_S = 0.25, 2.0
-_AVOID_A_FAILED_NODE_S = 10.0
+_AVOID_A_FAILED_NODE_S, _AVOID_A_SILENT_NODE_S = 10.0, 30.0
 # Mosquitto listens with a backlog of 100, and an overflow stalls a connection for a second.
 _CONNECTING_AT_ONCE = 32
 _KEEP_ALIVE_EVERY_S = 3.0
@@ -208,7 +209,7 @@ class Link:
 
     async def _connect(self) -> None:
         links, back_off_s = self._links, _FIRST_BACK_OFF_S
-        timeout_s = _NODE_TIMEOUT_S if links.is_cluster else _CONNECT_TIMEOUT_S
+        timeout_s = _NODE_TIMEOUT_S if links.is_cluster and self._leads else _CONNECT_TIMEOUT_S
         tried_at = time.monotonic() if self.ups else None
         while True:
             if tried_at is not None:
@@ -239,7 +240,8 @@ class Link:
                 raise ConnectionError(connection.why_lost)
         except (OSError, RefusedError) as error:
             connection.close()
-            links.dialer.avoid(node, _AVOID_A_FAILED_NODE_S)
+            is_silent = isinstance(error, TimeoutError) and timeout_s == _CONNECT_TIMEOUT_S
+            links.dialer.avoid(node, _AVOID_A_SILENT_NODE_S if is_silent else _AVOID_A_FAILED_NODE_S)
             links.errors[node] = await self._diagnose(node, error)
             return None
         except BaseException:

@@ -186,7 +186,8 @@ async def test_links_spread_evenly_and_move_off_a_node_that_dies(scripted, links
     assert [len(node.clients) for node in nodes if node is not leads] == [15, 15]
 
 
-async def test_a_silent_node_is_left_for_a_live_one(scripted, links_to):
+async def test_a_silent_node_is_left_for_a_live_one(scripted, links_to, monkeypatch):
+    monkeypatch.setattr("fleet_wire.mqtt.link._CONNECT_TIMEOUT_S", 1.0)
     silent, live = await scripted(answer=lambda _: b""), await scripted()
     links = links_to(silent.url, live.url)
     for number in range(100):
@@ -194,6 +195,23 @@ async def test_a_silent_node_is_left_for_a_live_one(scripted, links_to):
     await until(links, lambda: not links.down)
     assert len(live.clients) == 100
     assert 0 < len(silent.connects) <= 32
+
+
+async def test_agents_do_not_abandon_their_logins_on_a_cluster_that_is_only_slow(
+    scripted, links_to, monkeypatch
+):
+    nodes = [await scripted() for _ in range(3)]
+    links = links_to(*(node.url for node in nodes))
+    open_link(links)
+    await links.reach_broker(60)
+    monkeypatch.setattr("fleet_wire.mqtt.link._NODE_TIMEOUT_S", 0.01)
+    for node in nodes:
+        node.reading.clear()
+        asyncio.get_running_loop().call_later(0.2, node.reading.set)
+    for number in range(50):
+        open_link(links, f"agent-{number}")
+    await until(links, lambda: not links.down)
+    assert not links.errors
 
 
 def test_a_list_of_nodes_is_read_as_people_type_it():
