@@ -11,8 +11,9 @@ from aggregator.controllers.duty import Duty
 from aggregator.controllers.forecast import Forecast, target_kw
 from aggregator.controllers.polling import Polling
 from aggregator.controllers.rounding import round_dependently
-from aggregator.controllers.switching import lapsing_holds, merit_order
+from aggregator.controllers.switching import for_fewest_starts, lapsing_holds, merit_order
 from aggregator.controllers.traits import Singles, traits_of
+from aggregator.controllers.trend import SetpointTrend
 from fleet_core import draws
 from fleet_core.arrays import Bools, Floats, Ints
 
@@ -27,14 +28,23 @@ _RECOVERY_CHANCE = 0.01
 # Asking for more than twice the gap would make the loop diverge if every command did arrive.
 _MOST_OVERASK = 2.0
 # Costs further than this many bands into the tolerance are not told apart, which bounds the levels.
+_MOST_BANDS = 10.0
 _MOST_SLACK = 10.0
 _FLEET_KEY = draws.keys_of(["fleet"])
 
 
 class BogdPlus(Controller):
-    """Switches the loads that cost least to switch, as many as a forecast says will close the gap."""
+    """Switches the loads that cost least to switch, as many as a forecast says will close the gap.
 
-    def __init__(self) -> None:
+    Unless all loads are the paper's, it predicts the setpoint. `slack` says how much of the
+    precision gained by that it gives back, in order to switch less often.
+    """
+
+    def __init__(self, slack: float = 1.0) -> None:
+        if not isinstance(slack, int | float) or not 0 <= slack <= _MOST_SLACK:
+            raise ValueError(f"slack must be a number from 0 to {_MOST_SLACK:g}")
+        self.slack = slack
+        self.trend = SetpointTrend()
         self.polling = Polling()
         self.forecast = Forecast()
 
@@ -54,13 +64,14 @@ class BogdPlus(Controller):
         if np.count_nonzero(send):
             duty = _after_commands(duty, on, send, reach)
 
-        gap_kw = target_kw(view) - float((power_kw * duty.unasked).sum())
+        aim_kw, slack_kw = self._aim_kw(view)
+        gap_kw = aim_kw - float((power_kw * duty.unasked).sum())
         up = gap_kw > 0
         free = duty.more if up else duty.less
         rows = ((free > _WORTH_ASKING) & askable).nonzero()[0]
         gain_kw = power_kw[rows] * free[rows]
         # No switch can improve on a gap of half a load.
-        wanted_kw = max(abs(gap_kw) - float(power_kw.sum()) / max(len(power_kw), 1) / 2, 0.0)
+        wanted_kw = max(abs(gap_kw) - float(power_kw.sum()) / max(len(power_kw), 1) / 2 - slack_kw, 0.0)
         chances = relaxed_step(gain_kw, self._cost(view, rows, up), wanted_kw * _overask(delivery))
         draw = draws.uniform(view.seed, _FLEET_KEY, view.round, "rounding").item()
         switched = rows[round_dependently(chances, gain_kw, view.keys[rows], draw)]
@@ -74,11 +85,19 @@ class BogdPlus(Controller):
         return Decision(on, send, relaxed)
 
     def learn(self, view: View) -> None:
+        self.trend.hear(view)
         self.polling.hear(view)
         self.forecast.hear(view, self.polling.overdue())
 
     def believed_kw(self, view: View) -> float:
         return self.forecast.drawn_kw(view)
+
+    def _aim_kw(self, view: View) -> tuple[float, float]:
+        """The setpoint expected when the commands arrive, and the error that is not worth a switch."""
+        if traits_of(view).only_paper:
+            return target_kw(view), 0.0
+        aim_kw = target_kw(view) + self.trend.change_kw(view, self.forecast.requests.delay_rounds())
+        return aim_kw, self.slack * self.trend.foreseen_kw() if view.setpoint_kw is None else 0.0
 
     def _renew_holds(self, view: View, askable: Bools, on: Bools, send: Bools) -> None:
         """Add a command to `on` and `send` for each load whose hold is about to end."""
@@ -93,10 +112,14 @@ class BogdPlus(Controller):
         """The switching cost, within the range that each load can reach, and moved to begin at 0."""
         fleet, now = traits_of(view), self.forecast.prediction
         cost = merit_order(view, fleet, rows, fleet.temp_c(now.offset_c), now.on, up) + up
-        if not fleet.has_tolerance:
+        if fleet.only_paper and not fleet.has_tolerance:
             return np.minimum(np.maximum(cost, 0.0), 1.0)
-        slack = np.minimum(view.loads.tolerance_c[rows] / fleet.band_c[rows], _MOST_SLACK)
-        return np.clip(cost, -slack, 1.0 + slack) + float(slack.max(initial=0.0))
+        reach = np.minimum(view.loads.tolerance_c[rows] / fleet.band_c[rows], _MOST_BANDS)
+        cost = np.minimum(np.maximum(cost, -reach), 1.0 + reach)
+        approach = self.forecast.approach_c_per_s(view, up)[rows] / fleet.band_c[rows]
+        power_kw = self.forecast.errors.running_kw
+        cost = for_fewest_starts(cost, approach, power_kw[rows] / power_kw.mean())
+        return cost - float(cost.min(initial=0.0))
 
 
 def _after_commands(duty: Duty, on: Bools, send: Bools, reach: Singles) -> Duty:

@@ -54,6 +54,14 @@ class Forecast:
             return Duty(odds.runs, odds.can_start, odds.can_stop)
         return duty_within_round(self.prediction, fleet, _rest_c(view, fleet), odds)
 
+    def approach_c_per_s(self, view: View, up: bool) -> Singles:
+        """How fast each load nears the edge where it must run, if `up` and it is off, or else the other."""
+        fleet, now = traits_of(view), self.prediction
+        rise_c = (
+            now.offset_after_c(fleet.each, fleet, _rest_c(view, fleet), float(not up), 1.0) - now.offset_c
+        )
+        return rise_c * ((1.0 if up else -1.0) / view.round_s)
+
     def advance(self, view: View, odds: Odds, told: Singles) -> None:
         """The step is put off until the reports are in, since it is of no use if they all are."""
         self._step_due, self._next_round = (odds, told), view.round + 1

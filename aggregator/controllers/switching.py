@@ -20,6 +20,10 @@ HOLDING_COST = 0.25
 # Renewals begin early enough that all of them are lost less often than this.
 _LAPSE_CHANCE = 0.001
 _LEAST_RENEWAL_ROUNDS = 2
+# About the time between two turns of a fast regulation signal.
+_LOOK_AHEAD_S = 40.0
+_NEAR_EDGE = 0.4
+_MOST_WEIGHT = 3.0
 
 
 def merit_order(
@@ -40,6 +44,18 @@ def merit_order(
         stays = ((was_on[rows] > 0.5) == up) & (loads.tolerance_c[rows] > 0)
         rank -= stays * (1.0 - HOLDING_COST)
     return rank
+
+
+def for_fewest_starts(cost: Floats, approach_per_s: Floats, relative_power: Floats) -> Floats:
+    """Change the costs of unlike loads, so that following a signal takes fewer starts in all.
+
+    A load that is about to reach its edge goes first, or it would switch against the signal's next turn
+    and another would have to make up for it. After those, large loads go first, since each does the work
+    of several. Both act only near the edge, so that in a long shed all loads still give alike.
+    """
+    cost = cost - np.minimum(np.maximum(approach_per_s * _LOOK_AHEAD_S, 0.0), _NEAR_EDGE)
+    weight = 1.0 / np.maximum(relative_power**2, 1.0 / _MOST_WEIGHT)
+    return cost + (weight - 1.0) * np.minimum(np.maximum(cost, 0.0), _NEAR_EDGE)
 
 
 def lapsing_holds(
