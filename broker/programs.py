@@ -30,7 +30,7 @@ def find_program(kind: str, nodes: int = 1) -> Program:
     if kind not in KINDS:
         raise BadInputError(f"unknown broker {kind!r}: choose {', '.join(KINDS)}")
     if nodes != 1:
-        if isinstance(nodes, bool) or nodes not in _CLUSTER_SIZES:
+        if not isinstance(nodes, int) or nodes not in _CLUSTER_SIZES:
             raise BadInputError(
                 f"--broker-nodes is {nodes!r}, but should be 1, or from 3 to {_CLUSTER_SIZES[-1]}: "
                 "a cluster needs a majority of its nodes, so two could not lose one"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from fleet_core.errors import BadInputError, RunFailedError
 from fleet_wire.mqtt.access import HOST_USER, Access
-from fleet_wire.mqtt.limits import require_sockets
+from fleet_wire.mqtt.limits import require_ports, require_sockets
 from fleet_wire.mqtt.link import Link, Links
 from fleet_wire.protocol.messages import decode
 from fleet_wire.rig.claims import Claimant
@@ -98,6 +98,7 @@ class _Host:
         numbers = slice_of(orders.fleet, *own)
         connections = -(-connection_count(orders.fleet) // own[1])
         require_sockets(connections)
+        require_ports(connections, links.access.address)
         defeat = RunFailedError(
             f"another process already hosts agents with the ids of slice {own[0] + 1}/{own[1]} in fleet "
             f"{links.access.fleet_id!r}: give each process its own --slice, or this fleet a --fleet-id"

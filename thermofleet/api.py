@@ -46,16 +46,19 @@ def run(
     processes: int | None = None,
     speed: float | str = "max",
     controller: ControllerChoice = None,
+    broker_nodes: int = 1,
 ) -> Result:
     """Run a scenario over MQTT, with this process as the aggregator. Otherwise as `simulate`.
 
     Args:
-        broker: "auto", "mosquitto" or "embedded" to start one, or the URL of yours.
+        broker: "auto", "mosquitto" or "embedded" to start one, or the URL of yours, with commas between
+            the nodes of a cluster.
         processes: how many processes host the agents. By default up to one a core.
         speed: "max" for lockstep, or simulated seconds a second.
+        broker_nodes: from 3 to 9 starts the embedded broker as a cluster.
     """
     plan, given = plan_run(scenario, overrides, controller)
-    launch = Launch(broker, processes, parse_speed(speed))
+    launch = Launch(broker, processes, parse_speed(speed), broker_nodes=broker_nodes)
     if out is not None:
         return run_plan(plan, Path(out), launch, controller=given)
     with TemporaryDirectory(prefix="thermofleet-") as scratch:

@@ -3,6 +3,7 @@
 import asyncio
 import errno
 import random
+import re
 import socket
 import ssl
 import sys
@@ -20,8 +21,13 @@ _NEXT_ADDRESS_AFTER_S = 0.25
 # A pair of addresses has only about 28,000 ports. Linux answers on all of 127.0.0.0/8, so past
 # this many connections a process uses these others too.
 _FROM_THE_USUAL_ADDRESS = 1000
-SOURCE_ADDRESSES = [f"127.0.1.{host}" for host in range(1, 65)] if sys.platform == "linux" else []
+_SOURCE_ADDRESSES = [f"127.0.1.{host}" for host in range(1, 65)]
 _IP_BIND_ADDRESS_NO_PORT = 24
+
+
+def source_addresses(host: str) -> list[str]:
+    """Those beside the usual one, from which this machine can reach `host`."""
+    return _SOURCE_ADDRESSES if sys.platform == "linux" and re.fullmatch(r"127[.0-9]+", host) else []
 
 
 class HandshakeError(ConnectionError):
@@ -99,9 +105,9 @@ class Dialer:
         sock = socket.socket(family, kind, protocol)
         sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
         is_crowded = self._is_short_of_ports or number > _FROM_THE_USUAL_ADDRESS
-        if is_crowded and SOURCE_ADDRESSES and str(host).startswith("127."):
+        if is_crowded and (sources := source_addresses(str(host))):
             with suppress(OSError):
                 # Without this, `bind` would take the port away from every other program's connections.
                 sock.setsockopt(socket.IPPROTO_IP, _IP_BIND_ADDRESS_NO_PORT, True)
-                sock.bind((random.choice(SOURCE_ADDRESSES), 0))
+                sock.bind((random.choice(sources), 0))
         return sock

@@ -26,6 +26,17 @@ def test_a_cluster_that_cannot_be_is_refused(kind, nodes, cause):
         find_program(kind, nodes)
 
 
+@pytest.mark.slow
+def test_a_run_on_a_cluster_of_its_own_equals_simulate(processes, tmp_path):
+    scenario = ("--agents=60", "--rounds=20", "--drop=0.2")
+    output = processes.run("run", *scenario, "--broker-nodes=3", "--processes=2", "--out=wire")
+    processes.run("simulate", *scenario, "--out=memory")
+    assert (tmp_path / "wire/rounds.csv").read_text() == (tmp_path / "memory/rounds.csv").read_text()
+    nodes = re.findall(r"is process (\d+)", output)
+    assert len(nodes) == 3
+    assert not any(psutil.pid_exists(int(node)) for node in nodes)
+
+
 def ports_of(process):
     return {connection.raddr.port for connection in psutil.Process(process.pid).net_connections()}
 

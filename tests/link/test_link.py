@@ -3,17 +3,19 @@
 import asyncio
 import re
 import socket
+import sys
 from collections import Counter
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fleet_core.errors import BadInputError
+from fleet_core.errors import BadInputError, RunFailedError
 from fleet_core.settings import ID_PATTERN
 from fleet_wire.mqtt import connection, dialer
 from fleet_wire.mqtt.access import Access, Address
 from fleet_wire.mqtt.frames import publish_frame
+from fleet_wire.mqtt.limits import require_ports
 from tests.link.peers import open_link, until
 
 MEGABYTE = bytes(1_000_000)
@@ -160,7 +162,7 @@ async def test_a_name_whose_lookup_hangs_is_not_looked_up_again_and_again(monkey
     assert len(lookups) == 1
 
 
-@pytest.mark.skipif(not dialer.SOURCE_ADDRESSES, reason="only Linux has more than one loopback address")
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has more than one loopback address")
 async def test_many_connections_on_loopback_come_from_several_addresses(scripted, links_to, monkeypatch):
     monkeypatch.setattr(dialer, "_FROM_THE_USUAL_ADDRESS", 9)
     broker = await scripted()
@@ -171,6 +173,14 @@ async def test_many_connections_on_loopback_come_from_several_addresses(scripted
     sources = Counter(client.get_extra_info("peername")[0] for client in broker.clients)
     assert sources.pop("127.0.0.1") == 10
     assert len(sources) > 5
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has more than one loopback address")
+def test_local_ports_limit_a_fleet_only_beyond_loopback():
+    require_ports(200_000, ADDRESS)
+    require_ports(70_000, Address.parse(",".join(f"mqtt://node-{number}" for number in range(9))))
+    with pytest.raises(RunFailedError, match="local ports"):
+        require_ports(70_000, Address.parse("mqtt://node-1"))
 
 
 async def test_links_spread_evenly_and_move_off_a_node_that_dies(scripted, links_to):

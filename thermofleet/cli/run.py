@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from thermofleet.cli.dashboard_flags import DashboardFlags
-from thermofleet.cli.network_flags import BrokerChoice, LoginFlags, Speed
+from thermofleet.cli.network_flags import BrokerChoice, BrokerNodes, LoginFlags, Speed
 from thermofleet.cli.scenario_flags import Out, ScenarioFlags
 
 
@@ -22,6 +22,7 @@ def run(
         ),
     ] = None,
     broker: BrokerChoice = "auto",
+    broker_nodes: BrokerNodes = 1,
 ) -> None:
     """Run a scenario over MQTT: a broker, agent processes and the aggregator, all on this machine.
 
@@ -41,5 +42,7 @@ def run(
     pace = dashboard.default_speed(plan.scenario) if speed is None else parse_speed(speed)
     with dashboard.serving() as watchers:
         with progress_bar() as bar:
-            result = run_plan(plan, out, Launch(broker, processes, pace, login.access_at), [bar, *watchers])
+            result = run_plan(
+                plan, out, Launch(broker, processes, pace, login.access_at, broker_nodes), [bar, *watchers]
+            )
         print_scores(result)

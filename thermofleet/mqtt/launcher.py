@@ -17,7 +17,7 @@ from broker.programs import KINDS, find_program
 from broker.running import running_broker
 from fleet_core.errors import BadInputError
 from fleet_wire.mqtt.access import Access, Address
-from fleet_wire.mqtt.limits import require_files, require_ports
+from fleet_wire.mqtt.limits import fewest_processes, require_files, require_ports
 from load_agent.population import connection_count
 from load_agent.settings import FleetSettings
 from thermofleet.inputs.plan import Plan
@@ -52,6 +52,7 @@ class Launch:
     processes: int | None = None
     speed: float | None = None
     access_at: Callable[[Address], Access] = Access
+    broker_nodes: int = 1
 
 
 def run_plan(
@@ -66,8 +67,7 @@ def run_plan(
     controller, fleet = controller_for_the_wire(plan.scenario, controller), plan.scenario.fleet
     processes, is_own_broker = _count_processes(fleet, launch.processes), launch.broker in KINDS
     connections = connection_count(fleet)
-    require_ports(connections + processes)
-    require_files(connections + processes if is_own_broker else max(connections // processes, processes))
+    require_files(max(connections // processes, processes))
     RunFolder.check_free(out)
     if is_own_broker:
         check_fault_loads(plan)
@@ -87,8 +87,9 @@ def run_plan(
                 warn_of_unknown_loads(experiment)
             return recorder, session
 
-    with _broker(launch.broker) as (address, name):
+    with _broker(launch, connections + processes) as (address, name):
         try:
+            require_ports(connections + processes, address)
             recorder, session = run_beside_controller(partial(main, launch.access_at(address), name))
         finally:
             agents.stop()
@@ -96,13 +97,18 @@ def run_plan(
 
 
 @contextmanager
-def _broker(choice: str) -> Iterator[tuple[Address, str]]:
+def _broker(launch: Launch, connections: int) -> Iterator[tuple[Address, str]]:
     """Its address, and its name for the summary."""
+    choice, nodes = launch.broker, launch.broker_nodes
     if choice in KINDS:
-        program = find_program(choice)
-        with running_broker(program) as broker:
+        program = find_program(choice, nodes)
+        require_files(-(-connections // nodes), "spread them over more --broker-nodes, ")
+        with running_broker(program, nodes=nodes) as broker:
             _log.info("Broker: %s on %s", program.description, broker.address)
+            broker.log_nodes()
             yield broker.address, program.kind
+    elif nodes != 1:
+        raise BadInputError("--broker-nodes starts a cluster: for yours, give --broker URL,URL,URL instead")
     elif ":" in choice or "@" in choice:
         address = Address.parse(choice)
         _log.info("Broker: yours, on %s", address)
@@ -116,7 +122,7 @@ def _count_processes(fleet: FleetSettings, asked: int | None) -> int:
     if asked is None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         useful = max(connections // _CONNECTIONS_A_PROCESS, fleet.agents // _LOADS_A_PROCESS, 1)
-        return min(useful, cores, connections, MAX_PROCESSES)
+        return min(max(min(useful, cores), fewest_processes(connections)), connections, MAX_PROCESSES)
     most = min(connections, MAX_PROCESSES)
     if isinstance(asked, bool) or not isinstance(asked, int) or not 1 <= asked <= most:
         raise BadInputError(
