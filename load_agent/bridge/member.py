@@ -122,7 +122,8 @@ class Member:
     def _sample(self, now_s: float) -> None:
         if (this := self._round) is not None:
             this.advance(now_s)
-            this.is_closed, this.power_kw = bool(self.unit.closed), self.unit.meter.power_kw(now_s)
+            # A relay that has not been heard yet is not known to draw nothing.
+            this.is_closed, this.power_kw = self.unit.closed is not False, self.unit.meter.power_kw(now_s)
 
     def _end_round(self, now_s: float) -> None:
         self._sample(now_s)

@@ -196,6 +196,15 @@ def test_a_plug_with_no_lease_is_closed_even_if_it_cannot_be_heard():
     assert world.run(LOCKOUT_S + 2, command=False).plug.closed
 
 
+def test_the_lockout_after_an_unanswered_off_allows_for_its_delay():
+    world = World(Zigbee("den")).run(MIN_ON_S + 4)
+    world.loses_news, world.delay_s = True, TIMEOUT_S - 1
+    world.command(False)
+    world.run(1).delay_s = 0
+    ((off_s, _),) = world.run(TIMEOUT_S + LOCKOUT_S + 2).spells(closed=False)
+    assert off_s >= LOCKOUT_S
+
+
 def test_a_stale_on_from_the_gateways_cache_does_not_leave_the_unit_off_for_good():
     world = just_switched_off(Zigbee("den")).run(5)
     world.hear("zigbee2mqtt/den", '{"state": "ON"}')

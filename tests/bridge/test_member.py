@@ -53,6 +53,10 @@ def test_power_is_the_mean_over_the_round():
     assert world.run(40).reports[-1]["power_kw"] == pytest.approx(12 / 48)
 
 
+def test_time_before_a_plug_is_heard_does_not_count_as_drawing_nothing():
+    assert play_rounds(World(Shelly("den")), 1, on=True)["power_kw"] == 1.1
+
+
 def test_a_plug_with_no_meter_claims_no_measurement():
     world = World(Esphome("den"), power_topic=None)
     world.plug.announce(True, "boot")
