@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from aggregator.battery import Battery
 from aggregator.settings import ControllerSettings
 from fleet_core import draws
 from fleet_core.arrays import Bools, Floats, Keys
@@ -28,7 +29,9 @@ class View:
     settings: ControllerSettings
     ambient_c: float
     setpoint_kw: float | None
-    """This round's, in `learn`. In `decide` it is None, unless `signal.known` is "before"."""
+    """This round's, in `learn`. In `decide` it is None, unless `signal.known` is "before" or an event is on.
+
+    With `controller.governor` it is the eased target."""
     last_setpoint_kw: float | None
     """That of the last round which the aggregator saw closed. None at first."""
     ids: NDArray[np.object_]
@@ -41,6 +44,8 @@ class View:
     """The reports that came during the last closed round, late ones too, sorted by load and round."""
     written_off: Bools
     """The loads that have been silent for longer than `controller.write_off_s`."""
+    battery: Battery = Battery()  # noqa: RUF009 (frozen)
+    """The fleet as a battery, as the round opened."""
 
     def uniform(self, purpose: str) -> Floats:
         """A draw from [0, 1) for each load, which replays from the seed."""

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from aggregator.battery import Battery
 from aggregator.controller import Controller, Decision, View
 from aggregator.read_only import TableWindow, read_only
 from aggregator.settings import ControllerSettings
@@ -35,6 +36,14 @@ class Conditions:
     aggregator_away: bool = False
     released: bool = False
     """Nothing is asked of the fleet, so the controller rests."""
+    eased_kw: float | None = None
+    """What the controller is told in place of the setpoint."""
+    event_phase: int = 0
+    battery: Battery = Battery()  # noqa: RUF009 (frozen)
+
+    @property
+    def target_kw(self) -> float:
+        return self.setpoint_kw if self.eased_kw is None else self.eased_kw
 
 
 @dataclass(frozen=True)
@@ -70,7 +79,7 @@ class RoundEngine(Stateful):
     ) -> None:
         self.controller = controller
         self.estimate = StateEstimate(round_s, settings.write_off_s, lockout_s)
-        self._settings, self.seed, self.round_s, self._lockout_s = settings, seed, round_s, lockout_s
+        self.settings, self.seed, self.round_s, self._lockout_s = settings, seed, round_s, lockout_s
         self._channel = Channel("commands", Commands.from_rows([]), seed, round_s)
         self._arrivals = Reports.from_rows([])
         self._last_setpoint_kw: float | None = None
@@ -84,7 +93,7 @@ class RoundEngine(Stateful):
 
     def view(self, now: Conditions) -> View:
         """What the controller may know as the round opens. It changes nothing."""
-        return self._view(now, now.setpoint_kw if now.setpoint_known_before else None, now.round - 1)
+        return self._view(now, now.target_kw if now.setpoint_known_before else None, now.round - 1)
 
     def steers(self, now: Conditions) -> bool:
         """False in a round in which the controller neither decides nor learns."""
@@ -116,14 +125,14 @@ class RoundEngine(Stateful):
 
     def close_round(self, now: Conditions, arrivals: Reports) -> Closing:
         self._arrivals, tally = self.estimate.hear(now.round, arrivals)
-        view = self._view(now, now.setpoint_kw, closed_round=now.round)
+        view = self._view(now, now.target_kw, closed_round=now.round)
         if self.steers(now):
             with self._blaming_the_controller(now.round):
                 self.controller.learn(view)
                 self._believed_kw = float(self.controller.believed_kw(view))
                 if not math.isfinite(self._believed_kw):
                     raise ValueError("believed_kw must return a finite number")
-            self._last_setpoint_kw = now.setpoint_kw
+            self._last_setpoint_kw = now.target_kw
         elif not self._is_away(now):
             self._believed_kw = Controller.believed_kw(self.controller, view)
         loads = self._arrivals.load
@@ -139,7 +148,7 @@ class RoundEngine(Stateful):
             round_s=self.round_s,
             lockout_s=self._lockout_s,
             seed=self.seed,
-            settings=self._settings,
+            settings=self.settings,
             ambient_c=now.ambient_c,
             setpoint_kw=setpoint_kw,
             last_setpoint_kw=self._last_setpoint_kw,
@@ -149,6 +158,7 @@ class RoundEngine(Stateful):
             reports=self._reports_window.onto(self.estimate.newest),
             arrivals=self._arrivals_window.onto(self._arrivals),
             written_off=read_only(self.estimate.written_off(closed_round)),
+            battery=now.battery,
         )
 
     @contextmanager
@@ -161,7 +171,7 @@ class RoundEngine(Stateful):
             theirs = [frame for frame in frames if frame.filename != __file__]
             place = f" at {Path(theirs[0].filename).name} line {theirs[0].lineno}" if theirs else ""
             raise RunFailedError(
-                f"controller {self._settings.name} failed in round {round_number}{place}: "
+                f"controller {self.settings.name} failed in round {round_number}{place}: "
                 f"{type(error).__name__}: {error}"
             ) from error
 

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 
 from fleet_core.settings import Number, Seconds, Settings
 
-MAX_EVENTS = 10_000
+MAX_EVENTS = 1000
 
 
 class Phase(IntEnum):

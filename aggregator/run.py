@@ -9,14 +9,17 @@ run.write_oldest_round()
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 
+from aggregator.battery import BatteryEstimator
 from aggregator.controller import Decision, View
+from aggregator.dispatch import Dispatcher
 from aggregator.engine import Closing, Conditions, RoundEngine
+from aggregator.events import Phase, round_start_s
 from aggregator.pending_round import PendingRound, Traffic
 from aggregator.setpoints import Request, SetpointSource
 from fleet_core.arrays import Floats, Ints
@@ -32,10 +35,12 @@ from fleet_wire.protocol.tally import Tally
 class Run(Stateful, ABC):
     """Takes the engine through its rounds. A subclass supplies their weather, and scores them."""
 
-    SAVED: ClassVar[tuple[str, ...]] = ("engine", "setpoints", "next_round", "first_info")
+    SAVED: ClassVar[tuple[str, ...]] = ("engine", "setpoints", "dispatcher", "next_round", "first_info")
 
     def __init__(self, engine: RoundEngine, setpoints: SetpointSource, rounds: int) -> None:
         self.engine, self.setpoints, self.rounds = engine, setpoints, rounds
+        self.dispatcher = Dispatcher(engine.round_s, engine.settings.governor)
+        self._estimator = BatteryEstimator(engine.round_s)
         self.next_round = 1
         self.pending: dict[int, PendingRound] = {}
         """The rounds that have opened and are not yet written, oldest first."""
@@ -76,10 +81,25 @@ class Run(Stateful, ABC):
         number = self.next_round
         self._began_at, self._thought_s = time.perf_counter(), 0.0
         ambient_c, faults = self.environment(number)
-        request = self._request = self.setpoints.at(number, lambda: self.natural_draw_kw(number, ambient_c))
-        known_before = self.setpoints.known_before
+        estimate, natural_draw_kw = self.engine.estimate, _once(self.natural_draw_kw, number, ambient_c)
+        battery = self._estimator.estimate(estimate, estimate.written_off(number - 1), ambient_c)
+        self._request, target_kw, phase = self.dispatcher.dispatch(
+            round_start_s(number, self.engine.round_s),
+            self.setpoints.at(number, natural_draw_kw),
+            battery,
+            natural_draw_kw,
+        )
         self._now = Conditions(
-            number, ambient_c, request.setpoint_kw, known_before, faults, aggregator_away, request.released
+            round=number,
+            ambient_c=ambient_c,
+            setpoint_kw=self._request.setpoint_kw,
+            setpoint_known_before=self.setpoints.known_before or phase != Phase.NONE,
+            faults=faults,
+            aggregator_away=aggregator_away,
+            released=self._request.released,
+            eased_kw=target_kw,
+            event_phase=int(phase),
+            battery=battery,
         )
         return self._now
 
@@ -136,3 +156,15 @@ class Run(Stateful, ABC):
         state = np.full(len(self.first_info), State.UNMETERED, dtype=np.uint8)
         traffic, on = Traffic(commands, Tally()), np.zeros(len(state), dtype=bool)
         return PendingRound(self._now, self._request.baseline_kw, relaxed, traffic, state, on)
+
+
+def _once(draw_kw: Callable[[int, float], float], number: int, ambient_c: float) -> Callable[[], float]:
+    """Worked out when it is first asked for. `functools.cache` takes longer to set up than a small fleet."""
+    known: list[float] = []
+
+    def natural_draw_kw() -> float:
+        if not known:
+            known.append(draw_kw(number, ambient_c))
+        return known[0]
+
+    return natural_draw_kw

@@ -7,6 +7,7 @@ from fleet_core.settings import Count, Number, Seconds, Settings
 
 class ControllerSettings(Settings):
     name: str = "bogd"
+    governor: bool = False
     write_off_s: Seconds = 300.0
     horizon_rounds: Count = Field(360, ge=1)
     step_scale: Number | None = Field(None, gt=0, le=1e12)

@@ -27,7 +27,8 @@ SCENARIOS = sorted(
 NOT_STATE = {"_now", "_request", "_began_at", "_thought_s", "_commanded", "_awaited", "inbox", "recorder"}
 NOT_STATE |= {"plan", "faults", "_run", "_registry", "revisions"}
 # And these are worked out from the plan again.
-NOT_STATE |= {"_natural_draw", "_baseline_parts"}
+NOT_STATE |= {"_natural_draw", "_baseline_parts", "_counterfactual", "_estimator"}
+NOT_STATE |= {"_loads_window", "_reports_window", "_arrivals_window"}
 
 
 class Learner(thermofleet.Controller):

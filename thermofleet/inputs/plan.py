@@ -16,6 +16,7 @@ from load_agent.settings import FLEET_FILE_KEYS, FleetSettings
 from thermofleet.inputs import kept
 from thermofleet.inputs.fleet_advice import HOUSE_KINDS, check_kinds, kinds_in
 from thermofleet.inputs.fleet_file import FleetFile, check_loads, read_fleet
+from thermofleet.inputs.reach import emulated_sample, warn_of_reach
 from thermofleet.inputs.setpoint import Signal, built_in_signal, scaled_signal
 from thermofleet.inputs.signal_file import SignalSeries, read_signal
 from thermofleet.inputs.tables.stamps import spell_duration
@@ -98,6 +99,7 @@ def make_plan(scenario: Scenario) -> Plan:
         _log.info("%s", account)
     check_kinds(fleet, kinds, ambient_c)
     _advise(scenario, ambient_c, table, kinds)
+    warn_of_reach(scenario, signal, ambient_c, *emulated_sample(scenario, table))
     solar_w_per_m2, humidity = outdoors["solar_w_per_m2"], outdoors["humidity"]
     return Plan(scenario, signal, ambient_c, solar_w_per_m2, humidity, table, series, weather, accounts)
 

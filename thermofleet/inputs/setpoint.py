@@ -49,6 +49,8 @@ def scaled_signal(settings: SignalSettings, values: Floats, meaning: Meaning) ->
 
 def built_in_signal(scenario: Scenario) -> Signal:
     run, signal, loads = scenario.run, scenario.signal, scenario.fleet.agents
+    if signal.kind == "none":
+        return scaled_signal(signal, np.zeros(run.rounds), "deviation_kw")
     if signal.kind == "synthetic-regd":
         return scaled_signal(
             signal,

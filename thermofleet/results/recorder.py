@@ -46,8 +46,10 @@ class Recorder(TableWriter):
             self.folder.replace(name, ",".join(header) + "\n")
 
     def save_scenario(self, current: Scenario) -> None:
-        """Store the scenario with the controller, faults and setpoint changes of `current`."""
-        signal = self._stored.signal.model_copy(update={"changes": current.signal.changes})
+        """Store the scenario with the controller, faults, setpoint changes and events of `current`."""
+        signal = self._stored.signal.model_copy(
+            update={"changes": current.signal.changes, "events": current.signal.events}
+        )
         changes = {"controller": current.controller, "faults": current.faults, "signal": signal}
         self._stored = self._stored.model_copy(update=changes)
         self.folder.replace(SCENARIO, scenario_toml(self._stored))

@@ -7,6 +7,7 @@ import numpy as np
 
 from aggregator.controller import Controller
 from aggregator.engine import RoundEngine
+from aggregator.events import round_start_s
 from aggregator.pending_round import PendingRound
 from aggregator.run import Run
 from aggregator.setpoints import Request, SetpointSource
@@ -17,8 +18,10 @@ from fleet_wire.faults.model import Fault
 from fleet_wire.protocol.packing import info_columns
 from fleet_wire.protocol.tables import Roster
 from thermofleet.inputs.plan import Plan
+from thermofleet.inputs.reach import warn_of_reach
 from thermofleet.inputs.setpoint import offset_kw
 from thermofleet.runs.baseline import NaturalDraw
+from thermofleet.runs.counterfactual import Counterfactual
 from thermofleet.runs.ledger import Ledger
 from thermofleet.runs.tables import TableWriter
 from thermofleet.runs.watcher import Watcher
@@ -42,12 +45,13 @@ class PlannedSetpoints(SetpointSource):
     def __init__(self, plan: Plan) -> None:
         self._signal, self._round_s = plan.signal, plan.scenario.run.round_s
         self.known_before = plan.scenario.signal.known == "before"
+        self._asks_nothing = plan.scenario.signal.asks_nothing
         self.changes = plan.scenario.signal.changes
 
     def at(self, round_number: int, natural_draw_kw: Callable[[], float]) -> Request:
         setpoint_kw, baseline_kw = self._signal.at(round_number, natural_draw_kw)
-        moved_kw = setpoint_kw + offset_kw(self.changes, (round_number - 1) * self._round_s)
-        return Request(max(moved_kw, 0), baseline_kw)
+        moved_kw = offset_kw(self.changes, (round_number - 1) * self._round_s)
+        return Request(max(setpoint_kw + moved_kw, 0), baseline_kw, self._asks_nothing and not moved_kw)
 
 
 class Experiment(Run):
@@ -63,6 +67,8 @@ class Experiment(Run):
         engine = RoundEngine(controller, plan.scenario.controller, run.seed, run.round_s, lockout_s)
         self._planned = PlannedSetpoints(plan)
         super().__init__(engine, self._planned, run.rounds)
+        self.dispatcher.events = plan.scenario.signal.events
+        self._counterfactual = Counterfactual(plan)
         self.ledger = Ledger(lockout_s, run.round_s)
         self._natural_draw = NaturalDraw(plan)
         self._baseline_parts = (0, Parameters.from_rows([]), 0.0)
@@ -112,14 +118,34 @@ class Experiment(Run):
             self.scenario = watcher.amend(self.scenario, round_number)
         if self.scenario is not before:
             self._planned.changes = self.scenario.signal.changes
+            self.dispatcher.events = self.scenario.signal.events
             self.recorder.save_scenario(self.scenario)
+        if round_number == 1 and np.count_nonzero(self.ledger.position_of >= 0) < len(self.first_info):
+            # The plan's own check knew only the emulated loads.
+            warn_of_reach(self.scenario, self.plan.signal, self.plan.ambient_c, self.first_info)
         return self.plan.ambient_c.item(round_number - 1), self.scenario.faults
 
     def score(self, pending: PendingRound) -> None:
         estimate = self.engine.estimate
-        record = self.ledger.settle(pending, self.first_info)
+        record = self.ledger.settle(pending, self.first_info, self._counterfactual_kw(pending))
         if external := self.ledger.external_rows(pending, estimate.roster.ids):
             record = replace(record, external=external)
         self.recorder.save_round(record, self.ledger.trace_rows(pending, estimate.roster.ids))
         for watcher in self.watchers:
             watcher.recorded(record, estimate)
+
+    def _counterfactual_kw(self, pending: PendingRound) -> float:
+        """0 until the first event is announced. External devices have no twin, and count by their `info`."""
+        now, events, loads = pending.conditions, self.scenario.signal.events, len(pending.state)
+        if not events:
+            return 0.0
+        positions, total_kw = self.ledger.position_of, 0.0
+        emulated = positions[(positions >= 0) & (positions < loads)]
+        if len(emulated):
+            # From the first round on, or a paced run would stall when the twin caught up.
+            twin_kw = self._counterfactual.power_kw(now.round, self.scenario.faults)
+            total_kw += twin_kw * (len(emulated) / self.scenario.fleet.agents)
+        if len(emulated) < loads:
+            total_kw += self.first_info.take(np.delete(np.arange(loads), emulated)).natural_kw(now.ambient_c)
+        time_s = round_start_s(now.round, self.engine.round_s)
+        return total_kw if any(event.announced_s <= time_s for event in events) else 0.0

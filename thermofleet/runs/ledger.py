@@ -44,7 +44,7 @@ class Ledger(Stateful):
         self.external_positions = external[:MOST_EXTERNAL_RECORDED]
         self.audit.admit(~emulated, known_off)
 
-    def settle(self, pending: PendingRound, info: Parameters) -> RoundRecord:
+    def settle(self, pending: PendingRound, info: Parameters, counterfactual_kw: float = 0.0) -> RoundRecord:
         """Work out a round's row. Call it once for each round, in order.
 
         The ratings in `info` only weigh the rounding in `relaxed_kw`. Every other power is metered.
@@ -89,6 +89,14 @@ class Ledger(Stateful):
             min_on_violations=found.min_on_violations,
             mean_discomfort_c=_tidy(pending.discomfort_micro_c / metered_micro),
             run_time_s=_tidy(found.run_lengths_s.sum()),
+            target_kw=_tidy(now.target_kw),
+            battery_up_kw=now.battery.up_kw,
+            battery_down_kw=now.battery.down_kw,
+            battery_kwh=now.battery.stored_kwh,
+            battery_capacity_kwh=_tidy(now.battery.capacity_kwh + now.battery.tolerance_kwh),
+            battery_leak_kw=_tidy(now.battery.leak_kw),
+            event_phase=now.event_phase,
+            counterfactual_kw=_tidy(counterfactual_kw),
             **counts,
             **dict(zip(_RUN_COLUMNS, counts_by_length, strict=True)),
             **by_kind_kw,

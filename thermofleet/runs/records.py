@@ -54,6 +54,14 @@ class RoundRow(NamedTuple):
     runs_10_to_30min: int
     runs_over_30min: int
     run_time_s: float
+    target_kw: float
+    battery_up_kw: float
+    battery_down_kw: float
+    battery_kwh: float
+    battery_capacity_kwh: float
+    battery_leak_kw: float
+    event_phase: int
+    counterfactual_kw: float
 
 
 MOST_EXTERNAL_RECORDED = 200

@@ -9,6 +9,7 @@ from thermofleet.runs.folder import NETWORK, ROUNDS
 from thermofleet.runs.tables import Tables
 from thermofleet.scenario.model import Scenario
 from thermofleet.scores.accounts import message_account
+from thermofleet.scores.events import event_scores
 from thermofleet.scores.metered import fully_metered_scores
 from thermofleet.scores.pjm import pjm_of_rounds
 from thermofleet.scores.tracking import tracking_scores
@@ -43,6 +44,7 @@ def summarise(
         "missed_deadlines": int(network["missed_deadline"].sum()),
         "pjm": pjm_of_rounds(rounds, scenario.run.round_s),
         "fully_metered": fully_metered_scores(rounds, scenario.run.round_s),
+        "events": event_scores(rounds, scenario.signal.events, scenario.run.round_s),
     }
     return summary, rounds
 

@@ -21,7 +21,7 @@ class Watcher:
         return False
 
     def amend(self, scenario: Scenario, next_round: int) -> Scenario:
-        """The scenario from `next_round` on. Only faults and signal.changes may differ, and not earlier."""
+        """The scenario from `next_round` on. Only its faults, changes and events may differ, from then on."""
         return scenario
 
     def recorded(self, record: RoundRecord, estimate: StateEstimate) -> None:

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
 
+from aggregator.events import MAX_EVENTS, PeakEvent
 from fleet_core.settings import Count, Number, Seconds, Settings
 from thermofleet.scenario.file_keys import ANY_CASE, SERIES_KEYS, SeriesKeys, check_keys_have_a_file
 
@@ -22,7 +23,7 @@ class SetpointChange(Settings):
 class SignalSettings(SeriesKeys):
     """What the fleet is asked to draw: a built-in signal or a file, and its scale."""
 
-    kind: Annotated[Literal["paper", "synthetic-regd"], ANY_CASE] = "paper"
+    kind: Annotated[Literal["paper", "synthetic-regd", "none"], ANY_CASE] = "paper"
     step_s: Seconds | None = Field(None, ge=0.001)
     unit: Annotated[Literal["regulation", "percent", "kw", "mw", "hz", "mhz", "pu"], ANY_CASE] | None = None
     droop_hz: Number | None = Field(None, ge=0.001, le=5)
@@ -34,6 +35,12 @@ class SignalSettings(SeriesKeys):
     std_kw_per_load: Number = Field(0.3, ge=0, le=1000)
     hold_rounds: Count = Field(5, ge=1, le=10**9)
     changes: tuple[SetpointChange, ...] = ()
+    events: tuple[PeakEvent, ...] = Field((), max_length=MAX_EVENTS)
+
+    @property
+    def asks_nothing(self) -> bool:
+        """Outside its events and changes, the loads are left to their thermostats."""
+        return self.file is None and self.kind == "none"
 
     @property
     def is_the_papers(self) -> bool:
@@ -50,7 +57,7 @@ class SignalSettings(SeriesKeys):
     @model_validator(mode="after")
     def _check_keys_apply(self) -> Self:
         check_keys_have_a_file(self, "signal", SIGNAL_FILE_KEYS)
-        if self.is_the_papers and self.capacity_kw is not None:
+        if (self.is_the_papers or self.asks_nothing) and self.capacity_kw is not None:
             raise ValueError(
                 "capacity_kw scales a regulation signal: add --signal FILE, or use the regulation scenario"
             )

@@ -1,0 +1,100 @@
+"""From a round's request to the controller's target: peak events take its place, and the governor eases it.
+
+An event has the fleet charge ahead, shed, and recover. Where events overlap, a shed comes before charging,
+charging before a recovery, and the largest reduction before the others.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from aggregator.battery import Battery
+from aggregator.events import PeakEvent, Phase
+from aggregator.governor import Governor
+from aggregator.setpoints import Request
+from fleet_core.stateful import Stateful
+
+LONGEST_AHEAD_S = 2 * 3600.0
+"""Charging starts no earlier than this before a shed, since more would leak away."""
+LONGEST_RECOVERY_S = 12 * 3600.0
+# The share of a shed's energy that is stored ahead. The rest is made up afterwards.
+_STORED_AHEAD_SHARE = 0.5
+# A recovery tapers over this share of the capacity, down to this share of its power.
+_TAPER_SHARE, _LEAST_TAPER = 0.5, 0.4
+_DECIMALS = 3
+
+
+class Dispatch(NamedTuple):
+    """What is asked in one round, and the target that the controller gets."""
+
+    request: Request
+    target_kw: float
+    phase: Phase = Phase.NONE
+
+
+class Dispatcher(Stateful):
+    """Gives each round its dispatch. `events` may be replaced between rounds."""
+
+    SAVED = ("_governor", "_recovery_share", "_recovery_ends_s", "_usual_kwh")
+
+    def __init__(self, round_s: float, is_governed: bool) -> None:
+        self.events: Sequence[PeakEvent] = ()
+        self._governor, self._is_governed = Governor(round_s), is_governed
+        self._recovery_share = self._recovery_ends_s = self._usual_kwh = 0.0
+
+    def dispatch(
+        self, time_s: float, request: Request, battery: Battery, natural_draw_kw: Callable[[], float]
+    ) -> Dispatch:
+        """Call it once for each round, in order."""
+        phase, event = self._phase(time_s, request.baseline_kw, battery)
+        if phase == Phase.NONE and not self._is_governed:
+            self._governor.look_away()
+            return Dispatch(request, request.setpoint_kw)
+        natural_kw, lasts_s = round(natural_draw_kw(), _DECIMALS), 0.0
+        self._governor.observe(battery, natural_kw)
+        if event is not None and phase == Phase.SHED:
+            setpoint_kw = max(request.baseline_kw - event.promised_kw(request.baseline_kw), 0.0)
+            lasts_s = event.end_s - time_s
+        elif event is not None:
+            setpoint_kw = natural_kw + _ahead_kw(event, request.baseline_kw, natural_kw)
+        elif phase == Phase.RECOVERY:
+            setpoint_kw = natural_kw * (1.0 + self._recovery_share * self._recovery_effort(battery))
+        else:
+            setpoint_kw = natural_kw if request.released else request.setpoint_kw
+        eased_kw = self._governor.eased_kw(setpoint_kw - natural_kw, battery, lasts_s)
+        is_eased = eased_kw != setpoint_kw - natural_kw and (self._is_governed or phase == Phase.AHEAD)
+        target_kw = round(natural_kw + eased_kw, _DECIMALS) if is_eased else setpoint_kw
+        if phase == Phase.NONE:
+            return Dispatch(request, request.setpoint_kw if request.released else target_kw)
+        # Nobody asked for the charging or the recovery, so what the fleet cannot take is no error.
+        return Dispatch(
+            Request(setpoint_kw if phase == Phase.SHED else target_kw, request.baseline_kw), target_kw, phase
+        )
+
+    def _phase(self, time_s: float, baseline_kw: float, battery: Battery) -> tuple[Phase, PeakEvent | None]:
+        live = [event for event in self.events if _ahead_from_s(event) <= time_s < event.over_s]
+        if live:
+            event = max(live, key=lambda one: (time_s >= one.start_s, one.promised_kw(baseline_kw)))
+            if time_s >= self._recovery_ends_s:
+                self._usual_kwh = battery.stored_kwh
+            self._recovery_share, self._recovery_ends_s = event.recovery_share, time_s + LONGEST_RECOVERY_S
+            return Phase.SHED if time_s >= event.start_s else Phase.AHEAD, event
+        if time_s < self._recovery_ends_s and not self._recovery_effort(battery):
+            self._recovery_ends_s = 0.0
+        return Phase.RECOVERY if time_s < self._recovery_ends_s else Phase.NONE, None
+
+    def _recovery_effort(self, battery: Battery) -> float:
+        """From 1 while the fleet is far below its charge before the event, to 0 once it is back."""
+        lacking_kwh = self._usual_kwh - battery.stored_kwh
+        if lacking_kwh <= 0 or not battery.capacity_kwh:
+            return 0.0
+        return min(_LEAST_TAPER + lacking_kwh / (_TAPER_SHARE * battery.capacity_kwh), 1.0)
+
+
+def _ahead_from_s(event: PeakEvent) -> float:
+    return max(event.announced_s, event.start_s - LONGEST_AHEAD_S) if event.ahead_share else event.start_s
+
+
+def _ahead_kw(event: PeakEvent, baseline_kw: float, natural_kw: float) -> float:
+    ahead_s = event.start_s - max(_ahead_from_s(event), 0.0)
+    wanted_kw = _STORED_AHEAD_SHARE * event.promised_kw(baseline_kw) * (event.end_s - event.start_s) / ahead_s
+    return min(wanted_kw, event.ahead_share * natural_kw)
