@@ -51,13 +51,14 @@ class _OpenRound:
             self.closed_kw_s += passed_s * self.power_kw
 
     def mean_kw(self) -> float | None:
-        """Time behind a closed relay with no reading counts as the rest of that time does."""
+        """Time behind a closed relay with no reading counts as the rest of that time does, or as now."""
         if not self.open_s + self.closed_s:
             return self.power_kw
-        if self.closed_s and not self.measured_closed_s:
+        newest_kw = self.power_kw if self.is_closed else None
+        closed_kw = self.closed_kw_s / self.measured_closed_s if self.measured_closed_s else newest_kw
+        if self.closed_s and closed_kw is None:
             return None
-        closed_kw_s = self.closed_kw_s * self.closed_s / (self.measured_closed_s or 1.0)
-        return (closed_kw_s + self.open_kw_s) / (self.open_s + self.closed_s)
+        return ((closed_kw or 0.0) * self.closed_s + self.open_kw_s) / (self.open_s + self.closed_s)
 
 
 class Member:
