@@ -53,6 +53,8 @@ class PendingRound:
     on: NDArray[Any]
     closing: Closing | None = None
     switches: Switches = field(default_factory=Switches)
+    restarted: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    """The loads whose host has just joined."""
     power_nw: list[int] = field(default_factory=lambda: [0] * len(Kind))
     """For each `Kind`."""
     uncontrolled_nw: int = 0
@@ -70,6 +72,8 @@ class PendingRound:
             theirs = unpack_switches(reading, len(state))
             theirs.load = np.arange(len(self.state))[positions][theirs.load]
             self.switches = Switches.join([self.switches, theirs])
+        if reading.restarted:
+            self.restarted = np.concatenate([self.restarted, np.arange(len(self.state))[positions]])
         self.on = self.on.astype(np.result_type(self.on, on), copy=False)
         self.state[positions], self.on[positions] = state, on
         self._add_power(reading.power_nw)

@@ -62,7 +62,7 @@ class Emulator:
         self._has_others, self._no_mean_kw = bool(loads.kind.any()), np.broadcast_to(np.nan, count)
         self._paper_rows = np.flatnonzero(loads.kind == Kind.PAPER) if self._has_others else slice(None)
         self.loads = Loads(fleet, population.stocks, seed, round_s)
-        self.last_round = 0
+        self._first_round = self.last_round = 0
 
     def step(
         self,
@@ -79,6 +79,7 @@ class Emulator:
         if not isinstance(weather, Weather):
             weather = Weather(weather, clock_s=(round_number - 1) * self._round_s)
         if not self.last_round:
+            self._first_round = round_number
             self.loads.begin(round_number, weather, self._fleet.start == "steady")
         self.last_round = round_number
         roster = self._population.roster
@@ -142,6 +143,7 @@ class Emulator:
             round=self.last_round,
             first=first,
             states=pack_states(outcome.state, outcome.on.astype(bool, copy=False)),
+            restarted=self.last_round == self._first_round > 1,
             steps=self.loads.steps,
             switches=pack_switches(self.loads.switches, len(outcome)),
             power_nw=power_nw,

@@ -29,6 +29,8 @@ class Reading(BaseModel):
     first: int
     states: str
     """Each load's rule at the start of the round, and whether it runs at the end."""
+    restarted: bool = False
+    """The loads' process joined in this round, so they began with a lockout, whatever they did before."""
     steps: int = Field(ge=1, le=_MOST_STEPS)
     switches: str
     """Those within the round, at the start of any of its `steps` but the first."""

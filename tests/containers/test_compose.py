@@ -53,6 +53,16 @@ def test_a_thousand_agents_in_four_containers_equal_simulate(stack, processes, t
     }
 
 
+def test_a_mixed_fleet_in_containers_equals_simulate(stack, processes, tmp_path):
+    before = stack.runs()
+    settings = {"scenario": "neighbourhood", "rounds": 30, "speed": "max", "dashboard": "off"}
+    stack.compose("up", "--exit-code-from", "aggregator", flags="--agents 100", **settings)
+    processes.run("simulate", "neighbourhood", "--rounds", 30, "--agents", 100, "--out", "memory")
+
+    (run,) = stack.runs() - before
+    assert (run / "rounds.csv").read_text() == (tmp_path / "memory/rounds.csv").read_text()
+
+
 def test_ten_agents_in_ten_containers_with_own_files_over_tls(stack, processes, tmp_path):
     write_own_inputs(tmp_path / "inputs")
     before = stack.runs()

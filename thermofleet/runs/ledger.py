@@ -56,6 +56,7 @@ class Ledger(Stateful):
             rounding = (pending.relaxed - pending.on) * (state == State.AVAILABLE)
             relaxed_kw += (info.rated_kw[:loads] * rounding).sum()
         running = pending.on > 0
+        self.audit.forget_runs(pending.restarted)
         found = self.audit.check(
             now.round, running, state != np.uint8(State.UNMETERED), info, pending.switches
         )

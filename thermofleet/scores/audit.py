@@ -57,6 +57,10 @@ class Audit(Stateful):
         # This fills in what a checkpoint of release 0.1.0 lacks.
         self.admit(np.zeros(0, dtype=bool), known_off=False)
 
+    def forget_runs(self, loads: Ints) -> None:
+        """Their emulation died and began anew, so the ends of their runs were not theirs."""
+        self._started_round[loads] = np.nan
+
     def check(
         self, round_number: int, on: Bools, metered: Bools, info: Parameters, switches: Switches
     ) -> Findings:
