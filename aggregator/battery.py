@@ -120,7 +120,7 @@ class BatteryEstimator:
             self._sample(fleet.parameters, fleet.roster.keys)
         cells, rows, reports = self._cells, self._rows, fleet.newest
         counted = (reports.round[rows] > 0) & ~written_off[rows]
-        if not np.array_equal(counted, self._counted):
+        if np.count_nonzero(counted != self._counted):
             self._count(counted)
         offset_c = reports.temp_c[rows] - cells.middle_c
         # Beyond its edge a load steers itself. The limit also keeps one broken sensor from mattering.

@@ -23,6 +23,8 @@ from fleet_wire.faults.model import Fault, in_outage
 from fleet_wire.protocol.tables import Commands, Reports
 from fleet_wire.protocol.tally import Tally
 
+_NO_COMMANDS = Commands.from_rows([])
+
 
 @dataclass(frozen=True)
 class Conditions:
@@ -113,12 +115,10 @@ class RoundEngine(Stateful):
     def apply(self, now: Conditions, decision: Decision | None) -> Opening:
         """Turn a checked decision into commands. Call it once a round, so that delayed ones come out."""
         decision = decision if self.steers(now) else None
-        commands = Commands.from_rows([])
+        commands = _NO_COMMANDS
         if decision is not None:
-            count = len(decision.on)
-            commands = Commands(np.arange(count), np.full(count, now.round), decision.on)
-            if decision.send is not None:
-                commands = commands.take(decision.send)
+            loads = np.arange(len(decision.on)) if decision.send is None else decision.send.nonzero()[0]
+            commands = Commands(loads, np.full(len(loads), now.round), decision.on[loads])
         sent = self._channel.send(now.round, commands, self.estimate.roster, now.faults)
         relaxed = None if decision is None or decision.relaxed is None else decision.relaxed.copy()
         return Opening(sent, relaxed)
@@ -183,7 +183,7 @@ def _checked(decision: Decision, loads: int, fractional: bool) -> Decision:
     if any(column is not None and column.shape != (loads,) for column in (on, send, relaxed)):
         raise ValueError(f"decide must give one value for each of the {loads} loads")
     for shares in (on if fractional else None, relaxed):
-        if shares is not None and not ((shares >= 0) & (shares <= 1)).all():
+        if shares is not None and np.count_nonzero((shares >= 0) & (shares <= 1)) < loads:
             raise ValueError("relaxed decisions must lie between 0 and 1")
     if not fractional and on.dtype != bool and not ((on == 0) | (on == 1)).all():
         raise ValueError("commands must be true or false")

@@ -25,7 +25,10 @@ class Columns:
         return len(next(iter(vars(self).values())))
 
     def take(self, rows: Bools | Ints | slice) -> Self:
-        return type(self)(**{name: column[rows] for name, column in vars(self).items()})
+        # These columns have been through `__init__` once, which costs more than taking a few rows does.
+        table = object.__new__(type(self))
+        table.__dict__ = {name: column[rows] for name, column in vars(self).items()}
+        return table
 
     def put(self, rows: Bools | Ints | slice, source: Self) -> None:
         for name, column in vars(self).items():

@@ -10,6 +10,10 @@ import numpy as np
 
 from fleet_core.arrays import Floats, Keys
 
+# The SplitMix64 finaliser (Steele, Lea and Flood, 2014). As arrays, which numpy need not convert each time.
+_MULTIPLIERS = np.array(0xBF58476D1CE4E5B9, dtype=np.uint64), np.array(0x94D049BB133111EB, dtype=np.uint64)
+_SHIFTS = [np.array(bits, dtype=np.uint64) for bits in (30, 27, 31, 11)]
+
 
 def keys_of(names: Iterable[str]) -> Keys:
     """The 64-bit key that stands for each name in draws."""
@@ -19,19 +23,23 @@ def keys_of(names: Iterable[str]) -> Keys:
 
 def uniform(seed: int, keys: Keys, round_number: int, purpose: str) -> Floats:
     """One draw from [0, 1) for each key."""
-    bits = keys + keys_of([f"{seed}/{round_number}/{purpose}"])
-    # The SplitMix64 finaliser (Steele, Lea and Flood, 2014). Products wrap on purpose.
-    bits ^= bits >> np.uint64(30)
-    bits *= np.uint64(0xBF58476D1CE4E5B9)
-    bits ^= bits >> np.uint64(27)
-    bits *= np.uint64(0x94D049BB133111EB)
-    bits ^= bits >> np.uint64(31)
-    bits >>= np.uint64(11)
-    return bits.astype(np.float64) * 2.0**-53
+    return _mixed(keys + keys_of([f"{seed}/{round_number}/{purpose}"]))
 
 
 def normal(seed: int, keys: Keys, round_number: int, purpose: str) -> Floats:
     """One standard normal draw for each key, by the Box-Muller transform."""
-    radius = np.sqrt(-2.0 * np.log(1.0 - uniform(seed, keys, round_number, f"{purpose}/radius")))
-    draws: Floats = radius * np.cos(2.0 * np.pi * uniform(seed, keys, round_number, f"{purpose}/angle"))
+    name = f"{seed}/{round_number}/{purpose}"
+    radius, angle = _mixed(keys + keys_of([f"{name}/radius", f"{name}/angle"]).reshape(2, *[1] * keys.ndim))
+    draws: Floats = np.sqrt(-2.0 * np.log(1.0 - radius)) * np.cos(2.0 * np.pi * angle)
     return draws
+
+
+def _mixed(bits: Keys) -> Floats:
+    """Products wrap on purpose."""
+    bits ^= bits >> _SHIFTS[0]
+    bits *= _MULTIPLIERS[0]
+    bits ^= bits >> _SHIFTS[1]
+    bits *= _MULTIPLIERS[1]
+    bits ^= bits >> _SHIFTS[2]
+    bits >>= _SHIFTS[3]
+    return bits.view(np.int64) * 2.0**-53

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fleet_core.arrays import Bools
+from fleet_core.arrays import Bools, Codes
 from fleet_core.loads import rules
 from fleet_core.loads.kinds import Kind
 from fleet_core.loads.model import Weather
@@ -43,14 +43,24 @@ class EmulatedRound:
 
     reports: Transmission[Reports]
     reading: Reading
+    state: Codes
+    """The rule that governed each load."""
 
 
 class Emulator:
     """Some consecutive loads of a fleet, from the commands that reach them to the reports that they send."""
 
     def __init__(
-        self, fleet: FleetSettings, population: Population, seed: int, round_s: float, traced: Sequence[int]
+        self,
+        fleet: FleetSettings,
+        population: Population,
+        seed: int,
+        round_s: float,
+        traced: Sequence[int],
+        packs_states: bool = True,
     ) -> None:
+        """Readings that stay in this process need no `packs_states`."""
+        self._packs_states = packs_states
         self._fleet, self._population, self._seed, self._round_s = fleet, population, seed, round_s
         count = len(population.roster)
         self._traced = [number for number in traced if 0 <= number - population.first < count]
@@ -85,10 +95,11 @@ class Emulator:
         roster = self._population.roster
         wish, commanded, heard = self._take_commands(round_number, arrivals)
         heard.invalid += invalid
-        down = rebooting(faults, roster, self._seed, round_number, self._round_s)
-        outcome = self.loads.step(round_number, weather, wish, commanded, down if down.any() else None)
+        down = rebooting(faults, roster, self._seed, round_number, self._round_s) if faults else None
+        down = down if down is not None and down.any() else None
+        outcome = self.loads.step(round_number, weather, wish, commanded, down)
         reports = self._channel.send(round_number, self._reports(outcome, down), roster, faults)
-        return EmulatedRound(reports, self._reading(outcome, heard, reports.tally))
+        return EmulatedRound(reports, self._reading(outcome, heard, reports.tally), outcome.state)
 
     def _take_commands(
         self, round_number: int, arrivals: Commands
@@ -99,7 +110,7 @@ class Emulator:
         sifted, heard = sift(arrivals, round_number, self._command_round)
         taken = news(sifted, self._command_round)
         fresh = (round_number - taken.round) * self._round_s <= self._fleet.max_command_age_s + 1e-9
-        if not fresh.all():
+        if np.count_nonzero(fresh) < len(fresh):
             taken = taken.take(fresh)
         self._command_round[taken.load] = taken.round
         wish = self.loads.on.astype(np.result_type(self.loads.on, taken.on))
@@ -108,7 +119,7 @@ class Emulator:
         commanded[taken.load] = True
         return wish, commanded, heard
 
-    def _reports(self, outcome: Outcome, down: Bools) -> Reports:
+    def _reports(self, outcome: Outcome, down: Bools | None) -> Reports:
         count, override = len(outcome), rules.overrides(outcome.state, self._heats)
         running_kw, mean_kw = outcome.running_kw, self._no_mean_kw
         if self._has_others:
@@ -123,14 +134,14 @@ class Emulator:
             override_kw=running_kw * override,
             override=override,
             # A sensor has a range, and a report outside it would be discarded.
-            temp_c=outcome.temp_c.round(DECIMALS).clip(MIN_TEMP_C, MAX_TEMP_C),
+            temp_c=np.minimum(np.maximum(outcome.temp_c.round(DECIMALS), MIN_TEMP_C), MAX_TEMP_C),
             on=outcome.on,
             lockout_s=outcome.lockout_s.round(DECIMALS),
             command_round=self._command_round.copy(),
             mean_kw=mean_kw,
             min_on_s=outcome.min_on_s.round(DECIMALS) if self._has_min_on else outcome.min_on_s,
         )
-        return reports.take(~down) if down.any() else reports
+        return reports if down is None else reports.take(~down)
 
     def _reading(self, outcome: Outcome, commands: Tally, reports: Tally) -> Reading:
         parameters, first, temp_c = self._population.parameters, self._population.first, outcome.comfort_c
@@ -142,7 +153,7 @@ class Emulator:
         return Reading(
             round=self.last_round,
             first=first,
-            states=pack_states(outcome.state, outcome.on.astype(bool, copy=False)),
+            states=pack_states(outcome.state, outcome.on > 0) if self._packs_states else "",
             restarted=self.last_round == self._first_round > 1,
             steps=self.loads.steps,
             switches=pack_switches(self.loads.switches, len(outcome)),

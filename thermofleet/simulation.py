@@ -20,7 +20,6 @@ from fleet_core.errors import BadInputError, RunFailedError
 from fleet_wire.faults.channel import Transmission
 from fleet_wire.faults.names import check_load_names
 from fleet_wire.protocol.tables import Commands, Reports
-from fleet_wire.rig.metering import unpack_states
 from load_agent.emulator import Emulator
 from load_agent.population import populate
 from thermofleet.inputs.plan import Plan
@@ -90,7 +89,9 @@ class Simulation:
         with self._ending_on_failure():
             writer = self._recorder or TableWriter(MemoryTables())
             self._run = Experiment(plan, self._controller, writer, watchers)
-            self._emulator = Emulator(fleet, population, run.seed, run.round_s, self._run.traced)
+            self._emulator = Emulator(
+                fleet, population, run.seed, run.round_s, self._run.traced, packs_states=False
+            )
             self._run.admit(population.roster, population.parameters, np.arange(fleet.agents))
 
     @property
@@ -190,9 +191,8 @@ class Simulation:
         now, emulator = pending.conditions, self._emulator
         weather = self._run.plan.weather_at(now.round)
         done = emulator.step(now.round, weather, now.faults, commands.intact, len(commands.corrupted))
-        state, _ = unpack_states(done.reading.states, len(pending.state))
         # Not the reading's on/off: a relaxed controller runs compressors for a share of the round.
-        pending.meter(done.reading, slice(None), state, emulator.loads.on)
+        pending.meter(done.reading, slice(None), done.state, emulator.loads.on)
         pending.traffic.reports.invalid += len(done.reports.corrupted)
         return done.reports.intact
 

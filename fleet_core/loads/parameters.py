@@ -73,7 +73,11 @@ class Parameters(Columns):
     def cooling_c(self) -> Floats:
         """How far below its surroundings a load settles if it never stops. Negative for one that heats."""
         cooling_c = self.resistance_c_per_kw * self.cop * self.rated_kw
-        return np.negative(cooling_c, out=cooling_c, where=self.heats()) if self.kind.any() else cooling_c
+        return (
+            np.negative(cooling_c, out=cooling_c, where=self.heats())
+            if np.count_nonzero(self.kind)
+            else cooling_c
+        )
 
     def surroundings_c(self, ambient_c: float) -> Floats:
         """Where each load settles if it never runs."""
@@ -81,8 +85,8 @@ class Parameters(Columns):
 
     def natural_duty(self, ambient_c: float) -> Floats:
         """The share of time that each load must run to hold the desired temperature."""
-        surroundings_c = self.surroundings_c(ambient_c) if self.kind.any() else ambient_c
-        return np.clip((surroundings_c - self.desired_c) / self.cooling_c(), 0.0, 1.0)
+        surroundings_c = self.surroundings_c(ambient_c) if np.count_nonzero(self.kind) else ambient_c
+        return np.minimum(np.maximum((surroundings_c - self.desired_c) / self.cooling_c(), 0.0), 1.0)
 
     def natural_kw(self, ambient_c: float) -> float:
         """What they all draw together at their natural duty."""

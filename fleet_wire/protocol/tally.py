@@ -1,6 +1,7 @@
 """The fate of messages. Senders and receivers each count what they see; the counts add up."""
 
 from dataclasses import dataclass
+from operator import add
 from typing import TypeVar
 
 import numpy as np
@@ -25,7 +26,7 @@ class Tally:
     invalid: int = 0
 
     def __add__(self, other: "Tally") -> "Tally":
-        return Tally(**{name: count + getattr(other, name) for name, count in vars(self).items()})
+        return Tally(*map(add, vars(self).values(), vars(other).values()))
 
 
 def sift(arrivals: BatchT, round_number: int, newest_round: Ints) -> tuple[BatchT, Tally]:
@@ -33,12 +34,12 @@ def sift(arrivals: BatchT, round_number: int, newest_round: Ints) -> tuple[Batch
 
     `newest_round` is the newest round that the receiver already holds of each load.
     """
-    distinct = arrivals
-    if not (arrivals.load[1:] > arrivals.load[:-1]).all():
-        distinct = arrivals.take(np.lexsort((arrivals.round, arrivals.load)))
+    repeats = np.count_nonzero(arrivals.load[1:] <= arrivals.load[:-1])
+    distinct = arrivals.take(np.lexsort((arrivals.round, arrivals.load))) if repeats else arrivals
     copy = distinct.round == newest_round[distinct.load]
-    copy[1:] |= (distinct.load[1:] == distinct.load[:-1]) & (distinct.round[1:] == distinct.round[:-1])
-    if copy.any():
+    if repeats:
+        copy[1:] |= (distinct.load[1:] == distinct.load[:-1]) & (distinct.round[1:] == distinct.round[:-1])
+    if np.count_nonzero(copy):
         distinct = distinct.take(~copy)
     late = int(np.count_nonzero(distinct.round < round_number))
     return distinct, Tally(delivered=len(distinct) - late, late=late, duplicate=len(arrivals) - len(distinct))
@@ -48,4 +49,4 @@ def news(sifted: BatchT, newest_round: Ints) -> BatchT:
     """Each load's last message in a sifted batch, if that is newer than what the receiver holds."""
     keep = sifted.round > newest_round[sifted.load]
     keep[:-1] &= sifted.load[:-1] != sifted.load[1:]
-    return sifted if keep.all() else sifted.take(keep)
+    return sifted if np.count_nonzero(keep) == len(keep) else sifted.take(keep)

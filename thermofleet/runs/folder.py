@@ -8,6 +8,7 @@ import re
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
@@ -22,6 +23,7 @@ TABLES = (ROUNDS, NETWORK, TRACES, LOADS)
 EXTERNAL = "external.csv"
 """Only in a run that external devices joined."""
 DEFAULT_PARENT = Path("runs")
+_APPENDING = os.O_WRONLY | os.O_CREAT | os.O_APPEND | getattr(os, "O_BINARY", 0)
 
 
 class RunFolder:
@@ -82,14 +84,20 @@ class RunFolder:
                 partial.unlink(missing_ok=True)
 
     def append(self, name: str, rows: Iterable[Sequence[object]]) -> None:
-        content = csv_bytes(rows)
-        with self.writing(name), (self.path / name).open("ab", buffering=0) as table:
-            whole_bytes = table.tell()
+        # Three times a round, so without the layers of `open` and `Path`.
+        content, written = csv_bytes(rows), 0
+        try:
+            table = os.open(f"{self.path}{os.sep}{name}", _APPENDING, 0o666)
             try:
-                while content:
-                    content = content[table.write(content) :]
+                while written < len(content):
+                    written += os.write(table, content[written:])
             except OSError:
-                os.ftruncate(table.fileno(), whole_bytes)
+                os.ftruncate(table, os.fstat(table).st_size - written)
+                raise
+            finally:
+                os.close(table)
+        except OSError:
+            with self.writing(name):
                 raise
 
     def save_summary(self, summary: Mapping[str, Any]) -> None:
@@ -150,7 +158,12 @@ class RunFolder:
 
 def csv_bytes(rows: Iterable[Sequence[object]]) -> bytes:
     """Cells are numbers, load ids and fixed words, so none needs quoting."""
-    return "".join([",".join(map(str, row)) + "\n" for row in rows]).encode()
+    return "".join([_row_format(len(row)) % tuple(row) for row in rows]).encode()
+
+
+@cache
+def _row_format(cells: int) -> str:
+    return ",".join(["%s"] * cells) + "\n"
 
 
 def fresh_names(parent: Path, name: str) -> Iterator[Path]:

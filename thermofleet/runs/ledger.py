@@ -53,7 +53,7 @@ class Ledger(Stateful):
         now, state, loads = pending.conditions, pending.state, len(pending.state)
         power_kw = relaxed_kw = sum(pending.power_nw) / NW_PER_KW
         if pending.relaxed is not None:
-            rounding = (pending.relaxed - pending.on) * (state == State.AVAILABLE)
+            rounding = (pending.relaxed - pending.on) * (state == int(State.AVAILABLE))
             relaxed_kw += (info.rated_kw[:loads] * rounding).sum()
         running = pending.on > 0
         self.audit.forget_runs(pending.restarted)
@@ -145,4 +145,4 @@ class Ledger(Stateful):
 
 def _tidy(value: float) -> float:
     """Rounded for the file, and never -0.0."""
-    return round(float(value), _DECIMALS) + 0.0
+    return round(float(value), _DECIMALS) + 0.0 if value else 0.0

@@ -70,9 +70,9 @@ class Audit(Stateful):
         seen_off, was_metered = self._seen_off[:count], self._was_metered[:count]
         if len(switched):
             first_on = on ^ (np.bincount(switched, minlength=count) % 2 == 1)
-        changed = np.flatnonzero(metered & (first_on == seen_off))
+        changed = (metered & (first_on == seen_off)).nonzero()[0]
         self._switch(found, info, changed, np.full(len(changed), round_number - 1.0))
-        if not (metered.all() and was_metered.all()):
+        if np.count_nonzero(metered & was_metered) < count:
             # Nobody saw when these runs began, or whether they went on.
             self._started_round[:count][~(metered & was_metered)] = np.nan
             was_metered[:] = metered
