@@ -46,6 +46,8 @@ class Dispatcher(Stateful):
     ) -> Dispatch:
         """Call it once for each round, in order."""
         phase, event = self._phase(time_s, request.baseline_kw, battery)
+        if request.is_live and phase != Phase.SHED:
+            phase, event = Phase.NONE, None
         if phase == Phase.NONE and not self._is_governed:
             self._governor.look_away()
             return Dispatch(request, request.setpoint_kw)

@@ -53,7 +53,7 @@ class RoundLoop:
     async def _play(self) -> None:
         run, clock = self._run, self._clock
         self._rig.start()
-        self._session.open(self._service.hear)
+        self._session.open(self._service.hear, self._service.inbox.discard)
         await self._gather()
         clock.restart()
         while run.next_round <= run.rounds:

@@ -42,6 +42,8 @@ class Run(Stateful, ABC):
         self.dispatcher = Dispatcher(engine.round_s, engine.settings.governor)
         self._estimator = BatteryEstimator(engine.round_s)
         self.next_round = 1
+        self.is_catching_up = False
+        """Whether the loads ran the round that has begun without the aggregator."""
         self.pending: dict[int, PendingRound] = {}
         """The rounds that have opened and are not yet written, oldest first."""
         self.first_info = Parameters.from_rows([])
@@ -80,6 +82,7 @@ class Run(Stateful, ABC):
     def begin_round(self, aggregator_away: bool = False) -> Conditions:
         number = self.next_round
         self._began_at, self._thought_s = time.perf_counter(), 0.0
+        self.is_catching_up = aggregator_away
         ambient_c, faults = self.environment(number)
         estimate, natural_draw_kw = self.engine.estimate, _once(self.natural_draw_kw, number, ambient_c)
         battery = self._estimator.estimate(estimate, estimate.written_off(number - 1), ambient_c)

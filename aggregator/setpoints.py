@@ -14,6 +14,8 @@ class Request(NamedTuple):
     baseline_kw: float
     released: bool = False
     """Nothing is asked: the controller rests, and the loads run on their thermostats."""
+    is_live: bool = False
+    """Somebody asks for it now, so it comes before charging ahead of an event, and before a recovery."""
 
 
 class SetpointSource(Stateful, ABC):

@@ -77,6 +77,11 @@ class Simulation:
         watchers: Sequence[Watcher],
     ) -> None:
         fleet, run = plan.scenario.fleet, plan.scenario.run
+        if plan.scenario.signal.listens:
+            raise BadInputError(
+                "live requests reach only `thermofleet run` and `thermofleet aggregator`. "
+                "To replay one of their runs in memory, name its folder"
+            )
         self._controller = make_controller(plan.scenario.controller) if given is None else given
         # The thermostat controller does nothing, which is right for a round that the caller decides.
         self._learner = Thermostat() if given is None else given

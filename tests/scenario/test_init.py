@@ -35,10 +35,14 @@ def test_the_example_fleet_drives_a_run(processes, tmp_path):
 
 def test_the_starter_holds_every_key_and_each_can_be_switched_on(tmp_path):
     text = re.sub(r"^# (?=\w+ = |\[\[)", "", TEMPLATE.read_text(), flags=re.MULTILINE)
-    # It is the one key that excludes another.
-    (tmp_path / "all.toml").write_text(text.replace("duration_s =", "# duration_s ="))
+    # These exclude others.
+    given = {("run", "duration_s"), ("signal", "topic")}
+    for _, key in given:
+        text = text.replace(f"\n{key} =", f"\n# {key} =", 1)
+    openadr = re.search(r"^# \[signal.openadr\]\n(.+\n)+", text, flags=re.MULTILINE)[0]
+    (tmp_path / "all.toml").write_text(text.replace(openadr, ""))
+    (tmp_path / "openadr.toml").write_text(openadr.removeprefix("# "))
     scenario = load_scenario(tmp_path / "all.toml")
-    given = {("run", "duration_s")}
 
     def gather(section, path):
         for key in getattr(section, "model_fields_set", ()):
@@ -48,6 +52,7 @@ def test_the_starter_holds_every_key_and_each_can_be_switched_on(tmp_path):
                 gather(entry, (*path, key))
 
     gather(scenario, ())
+    gather(load_scenario(tmp_path / "openadr.toml"), ())
     assert given == set(all_keys(Scenario))
 
 

@@ -19,7 +19,7 @@ from fleet_wire.mqtt.link import Links
 from load_agent.host import HostOrders, host_agents
 from tests.support.fleet import ROOT
 from thermofleet.inputs.plan import make_plan
-from thermofleet.mqtt.aggregating import round_loop
+from thermofleet.mqtt.aggregating import live_topics, round_loop
 from thermofleet.runs.experiment import Experiment
 from thermofleet.runs.tables import MemoryTables, TableWriter
 from thermofleet.scenario.files import load_scenario
@@ -88,6 +88,7 @@ class Wire:
         self.loses = lambda topic, payload: False
         self._selector = JumpingSelector()
         monkeypatch.setattr(time, "monotonic", lambda: self._selector.now_s)
+        monkeypatch.setattr(time, "time", lambda: 1.8e9 + self._selector.now_s)
         monkeypatch.setattr(Links, "open", lambda links, *arguments: self._open(links, *arguments))
         monkeypatch.setattr(Links, "_keep_alive", lambda links: asyncio.sleep(0))
 
@@ -178,7 +179,7 @@ class Fleet:
         await host_agents(ACCESS, HostOrders(scenario.fleet, scenario.run.seed, None, (0, 1), "h", 120.0))
 
     async def aggregator(self, loads=None, think=think_in_place, checkpoint=None):
-        async with open_session(ACCESS, 120.0, 0.0) as self.session:
+        async with open_session(ACCESS, 120.0, 0.0, live_topics(self.plan)) as self.session:
             attendance = Attendance(120.0, loads)
             await round_loop(self.session, self.state.run, self.state, attendance, think, checkpoint).play()
 

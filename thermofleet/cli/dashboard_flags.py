@@ -55,6 +55,8 @@ class DashboardFlags:
 
     def default_speed(self, scenario: "Scenario") -> float | None:
         """The pace where --speed is not given. None is lockstep."""
+        if scenario.signal.listens or scenario.run.endless:
+            return 1.0
         if self == DashboardFlags():
             return None
         fleet = scenario.fleet

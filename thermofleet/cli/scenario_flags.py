@@ -16,10 +16,13 @@ _KEY_OF_FLAG = {
     "hub_size": "fleet.hub_size",
     "rounds": "run.rounds",
     "duration": "run.duration_s",
+    "endless": "run.endless",
     "seed": "run.seed",
     "controller": "controller.name",
     "drop": "drop",
     "signal": "signal.file",
+    "signal_topic": "signal.topic",
+    "openadr": "signal.openadr.url",
     "signal_sheet": "signal.sheet",
     "signal_column": "signal.column",
     "signal_time": "signal.time",
@@ -42,6 +45,8 @@ _KEY_OF_FLAG = {
     "fleet": "fleet.file",
     "fleet_sheet": "fleet.sheet",
 }
+
+_LIVE = "Requests from outside"
 
 Out = Annotated[
     Path | None,
@@ -66,6 +71,7 @@ class ScenarioFlags:
     hub_size: Annotated[int | None, _flag("K", "How many loads share a connection.")] = None
     rounds: Annotated[int | None, _flag("N", "How many rounds to run.")] = None
     duration: Annotated[str | None, _flag("TIME", "Or how much simulated time, such as 6h.")] = None
+    endless: Annotated[bool | None, _flag("", "Or go on until Ctrl-C.", "--endless")] = None
     seed: Annotated[int | None, _flag("N", "Fixes every random draw.")] = None
     controller: Annotated[
         str | None, _flag("NAME", "bogd, bogd-plus, priority-stack, thermostat, or my_module:MyClass.")
@@ -77,6 +83,8 @@ class ScenarioFlags:
     signal: Annotated[
         str | None, _input("FILE", "A regulation signal, a setpoint or grid frequency, as CSV, text or xlsx.")
     ] = None
+    signal_topic: Annotated[str | None, _flag("TOPIC", "Follow the kW published here.", panel=_LIVE)] = None
+    openadr: Annotated[str | None, _flag("URL", "Follow this OpenADR 2.0b server.", panel=_LIVE)] = None
     signal_sheet: Annotated[str | None, _input("NAME", "Which sheet, or which table of a text file.")] = None
     signal_column: Annotated[
         str | None, _input("NAME", "Which column or day, by heading or number. `all` joins the days.")
@@ -125,8 +133,11 @@ class ScenarioFlags:
     def overrides(self) -> dict[str, object]:
         from thermofleet.scenario.overrides import parse_assignment
 
-        if self.rounds is not None and self.duration is not None:
-            raise BadInputError("--rounds and --duration both give the run's length: keep one")
+        lengths = [
+            f"--{flag}" for flag in ("rounds", "duration", "endless") if getattr(self, flag) is not None
+        ]
+        if len(lengths) > 1:
+            raise BadInputError(f"{lengths[0]} and {lengths[1]} both give the run's length: keep one")
         flagged = {key: getattr(self, flag) for flag, key in _KEY_OF_FLAG.items()}
         given = {key: value for key, value in flagged.items() if value is not None}
         return dict(map(parse_assignment, self.assignments or [])) | given

@@ -2,12 +2,14 @@
 
 import logging
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from fleet_core.arrays import Floats
+from aggregator.live.source import Change
+from fleet_core.arrays import Floats, Ints
 from fleet_core.errors import BadInputError
 from fleet_core.loads.kinds import Kind
 from fleet_core.loads.model import Weather
@@ -17,11 +19,12 @@ from thermofleet.inputs import kept
 from thermofleet.inputs.fleet_advice import HOUSE_KINDS, check_kinds, kinds_in
 from thermofleet.inputs.fleet_file import FleetFile, check_loads, read_fleet
 from thermofleet.inputs.reach import emulated_sample, warn_of_reach
-from thermofleet.inputs.setpoint import Signal, built_in_signal, scaled_signal
+from thermofleet.inputs.recording import HEADER, REQUESTS, read_recording, recorded_rounds, recording_lines
+from thermofleet.inputs.setpoint import Signal, built_in_signal, planned_rows, scaled_signal
 from thermofleet.inputs.signal_file import SignalSeries, read_signal
 from thermofleet.inputs.tables.stamps import spell_duration
 from thermofleet.inputs.weather_file import WeatherSeries, read_weather
-from thermofleet.scenario.model import MAX_ROUNDS, RunSettings, Scenario
+from thermofleet.scenario.model import ENDLESS_ROUNDS, MAX_ROUNDS, RunSettings, Scenario
 from thermofleet.scenario.signal import SIGNAL_FILE_KEYS
 from thermofleet.scenario.weather import WEATHER_FILE_KEYS
 
@@ -46,13 +49,26 @@ class Plan:
     weather_series: WeatherSeries | None = None
     accounts: tuple[str, ...] = ()
     """A line on each file that was read."""
+    requests: Sequence[Change] | None = None
+    """The live setpoints of an earlier run, to replay."""
 
     def weather_at(self, round_number: int) -> Weather:
-        row = round_number - 1
-        clock_s = self.scenario.weather.time_of_day_s + row * self.scenario.run.round_s
+        """Past the plan's end it stays as it was, but for a run that could have been stopped anywhere."""
+        run, weather, row = self.scenario.run, self.scenario.weather, round_number - 1
+        clock_s = weather.time_of_day_s + row * run.round_s
+        if row >= len(self.ambient_c):
+            if weather.file is None and (self.is_recorded or self.requests is not None):
+                ambient_c = _sine_c(self.scenario, np.array([row])).item()
+                return Weather(ambient_c, weather.solar_w_per_m2, weather.humidity, clock_s)
+            row = -1
         return Weather(
             self.ambient_c.item(row), self.solar_w_per_m2.item(row), self.humidity.item(row), clock_s
         )
+
+    @property
+    def is_recorded(self) -> bool:
+        """Whether only the run itself will show what it was asked, or for how long."""
+        return self.scenario.signal.listens or self.scenario.run.endless
 
     def keep_inputs(self, folder: Path) -> Scenario:
         """Write the values read from files into a run's folder, and return a scenario that names them."""
@@ -60,6 +76,11 @@ class Plan:
         if self.signal_series is not None:
             file = kept.keep(folder, "signal.csv", kept.signal_lines(self.signal_series))
             changes["signal"] = {**dict.fromkeys(SIGNAL_FILE_KEYS), "file": file}
+        if self.is_recorded:
+            (folder / REQUESTS).write_text(HEADER + "\n")
+            changes["signal"] = {"recording": REQUESTS}
+        elif self.requests is not None:
+            changes["signal"] = {"recording": kept.keep(folder, REQUESTS, recording_lines(self.requests))}
         if self.weather_series is not None:
             file = kept.keep(folder, "weather.csv", kept.weather_lines(self.weather_series))
             # Whatever gaps were allowed in the original are in the copy too.
@@ -79,6 +100,31 @@ class Plan:
 
 def make_plan(scenario: Scenario) -> Plan:
     """Read the scenario's files, and say in the log what was read."""
+    if scenario.run.endless and (scenario.signal.file or scenario.weather.file):
+        raise BadInputError("a run that reads its signal or weather from a file must end: give --duration")
+    if scenario.signal.recording is not None:
+        return _replay(scenario, Path(scenario.signal.recording))
+    return _plan(scenario)
+
+
+def _replay(scenario: Scenario, recording: Path) -> Plan:
+    """As far as the recorded run got."""
+    if scenario.signal.file is not None:
+        raise BadInputError("signal.recording and signal.file both give the setpoint: keep one")
+    requests, rounds = read_recording(recording), recorded_rounds(recording)
+    if rounds is None and scenario.run.endless:
+        raise BadInputError(f"no rounds.csv beside {recording} says how long its run was: give --duration")
+    plan = _plan(scenario)
+    if (rounds := min(rounds or ENDLESS_ROUNDS, plan.scenario.run.rounds)) > MAX_ROUNDS:
+        raise BadInputError(
+            f"the run has {rounds:,} rounds, past {MAX_ROUNDS:,}: replay a part, with --rounds"
+        )
+    _log.info("Replaying %s rounds, as they were asked", f"{rounds:,}")
+    run = plan.scenario.run.model_copy(update={"rounds": rounds, "endless": False})
+    return replace(plan, scenario=plan.scenario.model_copy(update={"run": run}), requests=requests)
+
+
+def _plan(scenario: Scenario) -> Plan:
     file = scenario.signal.file
     series = None if file is None else read_signal(Path(file), scenario.signal)
     run = _settled_run(scenario.run, series)
@@ -122,6 +168,9 @@ def _resolve_fleet_file(fleet: FleetSettings) -> tuple[FleetSettings, FleetFile 
 
 def _settled_run(run: RunSettings, series: SignalSeries | None) -> RunSettings:
     """A signal file sets the step and the length, unless the scenario does."""
+    if run.endless:
+        # As a long run would have it, and written down, so that a replay traces the same loads.
+        return run if run.traced_loads is not None else run.model_copy(update={"traced_loads": 4})
     round_s, rounds, told = run.round_s, run.rounds, run.model_fields_set
     if series is not None and "round_s" not in told:
         round_s = series.step_s
@@ -167,19 +216,23 @@ def _file_signal(scenario: Scenario, series: SignalSeries) -> tuple[Signal, Sign
 
 def _weather(scenario: Scenario, for_houses: bool) -> tuple[dict[str, Floats], WeatherSeries | None]:
     """`temp_c`, `solar_w_per_m2` and `humidity` at the start of each round."""
-    run, weather = scenario.run, scenario.weather
+    run, weather, rows = scenario.run, scenario.weather, planned_rows(scenario.run)
     columns = {
-        name: np.broadcast_to(getattr(weather, name), run.rounds) for name in ("solar_w_per_m2", "humidity")
+        name: np.broadcast_to(getattr(weather, name), len(rows)) for name in ("solar_w_per_m2", "humidity")
     }
     if weather.file is None:
-        # The paper counts t from 1 in its sine.
-        phase = np.pi * np.arange(1, run.rounds + 1) * run.round_s / weather.half_period_s
-        return columns | {"temp_c": weather.mean_c + weather.swing_c * np.sin(phase)}, None
+        return columns | {"temp_c": _sine_c(scenario, rows)}, None
     series = read_weather(Path(weather.file), weather, (run.rounds - 1) * run.round_s, for_houses=for_houses)
     starts_s = np.arange(run.rounds) * run.round_s
     return columns | {
         name: np.interp(starts_s, series.times_s, one) for name, one in series.columns.items()
     }, series
+
+
+def _sine_c(scenario: Scenario, rows: Ints) -> Floats:
+    # The paper counts t from 1 in its sine.
+    phase = np.pi * (rows + 1) * scenario.run.round_s / scenario.weather.half_period_s
+    return scenario.weather.mean_c + scenario.weather.swing_c * np.sin(phase)
 
 
 def _advise(scenario: Scenario, ambient_c: Floats, table: FleetTable | None, kinds: set[Kind]) -> None:

@@ -1,19 +1,21 @@
 """The setpoint of each round."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
-from fleet_core.arrays import Floats
+from fleet_core.arrays import Floats, Ints
 from fleet_core.draws import keys_of, normal, uniform
-from thermofleet.scenario.model import Scenario
+from thermofleet.scenario.model import RunSettings, Scenario
 from thermofleet.scenario.signal import SetpointChange, SignalSettings
 
 Meaning = Literal["regulation", "setpoint_kw", "deviation_kw"]
 
 CAPACITY_SHARE = 0.2
+_ROUNDS_PLANNED_OF_ENDLESS = 2000
 _REGD_WAVES = 96
 _REGD_PERIODS_S = (40.0, 1100.0)
 _REGD_STD = 0.63
@@ -29,10 +31,15 @@ class Signal:
     """None follows the fleet's natural draw."""
     capacity_kw: float | None = None
     """None is `CAPACITY_SHARE` of the baseline."""
+    generate: Callable[[Ints], Floats] | None = None
+    """Gives the values of any rows, for a run that outlasts `values`."""
 
     def at(self, round_number: int, natural_draw_kw: Callable[[], float]) -> tuple[float, float]:
         """The round's setpoint and baseline. `natural_draw_kw` is the fleet's, at the round's weather."""
-        value = self.values.item(round_number - 1)
+        if round_number > len(self.values) and self.generate is not None:
+            value = self.generate(np.array([round_number - 1])).item()
+        else:
+            value = self.values.item(round_number - 1)
         # Rounded, because the last bits of a sum depend on the order in which the loads joined.
         baseline_kw = self.baseline_kw or round(natural_draw_kw(), 3)
         if self.meaning == "regulation":
@@ -47,22 +54,30 @@ def scaled_signal(settings: SignalSettings, values: Floats, meaning: Meaning) ->
     return Signal(values, meaning, baseline_kw, settings.capacity_kw)
 
 
+def planned_rows(run: RunSettings) -> Ints:
+    """The rounds, from 0, whose weather and signal are worked out ahead. Later ones get theirs when due."""
+    return np.arange(_ROUNDS_PLANNED_OF_ENDLESS if run.endless else run.rounds, dtype=np.int64)
+
+
 def built_in_signal(scenario: Scenario) -> Signal:
-    run, signal, loads = scenario.run, scenario.signal, scenario.fleet.agents
-    if signal.kind == "none":
-        return scaled_signal(signal, np.zeros(run.rounds), "deviation_kw")
+    signal, generate = scenario.signal, partial(_generated, scenario)
+    meaning: Meaning = "regulation" if signal.kind == "synthetic-regd" else "deviation_kw"
+    if signal.is_the_papers and signal.baseline_kw is None:
+        signal = signal.model_copy(update={"baseline_kw": signal.mean_kw_per_load * scenario.fleet.agents})
+    return replace(scaled_signal(signal, generate(planned_rows(scenario.run)), meaning), generate=generate)
+
+
+def _generated(scenario: Scenario, rows: Ints) -> Floats:
+    run, signal = scenario.run, scenario.signal
+    if signal.asks_nothing:
+        return np.zeros(len(rows))
     if signal.kind == "synthetic-regd":
-        return scaled_signal(
-            signal,
-            synthetic_regd(run.seed, np.arange(run.rounds, dtype=np.float64) * run.round_s),
-            "regulation",
-        )
+        return synthetic_regd(run.seed, rows.astype(np.float64) * run.round_s)
     # The paper's: a constant plus Gaussian steps, each held for a few rounds.
-    steps = (np.arange(run.rounds) // signal.hold_rounds).astype(np.uint64)
+    steps = (rows // signal.hold_rounds).astype(np.uint64)
     # An odd multiplier spreads consecutive steps over the 64 bits of a key.
     draws = normal(run.seed, steps * np.uint64(0x9E3779B97F4A7C15), 0, "signal")
-    signal = signal.model_copy(update={"baseline_kw": signal.baseline_kw or signal.mean_kw_per_load * loads})
-    return scaled_signal(signal, signal.std_kw_per_load * loads * draws, "deviation_kw")
+    return signal.std_kw_per_load * scenario.fleet.agents * draws
 
 
 def synthetic_regd(seed: int, times_s: Floats) -> Floats:

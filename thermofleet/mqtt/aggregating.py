@@ -12,6 +12,7 @@ from aggregator.controller import Controller
 from aggregator.controller_thread import Think, run_beside_controller
 from aggregator.controllers import make_controller
 from aggregator.hosts import Hosts
+from aggregator.live.openadr import check_openadr
 from aggregator.round_loop import RoundLoop
 from aggregator.run_state import RunState
 from aggregator.service import Service
@@ -21,6 +22,7 @@ from fleet_wire.faults.names import check_load_names
 from fleet_wire.mqtt.access import Access
 from load_agent.population import connection_count, slice_of
 from thermofleet.inputs.plan import Plan, make_plan
+from thermofleet.inputs.recording import REQUESTS
 from thermofleet.mqtt.nodelay_hint import NodelayHint
 from thermofleet.mqtt.rig_server import RigServer
 from thermofleet.mqtt.speed import parse_speed
@@ -29,7 +31,7 @@ from thermofleet.results.result import Result
 from thermofleet.runs.experiment import Experiment
 from thermofleet.runs.folder import CHECKPOINT, EXTERNAL, ROUNDS, SCENARIO, TABLES, RunFolder
 from thermofleet.runs.watcher import Watcher
-from thermofleet.scenario.files import load_scenario
+from thermofleet.scenario.files import FILE_KEYS, load_scenario
 from thermofleet.scenario.model import Scenario
 
 _log = logging.getLogger(__name__)
@@ -47,6 +49,17 @@ def controller_for_the_wire(scenario: Scenario, given: Controller | None = None)
     return controller
 
 
+def check_live(plan: Plan, speed: float | None) -> None:
+    signal = plan.scenario.signal
+    if signal.listens and signal.openadr is not None:
+        check_openadr(signal.openadr, speed)
+
+
+def live_topics(plan: Plan) -> list[str]:
+    signal = plan.scenario.signal
+    return [signal.topic] if signal.listens and signal.topic else []
+
+
 def round_loop(
     session: Session,
     experiment: Experiment,
@@ -60,6 +73,8 @@ def round_loop(
     hosts = Hosts(partial(slice_of, fleet), connection_count(fleet), attendance.hosts, session.losses)
     admission = Admission(session, service, experiment, hosts, attendance, fleet.agents)
     rig = RigServer(session, service, experiment, admission, state)
+    if experiment.live is not None:
+        experiment.live.start(session, state.speed)
     return RoundLoop(session, state, service, admission, rig, think, checkpoint)
 
 
@@ -83,10 +98,11 @@ def aggregate(
     watchers: Sequence[Watcher] = (),
 ) -> Result:
     controller = controller_for_the_wire(plan.scenario)
+    check_live(plan, speed)
     RunFolder.check_free(out)
 
     async def main(think: Think) -> tuple[Recorder, Session]:
-        async with open_session(access, attendance.wait_s, CLAIM_S) as session:
+        async with open_session(access, attendance.wait_s, CLAIM_S, live_topics(plan)) as session:
             recorder = Recorder.begin(plan, out, "mqtt", str(access.address))
             with recorder.finishing_on_failure():
                 experiment = Experiment(plan, controller, recorder, [*watchers, NodelayHint()])
@@ -104,7 +120,7 @@ def check_resumable(path: Path, overrides: Mapping[str, object]) -> None:
     """The flags that began the run may be repeated, but a run cannot change halfway."""
     if not os.path.lexists(path / SCENARIO):
         raise BadInputError(f"{path} holds no {SCENARIO}: --resume needs the folder of a run that has begun")
-    if load_scenario(path, overrides) != load_scenario(path):
+    if _as_begun(load_scenario(path, overrides), path) != _as_begun(load_scenario(path), path):
         raise BadInputError("--resume goes on by the run's own scenario: leave out the flags that change it")
 
 
@@ -113,7 +129,7 @@ def resume(
 ) -> Result:
     """By the clock that the run had, unless `speed` names another."""
     folder, stored = RunFolder(path), load_scenario(path)
-    plan, pace = make_plan(stored), parse_speed(speed or "max")
+    plan, pace = make_plan(_as_begun(stored, path)), parse_speed(speed or "max")
     controller = controller_for_the_wire(plan.scenario)
     recorder = Recorder(folder, _with_relative_files(stored, path), "mqtt", str(access.address))
     has_checkpoint = (path / CHECKPOINT).exists()
@@ -129,7 +145,7 @@ def resume(
         )
 
     async def main(think: Think) -> Session:
-        async with open_session(access, attendance.wait_s, CLAIM_S) as session:
+        async with open_session(access, attendance.wait_s, CLAIM_S, live_topics(plan)) as session:
             experiment = Experiment(plan, controller, recorder)
             state = RunState(experiment, None)
             checkpoint = _checkpoint(state, path)
@@ -139,6 +155,7 @@ def resume(
             else:
                 recorder.clear_tables()
             state.speed = state.speed if speed is None else pace
+            check_live(plan, state.speed)
             _log.info("Resuming at round %d", experiment.next_round)
             with recorder.finishing_on_failure():
                 experiment.watch(watchers)
@@ -150,16 +167,27 @@ def resume(
 
 
 def _checkpoint(state: RunState, folder: Path) -> Checkpoint:
-    return Checkpoint(state, folder / CHECKPOINT, [folder / table for table in TABLES], [folder / EXTERNAL])
+    return Checkpoint(
+        state,
+        folder / CHECKPOINT,
+        [folder / table for table in TABLES],
+        [folder / EXTERNAL, folder / REQUESTS],
+    )
+
+
+def _as_begun(stored: Scenario, folder: Path) -> Scenario:
+    """A resumed run goes on listening, and adds to its recording."""
+    if stored.signal.recording != str((folder / REQUESTS).absolute()):
+        return stored
+    return stored.model_copy(update={"signal": stored.signal.model_copy(update={"recording": None})})
 
 
 def _with_relative_files(scenario: Scenario, folder: Path) -> Scenario:
     """Loading made the paths absolute. Stored again, they must be relative, or the folder could not move."""
-    sections = {name: getattr(scenario, name) for name in ("fleet", "signal", "weather")}
     root = folder.absolute()
-    moved = {
-        name: section.model_copy(update={"file": Path(section.file).relative_to(root).as_posix()})
-        for name, section in sections.items()
-        if section.file and Path(section.file).is_relative_to(root)
-    }
-    return scenario.model_copy(update=moved)
+    for name, key in FILE_KEYS:
+        section = getattr(scenario, name)
+        if (file := getattr(section, key)) and Path(file).is_relative_to(root):
+            moved = section.model_copy(update={key: Path(file).relative_to(root).as_posix()})
+            scenario = scenario.model_copy(update={name: moved})
+    return scenario

@@ -23,8 +23,10 @@ from load_agent.settings import FleetSettings
 from thermofleet.inputs.plan import Plan
 from thermofleet.mqtt.aggregating import (
     CLAIM_S,
+    check_live,
     controller_for_the_wire,
     finish,
+    live_topics,
     round_loop,
     warn_of_unknown_loads,
 )
@@ -68,13 +70,16 @@ def run_plan(
     processes, is_own_broker = _count_processes(fleet, launch.processes), launch.broker in KINDS
     connections = connection_count(fleet)
     require_files(max(connections // processes, processes))
+    check_live(plan, launch.speed)
     RunFolder.check_free(out)
     if is_own_broker:
         check_fault_loads(plan)
     agents = AgentProcesses()
 
     async def main(access: Access, broker_name: str, think: Think) -> tuple[Recorder, Session]:
-        async with open_session(access, _REACH_BROKER_S, 0.0 if is_own_broker else CLAIM_S) as session:
+        async with open_session(
+            access, _REACH_BROKER_S, 0.0 if is_own_broker else CLAIM_S, live_topics(plan)
+        ) as session:
             recorder = Recorder.begin(plan, out, "mqtt", broker_name, kept)
             with recorder.finishing_on_failure():
                 hints = [] if is_own_broker else [NodelayHint()]

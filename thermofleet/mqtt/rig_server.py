@@ -1,6 +1,7 @@
 """The aggregator's end of the rig: it configures hosts, ticks their rounds, and enters their readings."""
 
 import asyncio
+import math
 
 import numpy as np
 
@@ -35,6 +36,8 @@ from load_agent.population import fingerprint
 from thermofleet.runs.experiment import Experiment
 
 _WEATHER_KNOTS = 1000
+# In an endless run, hosts know the weather this far ahead, and never less than half as far.
+_WEATHER_AHEAD_S = 4 * 86400.0
 # Reports travel on other connections than their host's readings, and can overtake them.
 _ROUNDS_OVERTAKEN = 3
 _MOST_ASKS_TO_RESEND = 30
@@ -60,12 +63,13 @@ class RigServer(Rig):
         self._early: dict[int, list[tuple[Host, Metered]]] = {}
         self._tick: Tick | None = None
         self._must_send_config = True
+        self._renew_config_at = math.inf
         self._open_at_last_heartbeat: set[int] = set()
         self.saved_round = experiment.last_written_round
 
     def start(self) -> None:
         topics = (self._topics.reading, self._topics.hello, self._topics.gone)
-        self._session.routes |= dict.fromkeys(topics, self._on_message)
+        self._session.routes |= dict.fromkeys(topics, self._hear_host)
         self._session.on_up = self._on_up
         self._session.links.start_task(self._keep_in_touch())
 
@@ -73,15 +77,11 @@ class RigServer(Rig):
         self._hosts.forgive()
         self._must_send_config = True
 
-    def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
-        if retained or not self._hear_host(topic, payload):
-            self._service.inbox.discard(topic)
-
     async def _keep_in_touch(self) -> None:
         listening, beat_at_s = Stopwatch(), -HEARTBEAT_EVERY_S
         while True:
             self._hosts.age(listening.read(self._session.link.connection is not None))
-            if self._must_send_config:
+            if self._must_send_config or self._experiment.next_round > self._renew_config_at:
                 self._must_send_config = False
                 self._session.link.publish(self._topics.run_config, self._run_config().encode())
             if self._hosts.share_out() or self._hosts.now_s - beat_at_s >= HEARTBEAT_EVERY_S:
@@ -143,7 +143,9 @@ class RigServer(Rig):
         position = self._experiment.ledger.position_of.item(host.numbers.stop - 1)
         return position < len(pending.state) and pending.state.item(position) == State.UNMETERED
 
-    def _hear_host(self, topic: str, payload: bytes) -> bool:
+    def _hear_host(self, topic: str, payload: bytes, retained: bool) -> bool:
+        if retained:
+            return False
         if topic == self._topics.gone:
             if gone := decode(Gone, payload):
                 self._hosts.on_will(gone.session)
@@ -203,7 +205,12 @@ class RigServer(Rig):
 
     def _run_config(self) -> RunConfig:
         experiment, run = self._experiment, self._experiment.scenario.run
-        knots = np.unique(np.linspace(1, run.rounds, _WEATHER_KNOTS).round().astype(np.int64))
+        first, last = 1, run.rounds
+        if run.endless:
+            ahead = math.ceil(_WEATHER_AHEAD_S / run.round_s)
+            first = max(experiment.next_round - 1, 1)
+            last, self._renew_config_at = min(first + ahead, last), first + ahead // 2
+        knots = np.unique(np.linspace(first, last, _WEATHER_KNOTS).round().astype(np.int64))
         return RunConfig(
             session=self._session.id,
             run_id=self._run_id,

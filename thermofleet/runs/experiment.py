@@ -8,6 +8,9 @@ import numpy as np
 from aggregator.controller import Controller
 from aggregator.engine import RoundEngine
 from aggregator.events import round_start_s
+from aggregator.live.openadr import OpenAdrRequests
+from aggregator.live.source import LiveSource, Recording
+from aggregator.live.topic import TopicSetpoints
 from aggregator.pending_round import PendingRound
 from aggregator.run import Run
 from aggregator.setpoints import Request, SetpointSource
@@ -39,10 +42,26 @@ def traced_numbers(scenario: Scenario) -> list[int]:
     return [place * scenario.fleet.agents // count for place in range(count)]
 
 
-class PlannedSetpoints(SetpointSource):
-    """The scenario's signal, generated or read from a file, moved by `signal.changes`."""
+def live_source(plan: Plan) -> LiveSource | None:
+    signal = plan.scenario.signal
+    if plan.requests is not None and signal.is_live:
+        return Recording(plan.requests)
+    if signal.topic is not None:
+        return TopicSetpoints(signal.topic, signal.max_age_s, plan.scenario.run.round_s)
+    if signal.openadr is not None:
+        return OpenAdrRequests(signal.openadr, plan.scenario.run.round_s)
+    return None
 
-    def __init__(self, plan: Plan) -> None:
+
+class PlannedSetpoints(SetpointSource):
+    """The scenario's signal, generated, read from a file or live, moved by `signal.changes`."""
+
+    SAVED = ("live", "_asked_kw")
+
+    def __init__(self, plan: Plan, recorder: TableWriter) -> None:
+        self.live = live_source(plan)
+        self._asked_kw: float | None = None
+        self._recorder = recorder if plan.scenario.signal.listens else None
         self._signal, self._round_s = plan.signal, plan.scenario.run.round_s
         self.known_before = plan.scenario.signal.known == "before"
         self._asks_nothing = plan.scenario.signal.asks_nothing
@@ -50,8 +69,18 @@ class PlannedSetpoints(SetpointSource):
 
     def at(self, round_number: int, natural_draw_kw: Callable[[], float]) -> Request:
         setpoint_kw, baseline_kw = self._signal.at(round_number, natural_draw_kw)
+        released = self._asks_nothing
+        if self.live is not None:
+            asked_kw = self.live.setpoint_kw(round_number, baseline_kw)
+            if asked_kw != self._asked_kw and self._recorder is not None:
+                self._recorder.save_request((round_number, asked_kw))
+            self._asked_kw = asked_kw
+            if asked_kw is not None:
+                setpoint_kw, released = asked_kw, False
         moved_kw = offset_kw(self.changes, (round_number - 1) * self._round_s)
-        return Request(max(setpoint_kw + moved_kw, 0), baseline_kw, self._asks_nothing and not moved_kw)
+        return Request(
+            max(setpoint_kw + moved_kw, 0), baseline_kw, released and not moved_kw, self._asked_kw is not None
+        )
 
 
 class Experiment(Run):
@@ -65,7 +94,8 @@ class Experiment(Run):
         self.plan, self.scenario, self.recorder = plan, plan.scenario, recorder
         run, lockout_s = plan.scenario.run, plan.scenario.fleet.lockout_s
         engine = RoundEngine(controller, plan.scenario.controller, run.seed, run.round_s, lockout_s)
-        self._planned = PlannedSetpoints(plan)
+        self._planned = PlannedSetpoints(plan, recorder)
+        self.live = self._planned.live
         super().__init__(engine, self._planned, run.rounds)
         self.dispatcher.events = plan.scenario.signal.events
         self._counterfactual = Counterfactual(plan)
@@ -116,6 +146,16 @@ class Experiment(Run):
         before = self.scenario
         for watcher in self.watchers:
             self.scenario = watcher.amend(self.scenario, round_number)
+        signal = self.scenario.signal
+        # While it catches up with rounds that it missed, the run's time is not the wall clock's.
+        if (
+            self.live is not None
+            and not self.is_catching_up
+            and (events := self.live.events(signal.events, round_number)) != signal.events
+        ):
+            self.scenario = self.scenario.model_copy(
+                update={"signal": signal.model_copy(update={"events": events})}
+            )
         if self.scenario is not before:
             self._planned.changes = self.scenario.signal.changes
             self.dispatcher.events = self.scenario.signal.events
@@ -123,7 +163,7 @@ class Experiment(Run):
         if round_number == 1 and np.count_nonzero(self.ledger.position_of >= 0) < len(self.first_info):
             # The plan's own check knew only the emulated loads.
             warn_of_reach(self.scenario, self.plan.signal, self.plan.ambient_c, self.first_info)
-        return self.plan.ambient_c.item(round_number - 1), self.scenario.faults
+        return self.plan.weather_at(round_number).ambient_c, self.scenario.faults
 
     def score(self, pending: PendingRound) -> None:
         estimate = self.engine.estimate
@@ -131,13 +171,15 @@ class Experiment(Run):
         if external := self.ledger.external_rows(pending, estimate.roster.ids):
             record = replace(record, external=external)
         self.recorder.save_round(record, self.ledger.trace_rows(pending, estimate.roster.ids))
+        if self.live is not None and record.row.unmetered < record.row.loads:
+            self.live.note_power(record.row.power_kw)
         for watcher in self.watchers:
             watcher.recorded(record, estimate)
 
     def _counterfactual_kw(self, pending: PendingRound) -> float:
         """0 until the first event is announced. External devices have no twin, and count by their `info`."""
         now, events, loads = pending.conditions, self.scenario.signal.events, len(pending.state)
-        if not events:
+        if not events and self.scenario.signal.openadr is None:
             return 0.0
         positions, total_kw = self.ledger.position_of, 0.0
         emulated = positions[(positions >= 0) & (positions < loads)]

@@ -16,6 +16,7 @@ import numpy as np
 
 from fleet_core.arrays import Floats
 from fleet_core.errors import BadInputError, RunFailedError
+from thermofleet.inputs.recording import REQUESTS
 
 SCENARIO, SUMMARY, REPORT, CHECKPOINT = "scenario.toml", "summary.json", "report.html", "checkpoint.bin"
 ROUNDS, NETWORK, TRACES, LOADS = "rounds.csv", "network.csv", "traces.csv", "loads.csv"
@@ -60,7 +61,7 @@ class RunFolder:
     @staticmethod
     def check_free(out: Path | None) -> None:
         if out is not None and any(
-            os.path.lexists(out / name) for name in (SCENARIO, SUMMARY, REPORT, EXTERNAL, *TABLES)
+            os.path.lexists(out / name) for name in (SCENARIO, SUMMARY, REPORT, EXTERNAL, REQUESTS, *TABLES)
         ):
             raise BadInputError(
                 f"{out} already holds a run's files, which are never overwritten: choose a new --out"
@@ -69,7 +70,7 @@ class RunFolder:
     def release(self) -> None:
         """Remove the files of a run that never had a round, so that the same --out can be tried again."""
         with suppress(OSError):
-            for name in (SCENARIO, SUMMARY, CHECKPOINT, *TABLES):
+            for name in (SCENARIO, SUMMARY, CHECKPOINT, REQUESTS, *TABLES):
                 (self.path / name).unlink(missing_ok=True)
             if self._made_here:
                 self.path.rmdir()

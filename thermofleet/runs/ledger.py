@@ -98,6 +98,7 @@ class Ledger(Stateful):
             battery_leak_kw=_tidy(now.battery.leak_kw),
             event_phase=now.event_phase,
             counterfactual_kw=_tidy(counterfactual_kw),
+            released=int(now.released),
             **counts,
             **dict(zip(_RUN_COLUMNS, counts_by_length, strict=True)),
             **by_kind_kw,

@@ -62,6 +62,7 @@ class RoundRow(NamedTuple):
     battery_leak_kw: float
     event_phase: int
     counterfactual_kw: float
+    released: int
 
 
 MOST_EXTERNAL_RECORDED = 200

@@ -7,7 +7,9 @@ from typing import Self
 
 import numpy as np
 
+from aggregator.live.source import Change
 from fleet_core.arrays import Floats
+from thermofleet.inputs.recording import REQUESTS, request_row
 from thermofleet.runs.folder import EXTERNAL, LOADS, NETWORK, ROUNDS, TRACES, RunFolder, csv_bytes
 from thermofleet.runs.records import (
     LOAD_COLUMNS,
@@ -85,6 +87,10 @@ class TableWriter:
         # Last, so that a round which is in rounds.csv is in every table.
         self._append(ROUNDS, [record.row])
         self.last_row = record.row
+
+    def save_request(self, change: Change) -> None:
+        if isinstance(self.tables, RunFolder):
+            self.tables.append(REQUESTS, [request_row(change)])
 
     def _append(self, name: str, rows: Sequence[Sequence[object]]) -> None:
         """A run that an earlier release began goes on with the columns that it has."""

@@ -8,16 +8,17 @@ from pathlib import Path
 import tomli_w
 from pydantic import ValidationError
 
+from aggregator.live.settings import OPENADR_FILE_KEYS
 from fleet_core.errors import BadInputError
 from thermofleet.scenario.explain import explain
-from thermofleet.scenario.model import Scenario
+from thermofleet.scenario.model import ENDLESS_ROUNDS, Scenario
 from thermofleet.scenario.overrides import Tree, apply_overrides
 from thermofleet.scenario.toml_file import read_toml
 
 MAX_SCENARIO_BYTES = 2_000_000
 BUILT_IN_FOLDER = Path(__file__).with_name("built_in")
 _KEYWORD_KEYS = ("start", "kind", "direction", "per")
-_SECTIONS_WITH_A_FILE = ("fleet", "signal", "weather")
+FILE_KEYS = (("fleet", "file"), ("signal", "file"), ("signal", "recording"), ("weather", "file"))
 
 
 def built_in_names() -> list[str]:
@@ -41,7 +42,7 @@ def load_scenario(
     _anchor_files(tree, Path.cwd())
     _lower_keywords(tree)
     try:
-        return _with_fitting_start(Scenario.model_validate(tree))
+        return _with_fitting_start(_with_live_defaults(Scenario.model_validate(tree)))
     except ValidationError as error:
         raise BadInputError(f"scenario {source}: {explain(error)}") from error
 
@@ -49,11 +50,23 @@ def load_scenario(
 def scenario_toml(scenario: Scenario) -> str:
     """Every key with its value, so that a later change of a default cannot change a stored run."""
     tree = scenario.model_dump(mode="json", exclude_none=True)
-    if scenario.run.duration_s is not None:
+    if scenario.run.duration_s is not None or scenario.run.endless:
         del tree["run"]["rounds"]
     faults = tree.pop("faults")
     # One heading a fault, so that a reader can append another.
     return tomli_w.dumps(tree) + "".join(f"\n[[faults]]\n{tomli_w.dumps(fault)}" for fault in faults)
+
+
+def _with_live_defaults(scenario: Scenario) -> Scenario:
+    """A live request is known as a round opens. An endless run has as many rounds as there can be."""
+    run, signal = scenario.run, scenario.signal
+    if run.endless:
+        run = run.model_copy(update={"rounds": ENDLESS_ROUNDS})
+    if signal.is_live:
+        signal = (
+            signal if "known" in signal.model_fields_set else signal.model_copy(update={"known": "before"})
+        )
+    return scenario.model_copy(update={"run": run, "signal": signal})
 
 
 def _with_fitting_start(scenario: Scenario) -> Scenario:
@@ -86,7 +99,11 @@ def _lower_keywords(tree: Tree) -> None:
 
 
 def _anchor_files(tree: Tree, folder: Path) -> None:
-    for name in _SECTIONS_WITH_A_FILE:
-        section = tree.get(name)
-        if isinstance(section, dict) and isinstance(section.get("file"), str | os.PathLike):
-            section["file"] = str((folder / os.path.expanduser(section["file"])).absolute())  # noqa: PTH111
+    signal = tree.get("signal")
+    openadr = signal.get("openadr") if isinstance(signal, dict) else None
+    places = [(tree.get(name), key) for name, key in FILE_KEYS] + [
+        (openadr, key) for key in OPENADR_FILE_KEYS
+    ]
+    for section, key in places:
+        if isinstance(section, dict) and isinstance(section.get(key), str | os.PathLike):
+            section[key] = str((folder / os.path.expanduser(section[key])).absolute())  # noqa: PTH111

@@ -13,12 +13,15 @@ from thermofleet.scenario.weather import WeatherSettings
 
 MAX_ROUNDS = 5_000_000
 MAX_FAULTS = 1000
+ENDLESS_ROUNDS = 900_000_000
+"""Within the protocol's limit on a round's number, and 57 years of 2 s rounds."""
 MAX_TRACED_LOADS = 10_000
 
 
 class RunSettings(Settings):
     rounds: Count = Field(360, ge=1, le=MAX_ROUNDS)
     duration_s: Seconds | None = Field(None, gt=0)
+    endless: bool = False
     round_s: Seconds = Field(60.0, ge=0.1, le=3600)
     seed: Count = Field(1, ge=0, lt=2**63)
     traced_loads: Count | None = Field(None, ge=0, le=MAX_TRACED_LOADS)
@@ -27,6 +30,8 @@ class RunSettings(Settings):
     def _check_one_length(self) -> Self:
         if self.duration_s is not None and "rounds" in self.model_fields_set:
             raise ValueError("rounds and duration_s both give the run's length: keep one")
+        if self.endless and {"rounds", "duration_s"} & self.model_fields_set:
+            raise ValueError("an endless run has no length: leave out rounds and duration_s")
         return self
 
 

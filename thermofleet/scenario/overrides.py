@@ -10,11 +10,15 @@ Tree = dict[str, Any]
 
 DROP_KEY = "drop"
 _WHOLE_RUN_BOTH_WAYS = {"direction": "both", "loads": "all", "per": "load", "start_s": 0, "end_s": None}
+# Setting one of these takes the others out of its section.
 _RIVAL_KEYS = {
-    "run.rounds": "duration_s",
-    "run.duration_s": "rounds",
-    "fleet.kind": "mix",
-    "fleet.mix": "kind",
+    "run.rounds": ("duration_s", "endless"),
+    "run.duration_s": ("rounds", "endless"),
+    "run.endless": ("rounds", "duration_s"),
+    "fleet.kind": ("mix",),
+    "fleet.mix": ("kind",),
+    "signal.topic": ("recording",),
+    "signal.openadr.url": ("recording",),
 }
 
 
@@ -40,8 +44,8 @@ def apply_overrides(tree: Tree, overrides: Mapping[str, object]) -> None:
             _set_drop_rate(tree, value)
             continue
         _set(tree, key, value)
-        if key in _RIVAL_KEYS:
-            tree[key.partition(".")[0]].pop(_RIVAL_KEYS[key], None)
+        for rival in _RIVAL_KEYS.get(key, ()):
+            tree[key.partition(".")[0]].pop(rival, None)
 
 
 def _set(tree: Tree, key: str, value: object) -> None:

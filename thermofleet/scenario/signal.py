@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from aggregator.events import MAX_EVENTS, PeakEvent
+from aggregator.live.settings import OpenAdrSettings, Topic
 from fleet_core.settings import Count, Number, Seconds, Settings
 from thermofleet.scenario.file_keys import ANY_CASE, SERIES_KEYS, SeriesKeys, check_keys_have_a_file
 
@@ -34,17 +35,30 @@ class SignalSettings(SeriesKeys):
     mean_kw_per_load: Number = Field(2.4, gt=0, le=1000)
     std_kw_per_load: Number = Field(0.3, ge=0, le=1000)
     hold_rounds: Count = Field(5, ge=1, le=10**9)
+    topic: Topic | None = None
+    max_age_s: Seconds = Field(300.0, gt=0)
+    openadr: OpenAdrSettings | None = None
+    recording: str | None = None
     changes: tuple[SetpointChange, ...] = ()
     events: tuple[PeakEvent, ...] = Field((), max_length=MAX_EVENTS)
 
     @property
     def asks_nothing(self) -> bool:
         """Outside its events and changes, the loads are left to their thermostats."""
-        return self.file is None and self.kind == "none"
+        return self.is_live or (self.file is None and self.kind == "none")
+
+    @property
+    def is_live(self) -> bool:
+        """Whether its requests come from outside, or came from there and are replayed."""
+        return self.topic is not None or self.openadr is not None
+
+    @property
+    def listens(self) -> bool:
+        return self.is_live and self.recording is None
 
     @property
     def is_the_papers(self) -> bool:
-        return self.file is None and self.kind == "paper"
+        return self.file is None and not self.is_live and self.kind == "paper"
 
     @field_validator("baseline_kw", mode="wrap")
     @classmethod
@@ -57,6 +71,10 @@ class SignalSettings(SeriesKeys):
     @model_validator(mode="after")
     def _check_keys_apply(self) -> Self:
         check_keys_have_a_file(self, "signal", SIGNAL_FILE_KEYS)
+        if self.topic is not None and self.openadr is not None:
+            raise ValueError("topic and openadr both give the request: keep one")
+        if self.is_live and self.file is not None:
+            raise ValueError("a live request and a file both give the setpoint: keep one")
         if (self.is_the_papers or self.asks_nothing) and self.capacity_kw is not None:
             raise ValueError(
                 "capacity_kw scales a regulation signal: add --signal FILE, or use the regulation scenario"
