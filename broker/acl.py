@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from fleet_wire.mqtt.access import AGGREGATOR_USER, DISPATCHER_USER, HOST_USER
 from fleet_wire.protocol.topics import AGENTS, HUBS, Topics
 
 # Mosquitto tries the rules in order for every message, so the commonest comes first.
@@ -21,6 +22,15 @@ def device_acl(topics: Topics, device: str) -> Acl:
         write=[topics.of(device, leaf) for leaf in _FROM_A_DEVICE],
         read=[topics.of(device, "command"), topics.aggregator_status],
     )
+
+
+def role_acls(topics: Topics, setpoint_topic: str | None) -> dict[str, Acl]:
+    """Of the users that are no device. Only the dispatcher may publish a live setpoint."""
+    acls = {AGGREGATOR_USER: aggregator_acl(topics), HOST_USER: host_acl(topics)}
+    if setpoint_topic is not None:
+        acls[AGGREGATOR_USER].read.append(setpoint_topic)
+        acls[DISPATCHER_USER] = Acl(write=[setpoint_topic], read=[topics.aggregator_status])
+    return acls
 
 
 def aggregator_acl(topics: Topics) -> Acl:

@@ -2,6 +2,7 @@
 
 aggregator.password     for the aggregator alone
 device.key              for hosts of emulated agents, which derive every one's password from it
+dispatcher.password     for whoever publishes a live setpoint, if the scenario has a topic for one
 agents/{id}.password    for one device of somebody else's making
 hubs/{id}.password      for one such hub
 """
@@ -16,10 +17,13 @@ from pathlib import Path
 
 from fleet_core.errors import BadInputError
 from fleet_core.settings import ID_PATTERN
-from fleet_wire.mqtt.access import AGGREGATOR_USER, HOST_USER, derived_password, device_user
+from fleet_wire.mqtt.access import AGGREGATOR_USER, DISPATCHER_USER, HOST_USER, derived_password, device_user
 from fleet_wire.protocol.topics import AGENTS, HUBS, Topics
 
 AGGREGATOR_PASSWORD, DEVICE_KEY = "aggregator.password", "device.key"
+DISPATCHER_PASSWORD = "dispatcher.password"
+# Other characters mean something in one broker's ACL or another's.
+_PLAIN_TOPIC = re.compile(r"[A-Za-z0-9_-]+(/[A-Za-z0-9_-]+)*")
 _SECRET = re.compile(r"[!-~]{16,256}")
 
 
@@ -33,15 +37,30 @@ class Logins:
     passwords: dict[str, str] = field(repr=False)
     """By user name."""
     device_key: str = field(repr=False)
+    setpoint_topic: str | None = None
 
 
-def issue(folder: Path, topics: Topics, emulated: Sequence[str], named: Iterable[str] = ()) -> Logins:
+def issue(
+    folder: Path,
+    topics: Topics,
+    emulated: Sequence[str],
+    named: Iterable[str] = (),
+    setpoint_topic: str | None = None,
+) -> Logins:
     """Logins for the `emulated` devices, the `named` ones, and those that were named before."""
+    if setpoint_topic is not None and not _PLAIN_TOPIC.fullmatch(setpoint_topic):
+        raise BadInputError(
+            f"an ACL cannot safely name the topic {setpoint_topic!r}: "
+            "keep to letters, digits, - and _ between slashes"
+        )
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         key = _secret(folder / DEVICE_KEY)
         passwords = {user: derived_password(key, user) for user in (HOST_USER, *map(device_user, emulated))}
         passwords[AGGREGATOR_USER] = _secret(folder / AGGREGATOR_PASSWORD)
+        # Also if only another fleet of these credentials has a topic, or merging would revoke the login.
+        if setpoint_topic is not None or (folder / DISPATCHER_PASSWORD).exists():
+            passwords[DISPATCHER_USER] = _secret(folder / DISPATCHER_PASSWORD)
         external = []
         for device in sorted({*named, *_named_before(folder)}):
             path, user = folder / f"{device}.password", device_user(device)
@@ -60,7 +79,7 @@ def issue(folder: Path, topics: Topics, emulated: Sequence[str], named: Iterable
             f"cannot keep credentials in {error.filename or folder}: {error.strerror}. "
             "Name a folder of your own with --credentials"
         ) from error
-    return Logins(topics, [*emulated, *external], passwords, key)
+    return Logins(topics, [*emulated, *external], passwords, key, setpoint_topic)
 
 
 def write_private(path: Path, content: bytes, owner: int | None = None) -> None:

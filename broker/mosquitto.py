@@ -5,10 +5,10 @@ import hmac
 from base64 import b64encode
 from pathlib import Path
 
-from broker.acl import Acl, aggregator_acl, device_acl, host_acl
+from broker.acl import Acl, device_acl, role_acls
 from broker.credentials import Logins
 from broker.listener import Listener
-from fleet_wire.mqtt.access import AGGREGATOR_USER, HOST_USER, device_user
+from fleet_wire.mqtt.access import device_user
 from fleet_wire.protocol.topics import AGENTS, HUBS
 
 CONFIGURATION, PASSWORDS, ACL = "mosquitto.conf", "mosquitto.passwords", "mosquitto.acl"
@@ -68,7 +68,7 @@ def _acl_lines(logins: Logins) -> list[str]:
     # One pattern serves all single agents. It holds for the other users too, but their names have a dot,
     # so what it lets them write is no device's topic.
     lines = _rules("pattern", device_acl(topics, f"{AGENTS}/%u"))
-    users = {AGGREGATOR_USER: aggregator_acl(topics), HOST_USER: host_acl(topics)}
+    users = role_acls(topics, logins.setpoint_topic)
     users |= {device_user(hub): device_acl(topics, hub) for hub in logins.devices if hub.startswith(HUBS)}
     for user, acl in users.items():
         lines += ["", f"user {user}", *_rules("topic", acl)]

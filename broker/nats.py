@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from broker.acl import aggregator_acl, device_acl, host_acl
+from broker.acl import device_acl, role_acls
 from broker.credentials import Logins
 from broker.listener import Certificate, Listener
 from broker.mosquitto import MAX_PACKET_BYTES
-from fleet_wire.mqtt.access import AGGREGATOR_USER, HOST_USER, Node, device_user
+from fleet_wire.mqtt.access import Node, device_user
 
 CONFIGURATION, PID_FILE = "nats.conf", "pid"
 # Its default of 2 s is too short for a host that connects thousands of agents at once.
@@ -89,7 +89,7 @@ def _cluster(membership: Membership, certificate: Certificate | None) -> dict[st
 
 def _users(logins: Logins) -> list[dict[str, Any]]:
     topics = logins.topics
-    acls = {AGGREGATOR_USER: aggregator_acl(topics), HOST_USER: host_acl(topics)}
+    acls = role_acls(topics, logins.setpoint_topic)
     acls |= {device_user(device): device_acl(topics, device) for device in logins.devices}
     return [
         {

@@ -17,6 +17,7 @@ from fleet_wire.protocol.topics import DEFAULT_FLEET_ID, HUBS
 # No id holds a dot, so no device can bear one of these names.
 AGGREGATOR_USER = "fleet.aggregator"
 HOST_USER = "fleet.host"
+DISPATCHER_USER = "fleet.dispatcher"
 # A broker need accept no longer ids, and only letters and digits in them (MQTT 3.1.1, section 3.1.3.1).
 _CLIENT_ID_LENGTH = 23
 

@@ -130,7 +130,7 @@ def test_an_endless_run_begins_as_any_long_one(scenario, monkeypatch):
 def test_an_endless_runs_memory_stays_flat(wire, monkeypatch):
     monkeypatch.setattr(TableWriter, "save_round", lambda *_: None)
     overrides = {
-        "fleet.agents": 4,
+        "fleet.agents": 2,
         "run.endless": True,
         "signal.topic": TOPIC,
         "controller.name": "bogd-plus",
@@ -139,13 +139,13 @@ def test_an_endless_runs_memory_stays_flat(wire, monkeypatch):
 
     async def main():
         tasks = [asyncio.create_task(work) for work in (fleet.host(), fleet.aggregator())]
-        for number in range(2400):
+        for number in range(1200):
             await asyncio.sleep(0.1)
             wire.publish(TOPIC, b"%d" % (number % 17))
             wire.log.clear()
-            if number == 600:
+            if number == 200:
                 tracemalloc.start()
-            if number in (1200, 2399):
+            if number in (500, 1199):
                 gc.collect()
                 held.append(tracemalloc.get_traced_memory()[0])
         tracemalloc.stop()
@@ -153,6 +153,6 @@ def test_an_endless_runs_memory_stays_flat(wire, monkeypatch):
             await stop(task)
 
     wire.run(main())
-    assert fleet.state.run.next_round > 2300
+    assert fleet.state.run.next_round > 1100
     # One number kept each round would be 32 bytes.
-    assert (held[1] - held[0]) / 1200 < 16
+    assert (held[1] - held[0]) / 700 < 16

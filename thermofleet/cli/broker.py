@@ -37,7 +37,13 @@ class DeviceFlags:
     hub: Annotated[list[str] | None, _flag("ID", "Also admit this hub of your own. Repeatable.")] = None
     fleet_id: Annotated[str, _flag("ID", "The fleet whose topics the logins are for.")] = DEFAULT_FLEET_ID
 
-    def issue(self, folder: Path, fleet: "FleetSettings", table: "FleetTable | None") -> "Logins":
+    def issue(
+        self,
+        folder: Path,
+        fleet: "FleetSettings",
+        table: "FleetTable | None",
+        setpoint_topic: str | None = None,
+    ) -> "Logins":
         from broker.credentials import issue
         from fleet_core.settings import ID_PATTERN
         from load_agent.population import connection_count, populate
@@ -54,7 +60,7 @@ class DeviceFlags:
         # The seed draws parameters, and has no say in ids.
         population = populate(fleet, 0, range(fleet.agents), table)
         emulated = _devices(population.roster.ids[: population.single_agents].tolist(), list(population.hubs))
-        return issue(folder, Topics(self.fleet_id), emulated, named)
+        return issue(folder, Topics(self.fleet_id), emulated, named, setpoint_topic)
 
 
 def _devices(agents: list[str], hubs: list[str]) -> list[str]:
@@ -153,13 +159,17 @@ def _certificate(cert_file: Path | None, key_file: Path | None) -> "Certificate 
 
 
 def _issue(folder: Path, flags: ScenarioFlags, devices: DeviceFlags) -> "Logins":
-    from broker.credentials import AGGREGATOR_PASSWORD, DEVICE_KEY
+    from broker.credentials import AGGREGATOR_PASSWORD, DEVICE_KEY, DISPATCHER_PASSWORD
+    from fleet_wire.mqtt.access import DISPATCHER_USER
     from thermofleet.inputs.plan import resolve_fleet
 
-    logins = devices.issue(folder, *resolve_fleet(flags.load()))
+    scenario = flags.load()
+    logins = devices.issue(folder, *resolve_fleet(scenario), scenario.signal.topic)
     _log.info("Logins for the aggregator and %s devices", f"{len(logins.devices):,}")
     _log.info("  thermofleet aggregator needs --password-file %s", folder / AGGREGATOR_PASSWORD)
     _log.info("  thermofleet agents needs --device-key-file %s", folder / DEVICE_KEY)
+    if (topic := logins.setpoint_topic) is not None:
+        _log.info("  only %s may publish on %s: see %s", DISPATCHER_USER, topic, folder / DISPATCHER_PASSWORD)
     for device in _devices(devices.device or [], devices.hub or []):
         _log.info("  %s has its password in %s.password", device, folder / device)
     return logins

@@ -69,7 +69,9 @@ def serve(
     if (folder := _interrupted_run()) is None:
         plan = _plan(flags)
         pace = dashboard.default_speed(plan.scenario) if speed is None else parse_speed(speed)
-        logins = devices.issue(layout.CREDENTIALS, plan.scenario.fleet, plan.fleet_table)
+        logins = devices.issue(
+            layout.CREDENTIALS, plan.scenario.fleet, plan.fleet_table, plan.scenario.signal.topic
+        )
         folder = new_run_folder(plan.scenario.name)
         provision(folder.name, plan, logins, tls)
         _OWN_RUN.write_text(str(folder))

@@ -28,7 +28,8 @@ def serve(flags: ScenarioFlags) -> None:
 
     if (name := socket.gethostname()) not in _NODES:
         raise BadInputError(f"this container is {name!r}: give it one of the hostnames {', '.join(_NODES)}")
-    logins = DeviceFlags().issue(_SECRETS, *resolve_fleet(flags.load()))
+    scenario = flags.load()
+    logins = DeviceFlags().issue(_SECRETS, *resolve_fleet(scenario), scenario.signal.topic)
     certificate = Certificate(_SECRETS / CERTIFICATE, _SECRETS / PRIVATE_KEY)
     certificate.check()
     # From both secrets, which only the brokers hold together.

@@ -59,7 +59,7 @@ class NaturalDraw:
         plan, run, total_kw = self._plan, self._plan.scenario.run, 0.0
         self._groups = self._groups or self._build()
         for minute in range(block * _BLOCK_MINUTES, (block + 1) * _BLOCK_MINUTES):
-            midway = min(int((minute + 0.5) * _MINUTE_S / run.round_s) + 1, run.rounds)
+            midway = int((minute + 0.5) * _MINUTE_S / run.round_s) + 1
             weather = plan.weather_at(midway)._replace(
                 clock_s=plan.weather_at(1).clock_s + minute * _MINUTE_S
             )
