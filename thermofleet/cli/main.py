@@ -19,7 +19,7 @@ from thermofleet.cli.flag_groups import with_flag_groups
 
 _COMMANDS = {
     "Run a fleet": ("run", "simulate", "init"),
-    "Study runs": ("report", "compare", "reproduce"),
+    "Study runs": ("report", "compare", "capacity", "reproduce"),
     "One part at a time": ("broker", "aggregator", "agents", "bridge", "chaos"),
 }
 

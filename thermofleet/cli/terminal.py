@@ -55,7 +55,7 @@ class ProgressBar(Watcher):
             self._label = label
             self._bar.reset(self._task, description=label, total=total, visible=True)
             self._bar.start()
-        self._bar.update(self._task, completed=done)
+        self._bar.update(self._task, completed=done, total=total)
         if not self._console.is_terminal and time.monotonic() - self._last_line_at > _LINE_EVERY_S:
             self._last_line_at = time.monotonic()
             self._console.print(f"{label}: {done:,} of {total:,}")

@@ -74,3 +74,8 @@ class Result:
 
     def _repr_html_(self) -> str:
         return notebook_html(self.summary, self._columns)
+
+
+def rounds_as_arrays(result: Result) -> dict[str, Floats]:
+    """The columns of rounds.csv, for studies, whose workers start sooner without pandas."""
+    return result._columns

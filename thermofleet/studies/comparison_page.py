@@ -94,7 +94,7 @@ def _chart(comparison: Comparison, column: Column) -> Figure:
     outcomes, keys = comparison.outcomes, comparison.grid.swept_keys
     key = max(keys, key=lambda key: len({one.case.values[key] for one in outcomes}), default=None)
     values = [one.case.controller if key is None else one.case.values[key] for one in outcomes]
-    places, title, axis = _axis(key, values)
+    places, title, axis = sweep_axis(key, values)
     lines: dict[str, list[tuple[Any, Outcome]]] = {}
     for place, outcome in zip(places, outcomes, strict=True):
         rest = (f"{other} = {value}" for other, value in outcome.case.values.items() if other != key)
@@ -120,7 +120,7 @@ def _chart(comparison: Comparison, column: Column) -> Figure:
     return figure(traces, title, column.heading, **layout)
 
 
-def _axis(key: str | None, values: Sequence[object]) -> tuple[Sequence[Any], str, dict[str, Any]]:
+def sweep_axis(key: str | None, values: Sequence[object]) -> tuple[Sequence[Any], str, dict[str, Any]]:
     """Where each value stands on the axis, the axis's title, and its layout."""
     spread = {"type": "category", "range": [-0.5, len(set(values)) - 0.5]}
     names = [str(value) for value in values], key or "Controller", spread

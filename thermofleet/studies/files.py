@@ -9,6 +9,8 @@ from fleet_core.errors import BadInputError
 from thermofleet.runs.folder import REPORT, ROUNDS, RunFolder
 
 RUNS, MEANS, REGRET = "runs.csv", "compare.csv", "regret.csv"
+CAPACITY_TABLE, CAPACITY_JSON = "capacity.csv", "capacity.json"
+_FILES_OF_RESULTS = (MEANS, REGRET, CAPACITY_TABLE, CAPACITY_JSON, REPORT, ROUNDS)
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 Row = Mapping[str, object]
@@ -16,7 +18,7 @@ Row = Mapping[str, object]
 
 def claim_folder(out: Path | None, name: str) -> RunFolder:
     """`out`, or a new folder under runs/. One that holds a run's or a study's files is refused."""
-    if (folder := RunFolder.claim(out, name, RUNS, blockers=(MEANS, REGRET, REPORT, ROUNDS))) is None:
+    if (folder := RunFolder.claim(out, name, RUNS, blockers=_FILES_OF_RESULTS)) is None:
         raise BadInputError(f"{out} already holds results, which are never overwritten: choose a new --out")
     return folder
 

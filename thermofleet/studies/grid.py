@@ -8,11 +8,12 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from aggregator.controllers import BUILT_IN, make_controller
 from fleet_core.errors import BadInputError
-from thermofleet.inputs.plan import make_plan
+from thermofleet.inputs.plan import Plan, make_plan
 from thermofleet.runs.planning import check_fault_loads
 from thermofleet.scenario.files import load_scenario
 from thermofleet.scenario.model import Scenario
@@ -33,6 +34,10 @@ class Case:
     scenario: Scenario
     values: Mapping[str, object]
     """Of the swept keys: numbers as they are, and all else as text."""
+
+    @cached_property
+    def plan(self) -> Plan:
+        return make_plan(self.scenario)
 
     @property
     def controller(self) -> str:
@@ -108,7 +113,7 @@ def make_grid(source: str, lists: Mapping[str, Sequence[object]], seeds: str | N
         )
     swept = [key for key, values in axes.items() if len(values) > 1 and key != CONTROLLER_KEY]
     points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-    with _each_note_once():
+    with each_note_once():
         cases = [Case(load_scenario(source, at), {key: _shown(at[key]) for key in swept}) for at in points]
         chosen = parse_seeds(str(DEFAULT_SEEDS) if seeds is None else seeds, cases[0].scenario.run.seed)
         if count * len(chosen) > MAX_RUNS:
@@ -129,7 +134,7 @@ def _shown(value: object) -> object:
 
 
 @contextmanager
-def _each_note_once() -> Iterator[None]:
+def each_note_once() -> Iterator[None]:
     """Every case reads the same files, and would say the same of them."""
     said: set[str] = set()
 

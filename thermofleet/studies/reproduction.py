@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fleet_core.arrays import Floats
+from thermofleet.results.result import rounds_as_arrays
 from thermofleet.runs.folder import RunFolder
 from thermofleet.scenario.files import load_scenario
 from thermofleet.scores.tracking import root_mean_square, tracking_scores
@@ -89,7 +90,7 @@ def _rows(columns: Mapping[str, Floats]) -> list[Row]:
 def _scored_run(reading: str, controller: str, seed: int) -> Scores:
     scenario = load_scenario("paper", {"controller.name": controller, **OTHER_READINGS.get(reading, {})})
     result = play_out(simulation_of(seeded_plan(scenario, seed)))
-    rounds = {str(name): column.to_numpy() for name, column in result.rounds.items()}
+    rounds = rounds_as_arrays(result)
     relaxed = tracking_scores(rounds | {"power_kw": rounds["relaxed_kw"]}, scenario.run.round_s)
     return {
         "reading": reading,

@@ -30,24 +30,24 @@ def usable_cores() -> int:
 def work_through(
     tasks: Sequence[Callable[[], AnswerT]], jobs: int, finished: Callable[[int, AnswerT], None]
 ) -> None:
-    """Call `finished` with each task's place and answer, as they come. The first failure ends all."""
+    """Call `finished` with each task's place and answer, as they come. The first failure ends all.
+
+    `finished` may append to `tasks`.
+    """
     workers: dict[Connection, BaseProcess] = {}
     try:
-        for _ in range(min(jobs, len(tasks))):
-            _start_worker(workers)
-        waiting, idle = list(enumerate(tasks))[::-1], list(workers)
-        busy: dict[Connection, int] = {}
-        while waiting or busy:
-            while waiting and idle:
-                pipe = idle.pop()
-                busy[pipe], task = waiting.pop()
+        begun, busy = 0, dict[Connection, int]()
+        while begun < len(tasks) or busy:
+            while len(workers) < min(jobs, len(busy) + len(tasks) - begun):
+                _start_worker(workers)
+            for pipe in [pipe for pipe in workers if pipe not in busy][: len(tasks) - begun]:
+                busy[pipe], begun = begun, begun + 1
                 # A worker that has died shows when its answer is read.
                 with suppress(OSError):
-                    pipe.send(task)
+                    pipe.send(tasks[busy[pipe]])
             ready = wait(list(busy))
             for pipe in [pipe for pipe in busy if pipe in ready]:
                 finished(busy.pop(pipe), _answer(pipe, workers[pipe]))
-                idle.append(pipe)
     finally:
         _end(list(workers.values()))
 

@@ -1,0 +1,1 @@
+"""`thermofleet capacity`: the largest bid that a fleet delivers, found by simulation."""

@@ -1,0 +1,143 @@
+"""Find the largest bid that enough seeds pass, in few runs. No I/O: it says which runs it wants.
+
+A bid is first narrowed down on two or so seeds, and then tried on the others, in growing batches. When
+too many fail, the worst become the ones to narrow it down on. So the bid that is returned was run on
+every seed, and one at most `LARGEST_GAP` times as large was seen to fail.
+"""
+
+import math
+from collections.abc import Generator, Sequence
+from typing import NamedTuple
+
+LARGEST_GAP = 1.2
+CONFIDENCE = 0.9
+
+# Aiming a little under the edge lets the other seeds pass at the first try more often.
+_AIM_SHARE = 0.95
+_NEAR_ENOUGH = 1.1
+_LEAST_STEP = 1.04
+
+
+class Run(NamedTuple):
+    """One simulation of a search."""
+
+    bid_kw: float
+    seed: int
+
+
+class Bracket(NamedTuple):
+    """A bid that passed and the next above it that failed. Either is None if there was none."""
+
+    passed_kw: float | None
+    failed_kw: float | None
+
+
+def confidence(seeds: int, failures: int, share: float) -> float:
+    """How sure it is that `share` of all seeds pass, where at most `failures` of `seeds` did not."""
+    if share >= 1:
+        return 0.0
+    ways = (
+        math.lgamma(seeds + 1) - math.lgamma(k + 1) - math.lgamma(seeds - k + 1) for k in range(failures + 1)
+    )
+    logs = (log + k * math.log(1 - share) + (seeds - k) * math.log(share) for k, log in enumerate(ways))
+    return 1 - sum(map(math.exp, logs))
+
+
+def seeds_needed(share: float) -> int:
+    """The fewest that give `CONFIDENCE` if all of them pass."""
+    return math.ceil(math.log(1 - CONFIDENCE) / math.log(share))
+
+
+def failures_allowed(seeds: int, share: float) -> int:
+    allowed = 0
+    while allowed + 1 < seeds and confidence(seeds, allowed + 1, share) >= CONFIDENCE:
+        allowed += 1
+    return allowed
+
+
+class BidSearch:
+    """The search for one case. Enter the margin of each run that `steps` yields before you go on.
+
+    A margin is 0 or more where a run passes, and falls as the bid grows too large.
+    """
+
+    def __init__(self, seeds: Sequence[int], allowed: int, least_kw: float, most_kw: float) -> None:
+        self.margins: dict[Run, float] = {}
+        self._seeds, self._allowed = seeds, allowed
+        self._least_kw, self._most_kw = _round_bid(least_kw), _round_bid(most_kw)
+        self._slope = 0.0
+        """Of the margin against the logarithm of the bid, when it was last seen to fall."""
+
+    def steps(self, first_kw: float) -> Generator[list[Run], None, Bracket]:
+        group, bid_kw = list(self._seeds[: self._allowed + 2]), self._within_limits(first_kw)
+        while True:
+            bracket = yield from self._narrow(group, bid_kw)
+            if bracket.passed_kw is None:
+                return bracket
+            bid_kw = bracket.passed_kw
+            if (yield from self._confirm(bid_kw)):
+                return bracket
+            group = self._worst_first(bid_kw, self._seeds)[: self._allowed + 2]
+
+    def _narrow(self, group: Sequence[int], bid_kw: float) -> Generator[list[Run], None, Bracket]:
+        """Bracket the bid at which more of `group` fail than is allowed."""
+        margin_at: dict[float, float] = {}
+        while True:
+            if wanted := [Run(bid_kw, seed) for seed in group if Run(bid_kw, seed) not in self.margins]:
+                yield wanted
+            margin_at[bid_kw] = self.margins[Run(bid_kw, self._worst_first(bid_kw, group)[self._allowed])]
+            bracket = Bracket(
+                max((bid for bid, margin in margin_at.items() if margin >= 0), default=None),
+                min((bid for bid, margin in margin_at.items() if margin < 0), default=None),
+            )
+            next_kw = self._next_bid(bracket, margin_at)
+            if next_kw is None or next_kw in margin_at:
+                return bracket
+            bid_kw = next_kw
+
+    def _next_bid(self, bracket: Bracket, margin_at: dict[float, float]) -> float | None:
+        """By the secant. None once the bracket is narrow enough."""
+        passed_kw, failed_kw = bracket
+        ends = [bid for bid in bracket if bid is not None]
+        near, *others = ends if len(ends) == 2 else sorted(margin_at, reverse=failed_kw is None)
+        slope = (
+            (margin_at[others[0]] - margin_at[near]) / math.log(others[0] / near) if others else self._slope
+        )
+        if slope < 0:
+            self._slope, edge_kw = slope, near * math.exp(min(-margin_at[near] / slope, 1.0))
+        else:
+            edge_kw = near * (2.0 if failed_kw is None else 0.5) ** (1.0 if others else 0.5)
+        aim_kw = _AIM_SHARE * edge_kw
+        if passed_kw is None:
+            return self._within_limits(min(max(aim_kw, near / 2), near * _AIM_SHARE))
+        # The lowest bid that may still close the bracket in one step.
+        above_kw = passed_kw * LARGEST_GAP * 0.99
+        if failed_kw is None:
+            return self._within_limits(min(max(aim_kw, above_kw), 2 * passed_kw))
+        if edge_kw > passed_kw * _NEAR_ENOUGH:
+            return _round_bid(min(max(aim_kw, passed_kw * _LEAST_STEP), failed_kw / _LEAST_STEP))
+        return None if failed_kw <= passed_kw * LARGEST_GAP else _round_bid(above_kw)
+
+    def _confirm(self, bid_kw: float) -> Generator[list[Run], None, bool]:
+        """Seeds that never ran go first: they are the likeliest to fail, and a failure saves the rest."""
+        known = {run.seed for run in self.margins}
+        waiting = [seed for seed in self._seeds if Run(bid_kw, seed) not in self.margins]
+        waiting.sort(key=known.__contains__)
+        size = 4
+        while sum(self.margins.get(Run(bid_kw, seed), 0) < 0 for seed in self._seeds) <= self._allowed:
+            if not waiting:
+                return True
+            yield [Run(bid_kw, seed) for seed in waiting[:size]]
+            waiting, size = waiting[size:], size + 2
+        return False
+
+    def _worst_first(self, bid_kw: float, seeds: Sequence[int]) -> list[int]:
+        tried = [seed for seed in seeds if Run(bid_kw, seed) in self.margins]
+        return sorted(tried, key=lambda seed: self.margins[Run(bid_kw, seed)])
+
+    def _within_limits(self, bid_kw: float) -> float:
+        return min(max(_round_bid(bid_kw), self._least_kw), self._most_kw)
+
+
+def _round_bid(bid_kw: float) -> float:
+    return float(f"{bid_kw:.3g}")

@@ -1,0 +1,103 @@
+"""One run at one bid: its scores, and where its error came from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from aggregator.events import Phase
+from fleet_core.arrays import Floats
+from fleet_core.errors import BadInputError, RunFailedError
+from thermofleet.inputs.plan import Plan
+from thermofleet.report.thinning import peak_rows
+from thermofleet.results.result import rounds_as_arrays
+from thermofleet.runs.planning import reseeded
+from thermofleet.simulation import play_out, simulation_of
+from thermofleet.studies.capacity.requirements import Requirements, Service
+from thermofleet.studies.capacity.search import Run
+
+_POINTS_KEPT = 600
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What is kept of a run. `course` holds the time and the powers to draw, thinned."""
+
+    run: Run
+    scores: dict[str, float]
+    margins: dict[str, float]
+    error_shares: dict[str, float]
+    course: dict[str, Floats]
+
+    @property
+    def margin(self) -> float:
+        return min(self.margins.values())
+
+
+def with_bid(plan: Plan, service: Service, run: Run) -> Plan:
+    signal = plan.scenario.signal
+    if service == "regulation":
+        signal = signal.model_copy(update={"capacity_kw": run.bid_kw})
+        plan = replace(plan, signal=replace(plan.signal, capacity_kw=run.bid_kw))
+    else:
+        promise = {"reduction_kw": run.bid_kw, "reduction_share": None}
+        events = tuple(event.model_copy(update=promise) for event in signal.events)
+        signal = signal.model_copy(update={"events": events})
+    untraced = plan.scenario.run.model_copy(update={"traced_loads": 0})
+    scenario = plan.scenario.model_copy(update={"signal": signal, "run": untraced})
+    return reseeded(replace(plan, scenario=scenario), run.seed)
+
+
+def try_bid(plan: Plan, requirements: Requirements, run: Run, label: str) -> Trial:
+    try:
+        result = play_out(simulation_of(with_bid(plan, requirements.service, run)))
+    except (BadInputError, RunFailedError) as error:
+        raise type(error)(f"{label}, {run.bid_kw:g} kW, seed {run.seed}: {error}") from error
+    summary, rounds = result.summary, rounds_as_arrays(result)
+    if requirements.service == "regulation":
+        asked, reference = np.ones(len(rounds["round"]), dtype=bool), "baseline_kw"
+        pjm = summary["pjm"] or {"precision": 0.0, "score": 0.0}
+        scores = {"precision": pjm["precision"], "pjm_score": pjm["score"]}
+    else:
+        asked, reference, events = rounds["event_phase"] == Phase.SHED, "counterfactual_kw", summary["events"]
+        scores = {
+            "delivered_share": min(event["worst_quarter_hour_of_promise"] for event in events),
+            "rebound_ratio": max(filter(None, (event["rebound_ratio"] for event in events)), default=None),
+        }
+    scores |= {key: summary[key] for key in ("starts_per_load_hour", "discomfort_c_h", "rmse_kw")}
+    scores["baseline_kw"] = float(rounds["baseline_kw"][asked].mean())
+    scores["least_baseline_kw"] = float(rounds["baseline_kw"][asked].min())
+    rows = peak_rows([rounds["power_kw"]], _POINTS_KEPT)
+    return Trial(
+        run,
+        scores,
+        requirements.margins({**scores, "bid_kw": run.bid_kw}),
+        error_shares({name: column[asked] for name, column in rounds.items()}),
+        {name: rounds[name][rows] for name in ("time_s", "setpoint_kw", "power_kw", reference)},
+    )
+
+
+def error_shares(rounds: Mapping[str, Floats]) -> dict[str, float]:
+    """Split the tracking error among `energy`, `timers` and `control`.
+
+    Error that loads free to switch could have met is the control's: the controller's and the network's.
+    The rest is shared between the loads held by a timer and those held by their thermostats, by their
+    numbers. What the governor withheld while loads were free counts as energy.
+    """
+    error_kw = rounds["setpoint_kw"] - rounds["power_kw"]
+    wants_more, size_kw = error_kw > 0, np.abs(error_kw)
+    # From the meters, since the aggregator's battery knows nothing of loads that it cannot hear.
+    down_kw = rounds["power_kw"] - rounds["uncontrolled_kw"]
+    up_kw = rounds["available"] * rounds["power_kw"].sum() / max(rounds["running"].sum(), 1) - down_kw
+    free_kw = np.where(wants_more, up_kw, down_kw).clip(0, size_kw)
+    withheld_kw = np.minimum(np.abs(rounds["setpoint_kw"] - rounds["target_kw"]), free_kw)
+    heats = 2 * (rounds["heat_pump_kw"] + rounds["water_heater_kw"]).sum() > rounds["power_kw"].sum()
+    by_thermostat = np.where(wants_more != heats, rounds["too_cold"], rounds["too_hot"])
+    by_timer = np.where(wants_more, rounds["locked_out"], rounds["min_on"])
+    timers_kw = (size_kw - free_kw) * by_timer / np.maximum(by_timer + by_thermostat, 1)
+    parts_kw = {
+        "energy": size_kw - free_kw - timers_kw + withheld_kw,
+        "timers": timers_kw,
+        "control": free_kw - withheld_kw,
+    }
+    return {cause: float(part.sum() / max(size_kw.sum(), 1e-9)) for cause, part in parts_kw.items()}
