@@ -10,6 +10,7 @@ from aggregator.session import Session
 from fleet_core.loads.parameters import Parameters
 from fleet_core.settings import ID_PATTERN
 from fleet_wire.faults.channel import Transmission
+from fleet_wire.protocol.fast_decoding import FastDecoder, field_values
 from fleet_wire.protocol.inbox import Inbox
 from fleet_wire.protocol.messages import (
     MAX_HUB_PAYLOAD_BYTES,
@@ -46,6 +47,7 @@ class Service:
         self.rig_horizon = 0
         """The latest round that an emulated load may have reached by its host's own clock."""
         self.infos_heard = 0
+        self._reports, self._hub_reports = FastDecoder(Report), FastDecoder(HubReport)
         self.index()
 
     def index(self) -> None:
@@ -93,19 +95,19 @@ class Service:
             self.inbox.discard(topic)
 
     def _hear_agent_report(self, payload: bytes, position: int, most_kw: float, number: int) -> bool:
-        report = decode(Report, payload)
+        report = self._reports.decode(payload)
         if (
             report is None
             or max(report.controllable_kw, report.override_kw, report.power_kw or 0.0) > most_kw
         ):
             return False
         if (inbox := self._inbox_for(report.round, number)) is not None:
-            inbox.add_row(report.round, (position, *vars(report).values()))
+            inbox.add_row(report.round, (position, *field_values(report)))
         return inbox is not None or not self.open_round
 
     def _hear_hub_report(self, device: str, payload: bytes) -> bool:
         place = self.registry.places.get(device)
-        message = None if place is None else decode(HubReport, payload, MAX_HUB_PAYLOAD_BYTES)
+        message = None if place is None else self._hub_reports.decode(payload)
         if place is None or message is None:
             return False
         reports = hub_reports(message, place.first, place.size)

@@ -9,8 +9,9 @@ from pydantic_core import to_json
 from fleet_wire.faults.channel import Transmission
 from fleet_wire.mqtt.access import device_user
 from fleet_wire.mqtt.link import Link, Links
+from fleet_wire.protocol.fast_decoding import FastDecoder
 from fleet_wire.protocol.inbox import Inbox
-from fleet_wire.protocol.messages import MAX_HUB_PAYLOAD_BYTES, OFFLINE, ONLINE, Command, HubCommand, decode
+from fleet_wire.protocol.messages import OFFLINE, ONLINE, Command, HubCommand
 from fleet_wire.protocol.packing import Layout, hub_commands, info_fields
 from fleet_wire.protocol.tables import Commands, Reports
 from fleet_wire.protocol.topics import AGENTS, HUBS
@@ -32,6 +33,7 @@ class Devices:
         self._layout = Layout(self._names, [1] * singles + [len(loads) for loads in population.hubs.values()])
         self._report_topics = [self._topics.of(name, "report") for name in self._names]
         self._most_waiting = _MOST_WAITING_PER_LOAD * len(population.roster) + 100_000
+        self._commands, self._hub_commands = FastDecoder(Command), FastDecoder(HubCommand)
         self.inbox = Inbox(Commands.from_rows)
         self.inbox.wake = links.news.set
         self.horizon = 0
@@ -76,7 +78,7 @@ class Devices:
         link.publish(self._topics.of(self._names[index], "status"), ONLINE, qos=1)
 
     def _on_command(self, load: int, topic: str, payload: bytes, retained: bool) -> None:
-        command = decode(Command, payload)
+        command = self._commands.decode(payload)
         if (
             command is None
             or retained
@@ -88,7 +90,7 @@ class Devices:
             self.inbox.add_row(command.round, (load, command.round, command.on))
 
     def _on_hub_command(self, index: int, topic: str, payload: bytes, retained: bool) -> None:
-        message = None if retained else decode(HubCommand, payload, MAX_HUB_PAYLOAD_BYTES)
+        message = None if retained else self._hub_commands.decode(payload)
         first, size = int(self._layout.firsts[index]), int(self._layout.sizes[index])
         commands = None if message is None else hub_commands(message, first, size)
         if commands is None or commands.round[0] > self.horizon or self.inbox.size > self._most_waiting:

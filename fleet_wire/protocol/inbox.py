@@ -86,7 +86,9 @@ class Inbox(Generic[BatchT]):
         """What has come up to this round, and the count of invalid ones, `corrupted` of them on purpose."""
         due = sorted(number for number in self._senders if number <= round_number)
         rows = self._from_rows([row for number in due for row in self._rows.pop(number, ())])
-        arrivals = rows.join([rows, *(batch for number in due for batch in self._batches.pop(number, ()))])
+        batches = [batch for number in due for batch in self._batches.pop(number, ())]
+        # Hubs answer in any order. Sorting their messages here saves sorting all their rows later.
+        arrivals = rows.join([rows, *sorted(batches, key=lambda batch: batch.load[:1].tolist())])
         for number in due:
             del self._senders[number]
         invalid, self._invalid = self._invalid, 0

@@ -1,5 +1,6 @@
 """The public messages of protocol version 1. Unknown fields are ignored; nothing is coerced."""
 
+from collections.abc import Iterable
 from typing import Annotated, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
@@ -83,13 +84,17 @@ class Report(Message):
     min_on_s: Lockout = 0.0
 
 
+def check_lengths(fields: Iterable[object]) -> None:
+    if len({len(column) for column in fields if isinstance(column, list)}) != 1:
+        raise ValueError("columns differ in length")
+
+
 class HubMessage(Message):
     """A message for many loads, with a list for each field."""
 
     @model_validator(mode="after")
     def _check_columns(self) -> Self:
-        if len({len(column) for column in vars(self).values() if isinstance(column, list)}) != 1:
-            raise ValueError("columns differ in length")
+        check_lengths(vars(self).values())
         return self
 
 

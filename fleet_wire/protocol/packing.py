@@ -1,12 +1,13 @@
 """Turn columns of info, commands or reports into the payloads of single agents and hubs, and back."""
 
+import struct
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import orjson
 from numpy.typing import NDArray
-from pydantic_core import to_json
 
 from fleet_core.arrays import Bools, Floats, Ints
 from fleet_core.loads.kinds import KIND_LABELS
@@ -61,19 +62,20 @@ class Layout:
 
     def _in_columns(self, batch: Batch) -> Iterator[tuple[int, bytes]]:
         """A message for each hub and round."""
-        group = self._device_of[batch.load] << 32 | batch.round
-        if (group[1:] < group[:-1]).any():
+        if (batch.load[1:] >= batch.load[:-1]).all() and (batch.round == batch.round[0]).all():
+            starts = np.unique(batch.load.searchsorted(self.firsts))
+        else:
+            group = self._device_of[batch.load] << 32 | batch.round
             order = np.argsort(group, kind="stable")
-            batch, group = batch.take(order), group[order]
-        edges = np.flatnonzero(np.diff(group, prepend=-1, append=-1))
-        for start, stop in pairwise(edges.tolist()):
-            rows, device = batch.take(slice(start, stop)), int(group[start] >> 32)
+            batch, starts = batch.take(order), np.flatnonzero(np.diff(group[order], prepend=-1))
+        for start, stop in pairwise([*starts[starts < len(batch)].tolist(), len(batch)]):
+            rows, device = batch.take(slice(start, stop)), self._device_of.item(batch.load[start])
             message: dict[str, Any] = {"round": int(rows.round[0])}
             places = rows.load - self.firsts[device]
-            if not np.array_equal(places, np.arange(self.sizes[device])):
-                message["loads"] = places.tolist()
-            message |= {name: column.tolist() for name, column in _fields(rows).items()}
-            yield device, to_json(message)
+            if len(places) != self.sizes[device] or (places[1:] <= places[:-1]).any():
+                message["loads"] = places
+            message |= {name: np.ascontiguousarray(column) for name, column in _fields(rows).items()}
+            yield device, orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
 def _fields(batch: Batch) -> dict[str, NDArray[Any]]:
@@ -115,7 +117,7 @@ def hub_commands(message: HubCommand, first: int, size: int) -> Commands | None:
     loads = _positions(message, first, size)
     if loads is None:
         return None
-    return Commands(loads, np.full(len(loads), message.round), np.array(message.on, dtype=bool))
+    return Commands(loads, np.full(len(loads), message.round), _flags(message.on))
 
 
 def hub_reports(message: HubReport, first: int, size: int) -> Reports | None:
@@ -126,20 +128,31 @@ def hub_reports(message: HubReport, first: int, size: int) -> Reports | None:
     return Reports(
         load=loads,
         round=np.full(count, message.round),
-        controllable_kw=np.fromiter(message.controllable_kw, np.float64, count),
-        override_kw=np.fromiter(message.override_kw, np.float64, count),
-        override=np.frombuffer(bytearray(message.override), dtype=bool),
-        temp_c=np.fromiter(message.temp_c, np.float64, count),
-        on=np.frombuffer(bytearray(message.on), dtype=bool),
-        lockout_s=np.fromiter(message.lockout_s, np.float64, count),
-        command_round=np.fromiter(message.command_round or [0] * count, np.int64, count),
-        mean_kw=np.full(count, np.nan) if message.power_kw is None else np.array(message.power_kw),
-        min_on_s=np.zeros(count) if message.min_on_s is None else np.array(message.min_on_s),
+        controllable_kw=_numbers(message.controllable_kw),
+        override_kw=_numbers(message.override_kw),
+        override=_flags(message.override),
+        temp_c=_numbers(message.temp_c),
+        on=_flags(message.on),
+        lockout_s=_numbers(message.lockout_s),
+        command_round=_numbers(message.command_round or [0] * count, "q"),
+        mean_kw=np.full(count, np.nan) if message.power_kw is None else _numbers(message.power_kw),
+        min_on_s=np.zeros(count) if message.min_on_s is None else _numbers(message.min_on_s),
     )
 
 
 def _positions(message: HubCommand | HubReport, first: int, size: int) -> Ints | None:
     if message.loads is None:
         return np.arange(first, first + size) if len(message.on) == size else None
-    places = np.array(message.loads, dtype=np.int64)
+    places = _numbers(message.loads, "q")
     return first + places if len(places) and places.max() < size else None
+
+
+def _numbers(cells: Sequence[float], code: str = "d") -> NDArray[Any]:
+    """By way of `struct`, which reads a list in half the time that numpy takes."""
+    numbers = np.empty(len(cells), dtype=np.float64 if code == "d" else np.int64)
+    struct.Struct(f"{len(cells)}{code}").pack_into(numbers.data, 0, *cells)
+    return numbers
+
+
+def _flags(cells: Sequence[bool]) -> Bools:
+    return np.frombuffer(bytearray(cells), dtype=bool)
