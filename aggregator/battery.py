@@ -49,6 +49,8 @@ class Battery:
     """How many times these energies the fleet holds over hours, once walls and floors follow the air."""
     power_kw: float = 0.0
     """The power of the loads that are running."""
+    idle_kw: float = 0.0
+    """The power that the others would add."""
     heard_share: float = 0.0
     """The share of the fleet's rated power that these figures cover."""
 
@@ -59,7 +61,7 @@ class Battery:
         natural_kw = cells.natural_kw(counted, ambient_c)
         limits = cells.limits(counted)
         idle_kw = round(limits["rated_kw"] - natural_kw, _DECIMALS)
-        return cls(up_kw=idle_kw, down_kw=natural_kw, natural_kw=natural_kw, power_kw=natural_kw, **limits)
+        return cls(idle_kw, natural_kw, natural_kw, power_kw=natural_kw, idle_kw=idle_kw, **limits)
 
     @property
     def charge(self) -> float:
@@ -131,10 +133,12 @@ class BatteryEstimator:
         reported_kw = np.maximum(reports.controllable_kw[rows], reports.override_kw[rows])
         unit_kw = np.where(reported_kw > 0, reported_kw, cells.loads.rated_kw) * self._weight
         running_kw = unit_kw * reports.on[rows]
+        idle_kw = unit_kw - running_kw
         return Battery(
-            up_kw=_total((unit_kw - running_kw) * free),
+            up_kw=_total(idle_kw * free),
             down_kw=_total(running_kw * free),
             power_kw=_total(running_kw),
+            idle_kw=_total(idle_kw),
             natural_kw=cells.natural_kw(self._weight, ambient_c),
             stored_kwh=_total(self._weight * cells.kwh_per_c * within_c),
             **self._limits,
