@@ -91,7 +91,8 @@ def cases(signal: str | None, step: str | None = None) -> list[Case]:
 
 
 def kind_cases(signal: str | None, step: str | None = None) -> list[Case]:
-    wave = signal_keys(signal, step)
+    # Without the governor, each controller answers for the whole signal.
+    wave = {**signal_keys(signal, step), "controller.governor": False}
     return [
         case
         for name in KIND_SCENARIOS

@@ -66,20 +66,20 @@ class BogdPlus(Controller):
 
         aim_kw, slack_kw = self._aim_kw(view)
         gap_kw = aim_kw - float((power_kw * duty.unasked).sum())
-        up = gap_kw > 0
-        free = duty.more if up else duty.less
-        rows = ((free > _WORTH_ASKING) & askable).nonzero()[0]
-        gain_kw = power_kw[rows] * free[rows]
         # No switch can improve on a gap of half a load.
-        wanted_kw = max(abs(gap_kw) - float(power_kw.sum()) / max(len(power_kw), 1) / 2 - slack_kw, 0.0)
-        chances = relaxed_step(gain_kw, self._cost(view, rows, up), wanted_kw * _overask(delivery))
-        draw = draws.uniform(view.seed, _FLEET_KEY, view.round, "rounding").item()
-        switched = rows[round_dependently(chances, gain_kw, view.keys[rows], draw)]
-
+        wanted_kw = abs(gap_kw) - float(power_kw.sum()) / max(len(power_kw), 1) / 2 - slack_kw
         relaxed = on.astype(np.float64)
-        relaxed[rows] += chances * (up - relaxed[rows])
-        on[switched], send[switched] = up, True
-        requests.open(view, switched, up)
+        if wanted_kw > 0:
+            up = gap_kw > 0
+            free = duty.more if up else duty.less
+            rows = ((free > _WORTH_ASKING) & askable).nonzero()[0]
+            gain_kw = power_kw[rows] * free[rows]
+            chances = relaxed_step(gain_kw, self._cost(view, rows, up), wanted_kw * _overask(delivery))
+            draw = draws.uniform(view.seed, _FLEET_KEY, view.round, "rounding").item()
+            switched = rows[round_dependently(chances, gain_kw, view.keys[rows], draw)]
+            relaxed[rows] += chances * (up - relaxed[rows])
+            on[switched], send[switched] = up, True
+            requests.open(view, switched, up)
         self.polling.note_commands(view, send)
         self.forecast.advance(view, odds, np.where(on, reach, -reach) * send)
         return Decision(on, send, relaxed)
