@@ -24,13 +24,14 @@ class SetpointTrend:
         self._round, self._setpoint_kw, self._change_kw = view.round, view.setpoint_kw, change_kw
 
     def change_kw(self, view: View, delay_rounds: int) -> float:
-        """From the newest setpoint known to that of the round in which a command sent now arrives."""
+        """From the newest setpoint known, towards that of the round in which a command sent now arrives."""
         if view.round != self._round + 1:
             return 0.0
         known_kw = view.setpoint_kw
         change_kw = self._change_kw if known_kw is None else known_kw - self._setpoint_kw
         persistence = self._persistence(0.0 if known_kw is None else change_kw)
-        rounds = delay_rounds + (known_kw is None)
+        # A trend is a poor guide far ahead, and each wrong guess costs starts. So only half a delay is made up.
+        rounds = delay_rounds // 2 + (known_kw is None)
         return change_kw * sum(persistence**ahead for ahead in range(1, rounds + 1))
 
     def foreseen_kw(self) -> float:

@@ -18,10 +18,10 @@ def errors_kw(setpoints_kw, delay_rounds=0):
     return [np.abs(setpoints_kw[ahead:] - guess[:-ahead]).mean() for guess in (predicted_kw, setpoints_kw)]
 
 
-@pytest.mark.parametrize("delay_rounds", [0, 5])
-def test_a_smooth_signal_is_predicted(delay_rounds):
+@pytest.mark.parametrize(("delay_rounds", "most"), [(0, 0.15), (6, 0.6)])
+def test_a_smooth_signal_is_predicted(delay_rounds, most):
     predicted, late = errors_kw(1000 + 200 * np.sin(np.arange(600) / 20), delay_rounds)
-    assert predicted < 0.35 * late
+    assert predicted < most * late
 
 
 @pytest.mark.parametrize("hold_rounds", [1, 5, 600])
