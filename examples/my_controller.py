@@ -15,8 +15,8 @@ class MyController(Controller):
         loads, reports = view.loads, view.reports
         # 0 at the edge of its band where a load must run, and 1 where it must stop, whatever its kind.
         charge = loads.charge(reports.temp_c)
-        can_run = (reports.lockout_s == 0) & (charge <= 1)
-        must_run = (charge < 0) | (reports.min_on_s > 0)
+        can_run = (reports.lockout_s == 0) & ((charge <= 1) | reports.override)
+        must_run = (charge < 0) | (reports.min_on_s > 0) | reports.override
         # Power follows the weather, so a load's own word is better than its rating.
         reported_kw = np.maximum(reports.controllable_kw, reports.override_kw)
         power_kw = np.where(reported_kw > 0, reported_kw, loads.rated_kw)

@@ -42,4 +42,4 @@ def _mixed(bits: Keys) -> Floats:
     bits *= _MULTIPLIERS[1]
     bits ^= bits >> _SHIFTS[2]
     bits >>= _SHIFTS[3]
-    return bits.view(np.int64) * 2.0**-53
+    return np.multiply(bits.view(np.int64), 2.0**-53, dtype=np.float64)

@@ -30,7 +30,7 @@ class SetpointTrend:
         known_kw = view.setpoint_kw
         change_kw = self._change_kw if known_kw is None else known_kw - self._setpoint_kw
         persistence = self._persistence(0.0 if known_kw is None else change_kw)
-        # A trend is a poor guide far ahead, and each wrong guess costs starts. So only half a delay is made up.
+        # A trend is a poor guide far ahead, and a wrong guess costs starts. So only half a delay is made up.
         rounds = delay_rounds // 2 + (known_kw is None)
         return change_kw * sum(persistence**ahead for ahead in range(1, rounds + 1))
 

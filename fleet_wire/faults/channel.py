@@ -66,7 +66,7 @@ class Channel(Generic[BatchT]):
             if one.fault.direction in (self._direction, "both")
         ]
         if not active and not len(self._held):
-            return Transmission(batch, self._held, Tally(sent=len(batch)))
+            return Transmission(batch, batch.take(slice(0)), Tally(sent=len(batch)))
 
         fates = self._fates(active, len(roster))
         dropped = (fates.cut | fates.lost)[batch.load]

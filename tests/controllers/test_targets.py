@@ -25,6 +25,7 @@ def scores(case, controller="bogd-plus", seeds=3):
     return score_case(case, controller, range(1, seeds + 1))[controller]
 
 
+@pytest.mark.slow
 def test_on_paper_it_follows_closely_at_little_cost_in_wear_and_comfort():
     plus = scores(PAPER)
     assert plus["times_follower"] <= 1.08
@@ -32,6 +33,7 @@ def test_on_paper_it_follows_closely_at_little_cost_in_wear_and_comfort():
     assert plus["mean_abs_offset_c"] <= scores(PAPER, "bogd")["mean_abs_offset_c"]
 
 
+@pytest.mark.slow
 def test_with_drops_it_follows_nearly_as_closely():
     assert scores(LOSSY)["times_follower"] <= 1.10
 
@@ -50,6 +52,7 @@ def test_it_qualifies_on_the_test_wave(position, least):
     assert scores(cases(str(WAVE))[position], seeds=1)["pjm"] >= least
 
 
+@pytest.mark.slow
 def test_it_qualifies_on_the_synthetic_signal_over_a_slow_network():
     overrides = {**cases(None)[6].overrides, "controller.name": "bogd-plus", "run.duration_s": "20min"}
     assert thermofleet.simulate("regulation", overrides).summary["pjm"]["score"] >= 0.75
