@@ -19,7 +19,8 @@ from thermofleet.studies.capacity.search import (
 
 def search(margin_of, seeds=22, allowed=0):
     """The bracket, and the margin of each run that was asked for."""
-    searching = BidSearch(range(seeds), allowed, least_kw=10, most_kw=5000)
+    searching = BidSearch(range(seeds), 0.9, least_kw=10, most_kw=5000)
+    searching.allowed = allowed
     steps = searching.steps(1000)
     while True:
         try:
@@ -59,6 +60,12 @@ def test_nothing_and_no_limit_are_found_on_two_seeds():
     bracket, margins = search(lambda bid_kw, seed: -1.0)
     assert (bracket, {run.seed for run in margins}) == ((None, 10), {0, 1})
     assert search(lambda bid_kw, seed: 1.0)[0] == (5000, None)
+
+
+@pytest.mark.parametrize(("hopeless", "has_a_bid"), [({7}, True), ({0, 7}, True), ({0, 7, 9}, False)])
+def test_seeds_that_never_pass_matter_only_beyond_the_share(hopeless, has_a_bid):
+    (passed_kw, _), _ = search(lambda bid_kw, seed: -1.0 if seed in hopeless else 1 - bid_kw / 700)
+    assert 580 < passed_kw <= 700 if has_a_bid else passed_kw is None
 
 
 def test_small_bids_may_fail_too():

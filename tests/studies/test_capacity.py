@@ -16,7 +16,7 @@ from thermofleet.studies.capacity.trial import error_shares
 
 SMALL = {
     "fleet.agents": 200,
-    "run.duration_s": "10min",
+    "run.duration_s": "20min",
     "run.round_s": 10,
     "controller.name": "priority-stack",
 }

@@ -62,6 +62,10 @@ def _start_at(scenario: Scenario, hour: int) -> str:
 def service_of(plan: Plan) -> Service:
     """A shed if the scenario has events. Refuses a scenario in which no bid could be scored."""
     run, signal = plan.scenario.run, plan.scenario.signal
+    if run.endless or signal.topic or signal.openadr:
+        raise BadInputError(
+            "a live request cannot be run over seeds: name a scenario with a signal or events"
+        )
     length_s = run.rounds * run.round_s
     if signal.events:
         if (end_s := max(event.end_s for event in signal.events)) > length_s + 1e-6:

@@ -61,15 +61,29 @@ class BidSearch:
     A margin is 0 or more where a run passes, and falls as the bid grows too large.
     """
 
-    def __init__(self, seeds: Sequence[int], allowed: int, least_kw: float, most_kw: float) -> None:
+    def __init__(self, seeds: Sequence[int], share: float, least_kw: float, most_kw: float) -> None:
         self.margins: dict[Run, float] = {}
-        self._seeds, self._allowed = seeds, allowed
+        self._seeds, self._most_allowed = seeds, int(len(seeds) * (1 - share) + 1e-9)
+        self.allowed = failures_allowed(len(seeds), share)
+        """How many seeds may fail."""
         self._least_kw, self._most_kw = _round_bid(least_kw), _round_bid(most_kw)
         self._slope = 0.0
         """Of the margin against the logarithm of the bid, when it was last seen to fall."""
 
     def steps(self, first_kw: float) -> Generator[list[Run], None, Bracket]:
-        group, bid_kw = list(self._seeds[: self._allowed + 2]), self._within_limits(first_kw)
+        """If no bid passes with confidence, it allows more failures, up to what the share itself allows.
+
+        Otherwise one seed that fails at every bid would make the answer nothing.
+        """
+        while True:
+            bracket = yield from self._descend(first_kw)
+            passing_kw = [run.bid_kw for run, margin in self.margins.items() if margin >= 0]
+            if bracket.passed_kw or not passing_kw or self.allowed >= self._most_allowed:
+                return bracket
+            self.allowed, first_kw = self.allowed + 1, max(passing_kw)
+
+    def _descend(self, first_kw: float) -> Generator[list[Run], None, Bracket]:
+        group, bid_kw = list(self._seeds[: self.allowed + 2]), self._within_limits(first_kw)
         while True:
             bracket = yield from self._narrow(group, bid_kw)
             if bracket.passed_kw is None:
@@ -77,7 +91,7 @@ class BidSearch:
             bid_kw = bracket.passed_kw
             if (yield from self._confirm(bid_kw)):
                 return bracket
-            group = self._worst_first(bid_kw, self._seeds)[: self._allowed + 2]
+            group = self._worst_first(bid_kw, self._seeds)[: self.allowed + 2]
 
     def _narrow(self, group: Sequence[int], bid_kw: float) -> Generator[list[Run], None, Bracket]:
         """Bracket the bid at which more of `group` fail than is allowed."""
@@ -85,7 +99,7 @@ class BidSearch:
         while True:
             if wanted := [Run(bid_kw, seed) for seed in group if Run(bid_kw, seed) not in self.margins]:
                 yield wanted
-            margin_at[bid_kw] = self.margins[Run(bid_kw, self._worst_first(bid_kw, group)[self._allowed])]
+            margin_at[bid_kw] = self.margins[Run(bid_kw, self._worst_first(bid_kw, group)[self.allowed])]
             bracket = Bracket(
                 max((bid for bid, margin in margin_at.items() if margin >= 0), default=None),
                 min((bid for bid, margin in margin_at.items() if margin < 0), default=None),
@@ -124,7 +138,7 @@ class BidSearch:
         waiting = [seed for seed in self._seeds if Run(bid_kw, seed) not in self.margins]
         waiting.sort(key=known.__contains__)
         size = 4
-        while sum(self.margins.get(Run(bid_kw, seed), 0) < 0 for seed in self._seeds) <= self._allowed:
+        while sum(self.margins.get(Run(bid_kw, seed), 0) < 0 for seed in self._seeds) <= self.allowed:
             if not waiting:
                 return True
             yield [Run(bid_kw, seed) for seed in waiting[:size]]

@@ -15,7 +15,7 @@ from thermofleet.runs.folder import RunFolder
 from thermofleet.runs.planning import reseeded
 from thermofleet.studies.capacity.ceiling import regulation_ceiling_kw, shed_ceiling_kw
 from thermofleet.studies.capacity.requirements import Requirements
-from thermofleet.studies.capacity.search import BidSearch, Bracket, Run, confidence, failures_allowed
+from thermofleet.studies.capacity.search import BidSearch, Bracket, Run, confidence
 from thermofleet.studies.capacity.trial import Trial, try_bid
 from thermofleet.studies.files import CAPACITY_JSON, CAPACITY_TABLE, RUNS, Row, append_row, save_table
 from thermofleet.studies.grid import Case, Grid
@@ -37,11 +37,10 @@ class Sizing:
         plan, fleet = case.plan, case.scenario.fleet
         loads = populate(fleet, seeds[0], range(fleet.agents), plan.fleet_table).parameters
         self.battery = Battery.at_rest(loads, float(plan.ambient_c.mean()))
-        self._allowed = failures_allowed(len(seeds), requirements.seed_share)
         rated_kw = self.battery.rated_kw
         natural_kw = max(self.battery.natural_kw, 0.05 * rated_kw)
         most_kw = rated_kw / min(requirements.mark, 1)
-        self._search = BidSearch(seeds, self._allowed, _LEAST_BID_SHARE * natural_kw, most_kw)
+        self._search = BidSearch(seeds, requirements.seed_share, _LEAST_BID_SHARE * natural_kw, most_kw)
         self._steps = self._search.steps(_FIRST_BID_SHARE * natural_kw)
 
     def enter(self, trial: Trial) -> None:
@@ -78,6 +77,11 @@ class Sizing:
         return self.bracket.passed_kw or 0.0
 
     @property
+    def confidence(self) -> float:
+        """That the required share of all seeds pass at the bid."""
+        return confidence(len(self.seeds), self._search.allowed, self.requirements.seed_share)
+
+    @property
     def baseline_kw(self) -> float:
         return fmean(trial.scores["baseline_kw"] for trial in self.trials_at(self.capacity_kw) or self.trials)
 
@@ -86,7 +90,9 @@ class Sizing:
         plan, mark = self.case.plan, self.requirements.mark
         if self.requirements.service == "shed":
             return shed_ceiling_kw(self.battery, self.baseline_kw, plan.scenario.signal.events, mark)
-        seeds, allowed = (self.seeds, self._allowed) if plan.signal_series is None else (self.seeds[:1], 0)
+        seeds, allowed = (
+            (self.seeds, self._search.allowed) if plan.signal_series is None else (self.seeds[:1], 0)
+        )
         signals = np.array([reseeded(plan, seed).signal.values for seed in seeds])
         round_s = plan.scenario.run.round_s
         return regulation_ceiling_kw(self.battery, self.baseline_kw, signals, round_s, mark, allowed)
@@ -128,6 +134,7 @@ class Sizing:
             "failed_kw": self.bracket.failed_kw,
             "limit": self.limit,
             "seeds_passed": passed,
+            "confidence": round(self.confidence, 4) if at_bid else None,
             **{score: self.mean_at_bid(score) for score in self.trials[0].scores},
             "baseline_kw": self.baseline_kw,
             "runs": len(self.trials),
@@ -149,11 +156,6 @@ class CapacityStudy:
     @property
     def least(self) -> Sizing:
         return min(self.sizings, key=lambda sizing: sizing.capacity_kw)
-
-    @property
-    def confidence(self) -> float:
-        seeds, share = len(self.grid.seeds), self.requirements.seed_share
-        return confidence(seeds, failures_allowed(seeds, share), share)
 
 
 def size_bids(
@@ -193,7 +195,6 @@ def save_json(study: CapacityStudy, folder: RunFolder, reason_of: Callable[[Sizi
         "reason": reason_of(study.least),
         "test": asdict(study.requirements),
         "seeds": list(study.grid.seeds),
-        "confidence": study.confidence,
         "cases": [sizing.findings() | {"reason": reason_of(sizing)} for sizing in study.sizings],
     }
     folder.replace(CAPACITY_JSON, json.dumps(content, indent=2, allow_nan=False) + "\n")

@@ -1,5 +1,6 @@
 """What a capacity study found, in sentences and as a table, for the terminal, the page and capacity.json."""
 
+from thermofleet.report.faults import counted
 from thermofleet.studies.capacity.search import CONFIDENCE
 from thermofleet.studies.capacity.study import CapacityStudy, Sizing
 
@@ -44,10 +45,10 @@ def case_name(study: CapacityStudy, sizing: Sizing) -> str:
 
 def the_test(study: CapacityStudy) -> str:
     sentence = f"The test is {study.requirements}."
-    if any(sizing.capacity_kw for sizing in study.sizings):
-        sure = f"{int(100 * study.confidence)}% confidence that it holds on other seeds"
-        sentence += f" Each bid ran on {len(study.grid.seeds):,} seeds, which gives {sure}"
-        sentence += "." if study.confidence >= CONFIDENCE else ": run more --seeds."
+    if confidences := [sizing.confidence for sizing in study.sizings if sizing.capacity_kw]:
+        sure = f"{int(100 * min(confidences))}% confidence that it holds on other seeds"
+        sentence += f" Each bid ran on {counted(len(study.grid.seeds), 'seed')}, which gives {sure}"
+        sentence += "." if min(confidences) >= CONFIDENCE else ": run more --seeds."
     return sentence
 
 
