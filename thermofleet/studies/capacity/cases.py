@@ -62,7 +62,7 @@ def _start_at(scenario: Scenario, hour: int) -> str:
 def service_of(plan: Plan) -> Service:
     """A shed if the scenario has events. Refuses a scenario in which no bid could be scored."""
     run, signal = plan.scenario.run, plan.scenario.signal
-    if run.endless or signal.topic or signal.openadr:
+    if run.endless or signal.is_live:
         raise BadInputError(
             "a live request cannot be run over seeds: name a scenario with a signal or events"
         )
