@@ -23,13 +23,13 @@ class Counterfactual:
         self._power_kw = 0.0
 
     def power_kw(self, round_number: int, faults: Sequence[Fault]) -> float:
-        """Ask for rounds in order."""
+        """Ask for rounds in order, with all the faults: whom one touches depends on its place among them."""
         plan, fleet, run = self._plan, self._plan.scenario.fleet, self._plan.scenario.run
         if self._twin is None:
             population = populate(fleet, run.seed, range(fleet.agents), plan.fleet_table)
             self._twin = Emulator(fleet, population, run.seed, run.round_s, traced=())
-        reboots, silence = [fault for fault in faults if fault.kind == "reboot"], Commands.from_rows([])
+        silence = Commands.from_rows([])
         for number in range(self._twin.last_round + 1, round_number + 1):
-            reading = self._twin.step(number, plan.weather_at(number), reboots, silence, 0).reading
+            reading = self._twin.step(number, plan.weather_at(number), faults, silence, 0).reading
             self._power_kw = sum(reading.power_nw) / NW_PER_KW
         return self._power_kw

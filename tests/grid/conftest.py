@@ -1,0 +1,3 @@
+from tests.process.conftest import wire
+
+__all__ = ["wire"]
