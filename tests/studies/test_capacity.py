@@ -159,7 +159,7 @@ def test_the_ceiling_of_a_shed(notice_s, ceiling_kw):
         ({"available": 9}, "control"),
         ({"locked_out": 9}, "timers"),
         ({"too_cold": 9, "too_hot": 0}, "energy"),
-        ({"available": 9, "target_kw": 80}, "energy"),
+        ({"available": 9, "target_kw": 80}, "governor"),
         ({"too_hot": 9, "locked_out": 1, "heat_pump_kw": 80}, "energy"),
     ],
 )

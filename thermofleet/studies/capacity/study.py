@@ -1,7 +1,7 @@
 """Search every case of a grid for its bid, side by side, and write what was found."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property, partial
 from statistics import fmean
@@ -41,14 +41,21 @@ class Sizing:
         natural_kw = max(self.battery.natural_kw, 0.05 * rated_kw)
         most_kw = rated_kw / min(requirements.mark, 1)
         self._search = BidSearch(seeds, requirements.seed_share, _LEAST_BID_SHARE * natural_kw, most_kw)
-        self._steps = self._search.steps(_FIRST_BID_SHARE * natural_kw)
+        self._steps = self._search_and_survey(_FIRST_BID_SHARE * natural_kw)
+
+    def _search_and_survey(self, first_kw: float) -> Generator[list[Run], None, Bracket]:
+        """The search stays near the edge, so the page gets two runs at half the bid as well."""
+        bracket = yield from self._search.steps(first_kw)
+        if bracket.passed_kw and min(run.bid_kw for run in self._search.margins) > 0.7 * bracket.passed_kw:
+            yield [Run(bracket.passed_kw / 2, seed) for seed in self.seeds[:2]]
+        return bracket
 
     def enter(self, trial: Trial) -> None:
         self.trials.append(trial)
         self._search.margins[trial.run] = trial.margin
 
     def next_runs(self) -> list[Run]:
-        """None while any run is still under way, or once the search has ended."""
+        """Empty while any run is still under way, or once the search has ended."""
         if len(self.trials) < self.runs_wanted:
             return []
         try:

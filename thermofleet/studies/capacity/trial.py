@@ -78,11 +78,11 @@ def try_bid(plan: Plan, requirements: Requirements, run: Run, label: str) -> Tri
 
 
 def error_shares(rounds: Mapping[str, Floats]) -> dict[str, float]:
-    """Split the tracking error among `energy`, `timers` and `control`.
+    """Split the tracking error among `energy`, `timers`, `governor` and `control`.
 
     Error that loads free to switch could have met is the control's: the controller's and the network's.
     The rest is shared between the loads held by a timer and those held by their thermostats, by their
-    numbers. What the governor withheld while loads were free counts as energy.
+    numbers. What the governor withheld while loads were free is its own.
     """
     error_kw = rounds["setpoint_kw"] - rounds["power_kw"]
     wants_more, size_kw = error_kw > 0, np.abs(error_kw)
@@ -96,8 +96,9 @@ def error_shares(rounds: Mapping[str, Floats]) -> dict[str, float]:
     by_timer = np.where(wants_more, rounds["locked_out"], rounds["min_on"])
     timers_kw = (size_kw - free_kw) * by_timer / np.maximum(by_timer + by_thermostat, 1)
     parts_kw = {
-        "energy": size_kw - free_kw - timers_kw + withheld_kw,
+        "energy": size_kw - free_kw - timers_kw,
         "timers": timers_kw,
+        "governor": withheld_kw,
         "control": free_kw - withheld_kw,
     }
     return {cause: float(part.sum() / max(size_kw.sum(), 1e-9)) for cause, part in parts_kw.items()}

@@ -7,7 +7,8 @@ from thermofleet.studies.capacity.study import CapacityStudy, Sizing
 LIMITS = {
     "energy": "stored energy",
     "timers": "lockouts and least runs",
-    "control": "controller and network",
+    "governor": "the governor",
+    "control": "the controller and the network",
     "baseline": "the fleet's own draw",
     "starts": "the bound on starts",
     "discomfort": "the bound on discomfort",
@@ -15,6 +16,7 @@ LIMITS = {
 _CAUSES = {
     "energy": "came while the loads were at, or near, the edges of their bands",
     "timers": "came while compressors were locked out or in a least run",
+    "governor": "was what the governor held back, to spare the stored energy",
     "control": "came while enough loads were free to switch",
 }
 _TRACKING_CONTROLLERS = ("bogd-plus", "priority-stack")
@@ -55,7 +57,7 @@ def the_test(study: CapacityStudy) -> str:
 def reason(sizing: Sizing) -> str:
     """What stops a larger bid, or any bid."""
     trial, limit, requirements = sizing.deciding, sizing.limit, sizing.requirements
-    opening = f"The limit is {'the ' * (limit == 'control')}{LIMITS[limit]}."
+    opening = f"The limit is {LIMITS[limit]}."
     if trial is None or limit == "baseline":
         least_kw = min(one.scores["least_baseline_kw"] for one in sizing.trials)
         return f"{opening} It falls to {kw(least_kw)}, and the fleet cannot give up more than it draws."
@@ -72,6 +74,8 @@ def reason(sizing: Sizing) -> str:
     text = f"{opening} {where} {fell}, and {trial.error_shares[limit]:.0%} of the error {_CAUSES[limit]}."
     if limit == "control" and sizing.case.controller not in _TRACKING_CONTROLLERS:
         text += " Try --controller bogd-plus."
+    if limit == "governor":
+        text += " Compare --set controller.governor=true,false."
     return text
 
 
