@@ -55,7 +55,8 @@ def test_state_and_metrics_equal_the_runs_files(dashboard, served, tmp_path):
     state = served.state()
     assert (state["status"], state["round"], state["rounds"]) == ("finished", 30, 30)
     assert state["latest"] == result.rounds.iloc[-1].to_dict()
-    assert state["scores"].pop("messages") == result.summary["messages"]
+    for nested in ("messages", "runs", "energy_kwh_by_kind", "events"):
+        assert state["scores"].pop(nested) == result.summary[nested]
     assert state["scores"] == pytest.approx({key: result.summary[key] for key in state["scores"]})
     families = text_string_to_metric_families(served.request("/metrics")[1])
     metrics = {(one.name, *one.labels.values()): one.value for family in families for one in family.samples}

@@ -42,8 +42,9 @@ def tab(browser, outage):
 
 
 def test_it_draws_every_chart_offline_with_units_and_no_error(tab):
-    assert len(tab.charts()) == 8
-    for plot in tab.page.locator(".plot").all():
+    assert len(tab.charts()) == 12
+    assert sum(tab.charts()["Run lengths"][0]["y"]) > 0
+    for plot in tab.page.locator(".chart:not(:has-text('Run lengths')) .plot").all():
         assert plot.locator(".scatterlayer path").count() > 0
         assert plot.locator(".xtitle").text_content() == "Time (h)"
         assert plot.locator(".ytitle").text_content()
@@ -57,7 +58,8 @@ def test_its_figures_equal_the_summary(tab, outage):
         "RMSE": f"{summary['rmse_kw']:.2f} kW",
         "Relative RMSE": f"{summary['relative_rmse']:.2%}",
         "Starts a load-hour": f"{summary['starts_per_load_hour']:.2f}",
-        "Outside the deadband": f"{summary['outside_deadband']:.1%}",
+        "Wrong way": f"{summary['wrong_way_share']:.1%}",
+        "Discomfort": f"{summary['discomfort_c_h']:.3f}",
         "Lockout violations": "0",
         "Reports delivered": f"{reports['delivered'] / reports['sent']:.1%}",
     }

@@ -6,6 +6,7 @@ import numpy as np
 
 from aggregator.state_estimate import StateEstimate
 from fleet_core.arrays import Ints
+from fleet_core.loads.kinds import Kind
 from fleet_core.loads.states import State
 from thermofleet.report.history import Deadband, LoadHistory
 from thermofleet.runs.records import RoundRecord
@@ -20,9 +21,13 @@ _SIGNS = np.array([-1, 1], dtype=np.float32)
 
 
 class LoadGrid:
-    """Up to `MOST_CELLS` loads, spread evenly over the fleet. When the stretches run out, they double."""
+    """Up to `MOST_CELLS` loads, spread evenly over the fleet. When the stretches run out, they double.
 
-    def __init__(self) -> None:
+    Once half of them hold `most_rounds`, the older half is forgotten instead.
+    """
+
+    def __init__(self, most_rounds: int | None = None) -> None:
+        self._most_rounds = most_rounds
         self._positions: Ints = np.zeros(0, dtype=np.int64)
         self._fleet_size = 0
         self._deadbands: dict[str, Deadband] = {}
@@ -39,7 +44,10 @@ class LoadGrid:
         sample["temp_c"] = np.where(estimate.newest.round[at] >= number, estimate.newest.temp_c[at], np.nan)
         self._latest, self._first_round = sample, self._first_round or number
         while (stretch := (number - self._first_round) // self._stretch_rounds) >= _STRETCHES:
-            self._double_stretches()
+            if self._most_rounds and self._stretch_rounds * _STRETCHES // 2 >= self._most_rounds:
+                self._forget_older_half()
+            else:
+                self._double_stretches()
         self._used = stretch + 1
         for sign, held in zip(_SIGNS, self._peaks[:, stretch, : len(at)], strict=True):
             np.copyto(held, sample, where=_beats(sample, held, sign))
@@ -52,15 +60,16 @@ class LoadGrid:
             "ids": list(self._deadbands),
             "codes": codes.tolist(),
             "on": on.tolist(),
+            "kinds": [band.kind.value for band in self._deadbands.values()],
             "of": self._fleet_size,
         }
 
-    def history(self, load_id: str) -> LoadHistory | None:
+    def history(self, load_id: str, after_round: int = 0) -> LoadHistory | None:
         """Temperatures are those that the load reported."""
         if load_id not in self._deadbands:
             return None
         samples = self._peaks[:, : self._used, list(self._deadbands).index(load_id)].flatten()
-        samples = samples[samples["round"] > 0]
+        samples = samples[samples["round"] > after_round]
         samples = samples[np.unique(samples["round"], return_index=True)[1]]
         temp_c = samples["temp_c"].astype(np.float64).round(4)
         return LoadHistory(
@@ -72,7 +81,8 @@ class LoadGrid:
         count = min(joined, MOST_CELLS - len(self._positions))
         more = self._fleet_size + np.arange(count) * joined // max(count, 1)
         loads = estimate.parameters.take(more)
-        bands = map(Deadband, loads.min_c.tolist(), loads.desired_c.tolist(), loads.max_c.tolist())
+        temperatures_c = (loads.min_c, loads.desired_c, loads.max_c, loads.tolerance_c)
+        bands = map(Deadband, *(column.tolist() for column in temperatures_c), map(Kind, loads.kind.tolist()))
         self._deadbands |= zip(estimate.roster.ids[more], bands, strict=True)
         self._positions, self._fleet_size = np.concatenate([self._positions, more]), fleet_size
 
@@ -82,6 +92,11 @@ class LoadGrid:
             plane[: _STRETCHES // 2] = np.where(_beats(later, earlier, sign), later, earlier)
             plane[_STRETCHES // 2 :] = _UNHEARD
         self._stretch_rounds *= 2
+
+    def _forget_older_half(self) -> None:
+        half = _STRETCHES // 2
+        self._peaks[:, :half], self._peaks[:, half:] = self._peaks[:, half:], _UNHEARD
+        self._first_round += half * self._stretch_rounds
 
 
 def _beats(sample: Any, held: Any, sign: float) -> Any:

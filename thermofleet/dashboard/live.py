@@ -15,6 +15,12 @@ from thermofleet.runs.watcher import Watcher
 from thermofleet.scenario.model import Scenario
 
 Status = Literal["starting", "connecting", "running", "paused", "finished"]
+ENDLESS_ROUNDS_SHOWN = 20_000
+
+
+def most_rounds_shown(scenario: Scenario) -> int | None:
+    """A run with no fixed end shows only its newest rounds, so that memory stays flat."""
+    return ENDLESS_ROUNDS_SHOWN if getattr(scenario.run, "endless", False) else None
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,7 @@ class LiveRun(Watcher):
         with self._lock:
             self._stage, self._folder = "connecting", folder
             self._running = self._upcoming = scenario
+            self._grid = LoadGrid(most_rounds_shown(scenario))
 
     def connecting(self, known_loads: int, wanted_loads: int) -> None:
         self._connected_loads = known_loads
@@ -100,9 +107,9 @@ class LiveRun(Watcher):
         with self._lock:
             return self._grid.cells()
 
-    def reported_history(self, load_id: str) -> LoadHistory | None:
+    def reported_history(self, load_id: str, after_round: int = 0) -> LoadHistory | None:
         with self._lock:
-            return self._grid.history(load_id)
+            return self._grid.history(load_id, after_round)
 
     def _moment(self) -> Moment:
         status: Status = "paused" if self._paused else self._stage

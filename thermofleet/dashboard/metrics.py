@@ -8,12 +8,22 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from fleet_core.loads.states import State
+from thermofleet.scores.usage import KIND_COLUMNS
 
-_POWERS = {
+_OF_THE_ROUND = {
     "setpoint_kw": "The setpoint of the latest round.",
     "power_kw": "The fleet's true power in the latest round.",
     "believed_kw": "The aggregator's estimate of that power.",
     "uncontrolled_kw": "The power of loads that overruled the aggregator.",
+    "baseline_kw": "The draw about which the setpoint moves.",
+    "target_kw": "What the controller was told: the setpoint, unless the governor eased it.",
+    "battery_up_kw": "The power that could be switched on.",
+    "battery_down_kw": "The power that could be switched off.",
+    "battery_kwh": "The electric energy stored in the loads.",
+    "battery_capacity_kwh": "How far the stored energy can go either way.",
+    "battery_leak_kw": "The power that keeps the stored energy as it is.",
+    "event_phase": "0 outside a peak event, 1 charging ahead, 2 shedding, 3 recovering.",
+    "mean_discomfort_c": "Degrees outside the thermostat's band, averaged over the loads.",
 }
 _CONTROLS = {
     "drop_rate": "The share of messages that is dropped each way.",
@@ -48,11 +58,21 @@ def _gauge(name: str, text: str, value: float) -> Metric:
 
 
 def _of_round(latest: Mapping[str, float]) -> Iterator[Metric]:
-    yield from (_gauge(name, text, latest[name]) for name, text in _POWERS.items())
+    # A resumed run of release 0.1.0 lacks the later columns, and what was not measured has no metric.
+    latest = {name: value for name, value in latest.items() if value is not None}
+    yield from (_gauge(name, text, latest[name]) for name, text in _OF_THE_ROUND.items() if name in latest)
+    if latest.get("counterfactual_kw"):
+        yield _gauge("counterfactual_kw", "What thermostats would have drawn.", latest["counterfactual_kw"])
+    by_kind = GaugeMetricFamily("thermofleet_kind_power_kw", "True power by kind of load.", labels=["kind"])
+    for kind, column in KIND_COLUMNS.items():
+        if column in latest:
+            by_kind.add_metric([kind.label], latest[column])
+    yield by_kind
     yield _gauge("silent_loads", "Loads from which no report arrived.", latest["loads"] - latest["reports"])
     loads = GaugeMetricFamily("thermofleet_loads", "Loads by their true state.", labels=["state"])
     for state in State:
-        loads.add_metric([state.name.lower()], latest[state.name.lower()])
+        if (name := state.name.lower()) in latest:
+            loads.add_metric([name], latest[name])
     yield loads
 
 
@@ -63,10 +83,19 @@ def _of_scores(scores: Mapping[str, Any]) -> Iterator[Metric]:
             "fully_metered_rmse_kw", "The RMSE of the rounds in which every load was metered.", rmse_kw
         )
     for name, text in (
+        ("wrong_way_share", "The share of large requests in which the fleet moved the wrong way."),
+        ("discomfort_c_h", "Degree-hours outside the thermostat's band, averaged over the loads."),
+    ):
+        if scores[name] is not None:
+            yield _gauge(name, text, scores[name])
+    for name, text in (
         ("lockout_violations", "Starts within a lockout."),
+        ("min_on_violations", "Stops within a least run."),
+        ("energy_kwh", "The energy that the fleet drew."),
         ("missed_deadlines", "Late rounds."),
     ):
-        yield CounterMetricFamily(f"thermofleet_{name}", text, scores[name])
+        if scores[name] is not None:
+            yield CounterMetricFamily(f"thermofleet_{name}", text, scores[name])
     sent = CounterMetricFamily("thermofleet_messages_sent", "Messages sent.", labels=["direction"])
     fates = CounterMetricFamily("thermofleet_messages", "Messages by fate.", labels=["direction", "fate"])
     for direction, account in scores["messages"].items():

@@ -6,21 +6,31 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+
 from fleet_core.errors import BadInputError
-from thermofleet.dashboard.live import LiveRun, Moment
+from fleet_core.loads.kinds import Kind
+from fleet_core.loads.states import State
+from thermofleet.dashboard.grid import SILENT_CODE
+from thermofleet.dashboard.live import LiveRun, Moment, most_rounds_shown
 from thermofleet.dashboard.steering import settings_at
 from thermofleet.report import scores
-from thermofleet.report.charts import LOAD_NOTE, SILENT, STATES, RunCharts
+from thermofleet.report.charts import RunCharts
+from thermofleet.report.events import PEAK_HEADER, PEAK_NOTE, peak_event_rows
 from thermofleet.report.external import latest_rows
 from thermofleet.report.faults import counted, duration_text, event_rows
 from thermofleet.report.figures import plotly_ready
 from thermofleet.report.history import History
+from thermofleet.report.kinds import NAMES
+from thermofleet.report.load_charts import SILENT, STATES, load_note
 from thermofleet.runs.folder import RunFolder
 from thermofleet.runs.records import RoundRow
 from thermofleet.scenario.model import Scenario
 from thermofleet.scores.accounts import message_account
+from thermofleet.scores.events import event_scores
 from thermofleet.scores.metered import fully_metered_scores
 from thermofleet.scores.tracking import tracking_scores
+from thermofleet.scores.usage import usage_scores
 
 _LIVE_POINTS = 1000
 _MOST_EVENTS = 50
@@ -59,9 +69,9 @@ class Views:
 
     def catch_up(self) -> Moment:
         moment = self._live.moment()
-        if moment.folder is not None:
+        if moment.folder is not None and moment.scenario is not None:
             if self._history is None:
-                self._history = History(moment.folder)
+                self._history = History(moment.folder, most_rounds_shown(moment.scenario))
             self._history.catch_up()
         return moment
 
@@ -91,7 +101,8 @@ class Views:
         state |= {"rounds": run.rounds, "round_s": run.round_s, "controls": self.controls(moment)}
         if len(history):
             kinds = RoundRow.__annotations__
-            state["latest"] = {name: kinds[name](column[-1]) for name, column in history.rounds.items()}
+            newest = {name: kinds[name](column[-1]) for name, column in history.rounds.items()}
+            state["latest"] = dict.fromkeys(RoundRow._fields) | newest
             state["scores"] = self._scores.get(len(history), moment, lambda: _scores(history, scenario))
         return state
 
@@ -106,8 +117,8 @@ class Views:
         moment = self._live.moment()
         if state["name"] is None or moment.scenario is None or moment.folder is None:
             return {"state": state}
-        summary = state["scores"]
-        if moment.status == "finished":
+        summary, forgotten = state["scores"], self._history.forgotten if self._history else 0
+        if moment.status == "finished" and not forgotten:
             with suppress(BadInputError):
                 summary = RunFolder(moment.folder).read_summary()
         fleet = counted(max(state["agents"], moment.connected_loads), "load")
@@ -115,10 +126,27 @@ class Views:
             "state": state,
             "subtitle": f"{state['controller']} · {fleet} · rounds of {duration_text(state['round_s'])}",
             "elapsed": duration_text(state["round"] * state["round_s"]),
+            "is_endless": most_rounds_shown(moment.scenario) is not None,
+            "window": _window_note(state, forgotten),
+            "peak_events": {
+                "header": PEAK_HEADER,
+                "rows": peak_event_rows((summary or {}).get("events") or ())[-_MOST_EVENTS:],
+                "note": PEAK_NOTE,
+            },
             "tiles": [tile._asdict() for tile in scores.tiles(summary)] if summary else [],
             "events": event_rows(moment.scenario)[::-1][:_MOST_EVENTS],
             "real_devices": latest_rows(self._live.external),
-            "grid": self._live.cells() | {"legend": [*STATES.values(), SILENT]},
+            "grid": self._live.cells() | self._grid_legend(),
+        }
+
+    def _grid_legend(self) -> dict[str, Any]:
+        """`legend` goes by code. `named` are the codes to list, which are those that the run has had."""
+        had = [state for state in STATES if self._history and self._history.total(state.name.lower())]
+        return {
+            "legend": [*(STATES[state] for state in State), SILENT],
+            "named": [*had, SILENT_CODE],
+            "kind_names": [NAMES[kind] for kind in Kind],
+            "tank_kind": Kind.WATER_HEATER,
         }
 
     def charts(self) -> tuple[str, bytes]:
@@ -128,8 +156,8 @@ class Views:
         def work_out() -> tuple[str, bytes]:
             drawn = []
             if charts := self._run_charts(moment):
-                drawn = [charts.power(), charts.states(), charts.deadbands(), charts.temperature()]
-                drawn += [charts.messages("commands"), charts.messages("reports"), charts.round_times()]
+                drawn = [charts.power(), *charts.of_events(), *charts.of_the_battery()]
+                drawn += [*charts.of_the_loads(), *charts.of_the_network()]
             cards = [chart._asdict() | {"figure": plotly_ready(chart.figure)} for chart in drawn]
             return str(time.time_ns()), json.dumps(cards, separators=(",", ":")).encode()
 
@@ -140,10 +168,14 @@ class Views:
         if charts is None or self._history is None:
             return None
         traced = self._history.load(load_id)
-        if (load := traced or self._live.reported_history(load_id)) is None:
+        if (load := traced or self._live.reported_history(load_id, self._history.forgotten)) is None:
             return None
-        source = "True temperatures." if traced else "Temperatures as reported, so silence leaves a gap."
-        return {"title": load_id, "figure": plotly_ready(charts.load(load)), "note": f"{source} {LOAD_NOTE}"}
+        kind, as_reported = load.deadband.kind, traced is None
+        return {
+            "title": f"{load_id} ({NAMES[kind]})" if len(charts.loads.kinds) > 1 else load_id,
+            "figure": plotly_ready(charts.loads.load(load, as_reported)),
+            "note": load_note([kind], as_reported),
+        }
 
     def _run_charts(self, moment: Moment) -> RunCharts | None:
         if moment.scenario is None or not self._history:
@@ -151,13 +183,31 @@ class Views:
         return RunCharts(self._history, moment.scenario, _LIVE_POINTS)
 
 
+def _window_note(state: dict[str, Any], forgotten: int) -> str:
+    if not forgotten:
+        return ""
+    held = duration_text((state["round"] - forgotten) * state["round_s"])
+    return f"Charts and scores cover the last {held}. Violations, energy and messages count from the start."
+
+
 def _scores(history: History, scenario: Scenario) -> dict[str, Any]:
-    """Those fields of summary.json that are cheap to keep up."""
+    """Those fields of summary.json that are cheap to keep up. What a metric counts covers the whole run."""
+    rounds, round_s = history.rounds, scenario.run.round_s
+    network = {
+        name: column[-1:] if name.endswith("_in_flight") else np.array([history.total(name)])
+        for name, column in history.network.items()
+    }
+    since_s = history.forgotten * round_s
+    events = [event for event in scenario.signal.events if event.start_s >= since_s]
+    counted_columns = ("lockout_violations", "min_on_violations")
     return {
-        **tracking_scores(history.rounds, scenario.run.round_s),
+        **tracking_scores(rounds, round_s),
+        **usage_scores(rounds, round_s),
+        **{name: int(history.total(name)) for name in counted_columns if history.has(name)},
+        "energy_kwh": history.total("power_kw") * round_s / 3600.0,
         "rounds": len(history),
-        "fully_metered": fully_metered_scores(history.rounds, scenario.run.round_s, with_pjm=False),
-        "lockout_violations": int(history.rounds["lockout_violations"].sum()),
-        "missed_deadlines": int(history.network["missed_deadline"].sum()),
-        "messages": {way: message_account(history.network, way) for way in ("commands", "reports")},
+        "fully_metered": fully_metered_scores(rounds, round_s, with_pjm=False),
+        "events": event_scores(rounds, events, round_s),
+        "missed_deadlines": int(history.total("missed_deadline")),
+        "messages": {way: message_account(network, way) for way in ("commands", "reports")},
     }

@@ -1,173 +1,105 @@
-"""The charts of one run. The report and the dashboard show the same ones."""
+"""The charts of one run, by section. The report and the dashboard show the same ones."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping
 
 import numpy as np
 
 from fleet_core.arrays import Floats
-from fleet_core.loads.states import State
 from thermofleet.report import figures as kit
-from thermofleet.report.faults import Shading
-from thermofleet.report.figures import Figure, Trace
-from thermofleet.report.history import History, LoadHistory
-from thermofleet.report.thinning import MOST_POINTS, peak_rows
+from thermofleet.report.battery_charts import battery_charts
+from thermofleet.report.events import counterfactual_kw, phase_marks, reduction_chart
+from thermofleet.report.history import History
+from thermofleet.report.load_charts import LoadCharts
+from thermofleet.report.thinning import MOST_POINTS
+from thermofleet.report.timeline import Chart, Timeline, in_full_rows
 from thermofleet.scenario.model import Scenario
 
-STATES = {
-    State.AVAILABLE: ("Available", kit.GREEN),
-    State.LOCKED_OUT: ("Locked out", kit.YELLOW),
-    State.TOO_HOT: ("Too hot", kit.VERMILION),
-    State.TOO_COLD: ("Too cold", kit.SKY),
-    State.MANUAL: ("Manual", kit.PURPLE),
-    State.REBOOTING: ("Rebooting", kit.GREY),
-    State.UNMETERED: ("Unmetered", kit.PALE),
-    State.MIN_ON: ("Least run", kit.BLUE),
-}
-SILENT = ("Silent", kit.INK)
-LOAD_NOTE = "A full dot marks a round in which the compressor ran, and a ring one in which it rested."
 _FATES = {"delivered": kit.SKY, "late": kit.ORANGE, "dropped": kit.VERMILION, "invalid": kit.PURPLE}
-_LOAD_POINTS = 600
-_OPEN_CIRCLE = 100
-
-_Layer = tuple[str, str, Floats]
-
-
-class Chart(NamedTuple):
-    """A figure with its title and note. `half` charts share a row on a wide screen."""
-
-    title: str
-    figure: Figure
-    note: str = ""
-    half: bool = True
 
 
 class RunCharts:
-    """Draws the charts of one run from its history."""
+    """Draws the charts of one run from its history, which must hold a round."""
 
     def __init__(self, history: History, scenario: Scenario, most_points: int = MOST_POINTS) -> None:
-        self._history, self._rounds, self._most_points = history, history.rounds, most_points
-        self._round_s = scenario.run.round_s
-        self._unit_s, self._time_title = kit.time_unit(len(history) * self._round_s)
-        self._time = self._rounds["time_s"] / self._unit_s
-        self._shading = Shading(scenario, len(history), self._unit_s)
+        self._timeline = Timeline(history, scenario, most_points)
+        self.loads = LoadCharts(self._timeline)
 
     def power(self) -> Chart:
-        rounds = self._rounds
-        uncontrolled = {"fill": "tozeroy", "fillcolor": kit.translucent(kit.GREY, 0.14)}
+        timeline, rounds = self._timeline, self._timeline.rounds
+        setpoint_kw = asked_kw(rounds)
         lines = [
-            self._line(
-                "Uncontrolled", rounds["uncontrolled_kw"], kit.GREY, width=1, legendrank=4, **uncontrolled
-            ),
-            self._line("Believed", rounds["believed_kw"], kit.ORANGE, dash="dot", width=1.4, legendrank=3),
-            self._line("Setpoint", rounds["setpoint_kw"], kit.INK, width=1.4, legendrank=1),
-            self._line("True power", rounds["power_kw"], kit.BLUE, width=1.8, legendrank=2),
+            timeline.area("Uncontrolled", rounds["uncontrolled_kw"], kit.GREY, 0.14, legendrank=6),
+            timeline.line("Believed", rounds["believed_kw"], kit.ORANGE, dash="dot", width=1.4, legendrank=5),
         ]
-        note = (
-            "Uncontrolled power is drawn by loads that overrule the aggregator. "
-            "Believed power is the aggregator's estimate, from the reports that reached it."
-        )
-        figure = self._figure(lines, "Power (kW)", ",.1f", annotations=self._shading.labels())
-        return Chart("Power against the setpoint", figure, note, half=False)
-
-    def states(self) -> Chart:
-        rounds = self._rounds
-        layers = [(label, colour, rounds[state.name.lower()]) for state, (label, colour) in STATES.items()]
-        shown = layers[: State.REBOOTING] + [layer for layer in layers[State.REBOOTING :] if layer[2].any()]
-        silent = self._line(SILENT[0], rounds["loads"] - rounds["reports"], SILENT[1])
-        note = "The areas are true states. A silent load, in any state, is one from which no report arrived."
-        return Chart("The fleet by state", self._stack(shown, [silent], "Loads", ",d"), note, half=False)
-
-    def deadbands(self) -> Chart:
-        rounds = self._rounds
-        metered = rounds["loads"] - rounds["unmetered"]
-        above, below = rounds["above_band"], rounds["below_band"]
-        counts = (
-            ("Below", kit.SKY, below),
-            ("Within", kit.PALE, metered - above - below),
-            ("Above", kit.VERMILION, above),
-        )
-        layers = [(label, colour, 100 * count / np.maximum(metered, 1)) for label, colour, count in counts]
-        return Chart("Rooms against their deadbands", self._stack(layers, [], "Rooms (%)", ".1f"))
-
-    def temperature(self) -> Chart:
-        lines = [
-            self._line("Mean", self._rounds["mean_offset_c"], kit.BLUE),
-            self._line("Mean distance", self._rounds["mean_abs_offset_c"], kit.ORANGE),
+        notes = [
+            "Uncontrolled power is drawn by loads that overrule the aggregator.",
+            "Believed power is the aggregator's estimate, from the reports that reached it.",
         ]
-        if bands := list(self._history.deadbands.values()):
-            low_c, high_c = np.mean(
-                [(one.min_c - one.desired_c, one.max_c - one.desired_c) for one in bands], 0
-            )
-            lines.insert(0, _band("Typical deadband", self._time, low_c, high_c))
-        return Chart(
-            "Rooms against their desired temperature", self._figure(lines, "Above desired (°C)", ".3f")
-        )
+        if (without_kw := counterfactual_kw(rounds)) is not None:
+            lines.append(timeline.line("Counterfactual", without_kw, kit.PURPLE, width=1.4, legendrank=4))
+            notes.append("The counterfactual is the same fleet on its thermostats.")
+        else:
+            baseline = {"dash": "dash", "width": 1, "legendrank": 4}
+            lines.append(timeline.line("Baseline", rounds["baseline_kw"], kit.GREY, **baseline))
+        lines.append(timeline.line("Setpoint", setpoint_kw, kit.INK, width=1.4, legendrank=1))
+        if (eased_kw := _eased_kw(rounds)) is not None:
+            lines.append(timeline.line("Eased target", eased_kw, kit.VERMILION, width=2.6, legendrank=2))
+            notes.append("Where the governor eased the setpoint, the controller followed its target instead.")
+        if np.isnan(setpoint_kw).any():
+            notes.append("Where there is no setpoint, nothing was asked.")
+        lines.append(timeline.line("True power", rounds["power_kw"], kit.BLUE, width=1.8, legendrank=3))
+        figure = timeline.figure(lines, "Power (kW)", ",.1f", **phase_marks(timeline))
+        return Chart("Power against the setpoint", figure, " ".join(notes), half=False)
 
-    def messages(self, direction: str) -> Chart:
-        network = self._history.network
+    def of_events(self) -> list[Chart]:
+        return in_full_rows([reduction_chart(self._timeline)])
+
+    def of_the_battery(self) -> list[Chart]:
+        return battery_charts(self._timeline, self.loads.kinds)
+
+    def of_the_loads(self) -> list[Chart]:
+        loads = self.loads
+        comfort = [loads.deadbands(), loads.discomfort(), loads.temperature()]
+        return in_full_rows([loads.power_by_kind(), loads.states(), *comfort, loads.run_lengths()])
+
+    def of_the_network(self) -> list[Chart]:
+        return [self._messages("commands"), self._messages("reports"), self._round_times()]
+
+    def _messages(self, direction: str) -> Chart:
+        timeline, network = self._timeline, self._timeline.history.network
         layers = [
             (fate.capitalize(), colour, network[f"{direction}_{fate}"]) for fate, colour in _FATES.items()
         ]
-        lines = [self._line("Sent", network[f"{direction}_sent"], kit.INK, width=1)]
+        lines = [timeline.line("Sent", network[f"{direction}_sent"], kit.INK, width=1)]
         if (copies := network[f"{direction}_duplicate"]).any():
-            lines.append(self._line("Duplicate", copies, kit.YELLOW, width=1))
-        figure = self._stack(layers, lines, f"{direction.capitalize()} a round", ",d")
+            lines.append(timeline.line("Duplicate", copies, kit.YELLOW, width=1))
+        figure = timeline.stack(layers, lines, f"{direction.capitalize()} a round", ",d")
         return Chart(f"{direction.capitalize()} by fate", figure)
 
-    def round_times(self) -> Chart:
-        network = self._history.network
+    def _round_times(self) -> Chart:
+        timeline, network = self._timeline, self._timeline.history.network
         # A round that the aggregator slept through has no time.
         awake = np.where(network["round_ms"] > 0, 1.0, np.nan)
         lines = [
-            self._line("Whole round", network["round_ms"] * awake, kit.BLUE, width=1.2),
-            self._line("Deciding and learning", network["decision_ms"] * awake, kit.ORANGE, width=1.2),
+            timeline.line("Whole round", network["round_ms"] * awake, kit.BLUE, width=1.2),
+            timeline.line("Deciding and learning", network["decision_ms"] * awake, kit.ORANGE, width=1.2),
         ]
         if (missed := network["missed_deadline"] > 0).any():
             late_ms = np.where(missed, network["round_ms"], np.nan)
-            lines.append(self._line("Missed deadline", late_ms, kit.VERMILION, mode="markers"))
-        figure = self._figure(lines, "Wall-clock time (ms)", ",.2f", rangemode="tozero")
+            lines.append(timeline.line("Missed deadline", late_ms, kit.VERMILION, mode="markers"))
+        figure = timeline.figure(lines, "Wall-clock time (ms)", ",.2f", rangemode="tozero")
         return Chart("Round times", figure, half=False)
 
-    def load(self, load: LoadHistory) -> Figure:
-        rows = peak_rows([load.temp_c], _LOAD_POINTS)
-        time, temp_c = load.round[rows] * self._round_s / self._unit_s, load.temp_c[rows]
-        traces = [
-            _band("Deadband", time, load.deadband.min_c, load.deadband.max_c),
-            kit.line("Room", time, temp_c, kit.GREY, width=1, showlegend=False, hoverinfo="skip"),
-        ]
-        for state, (label, colour) in STATES.items():
-            if (own := (load.state[rows] == state.value) & ~np.isnan(temp_c)).any():
-                # Yellow rings would vanish on white.
-                colour = "#B8A900" if colour == kit.YELLOW else colour
-                symbols = np.where(load.on[rows][own], 0, _OPEN_CIRCLE)
-                marker = {"color": colour, "size": 5.5, "symbol": symbols}
-                traces.append(kit.line(label, time[own], temp_c[own], mode="markers", marker=marker))
-        return self._figure(traces, "Temperature (°C)", ".2f", hovermode="closest")
 
-    def _line(self, name: str, values: Floats, colour: str, **more: Any) -> Trace:
-        return kit.line(name, self._time, values, colour, most_points=self._most_points, **more)
-
-    def _stack(self, layers: Sequence[_Layer], lines: list[Trace], y_title: str, y_format: str) -> Figure:
-        # Layers must share their rows, or they would not add up.
-        rows = peak_rows([values for _, _, values in layers], self._most_points)
-        areas = [
-            kit.line(label, self._time[rows], values[rows], colour, width=0, stackgroup="all")
-            | {"fillcolor": kit.translucent(colour, 0.72)}
-            for label, colour, values in layers
-        ]
-        return self._figure(areas + lines, y_title, y_format, "tozero", shapes=self._shading.above())
-
-    def _figure(
-        self, traces: Sequence[Trace], y_title: str, y_format: str, rangemode: str = "normal", **layout: Any
-    ) -> Figure:
-        axes = {"xaxis": {"hoverformat": ".4~f"}, "yaxis": {"hoverformat": y_format, "rangemode": rangemode}}
-        # A reader's zoom means nothing once the axis has another unit.
-        usual = {"shapes": self._shading.behind(), "showlegend": True, "uirevision": self._time_title}
-        return kit.figure(traces, self._time_title, y_title, **(axes | usual | layout))
+def asked_kw(rounds: Mapping[str, Floats]) -> Floats:
+    """The setpoint, and NaN in the rounds in which the fleet was left to its thermostats."""
+    if "released" not in rounds:
+        return rounds["setpoint_kw"]
+    return np.where(rounds["released"] > 0, np.nan, rounds["setpoint_kw"])
 
 
-def _band(name: str, time: Floats, low: float, high: float) -> Trace:
-    start, end = (time[0], time[-1]) if len(time) else (0.0, 0.0)
-    look = {"fill": "toself", "fillcolor": kit.translucent(kit.GREY, 0.18), "hoverinfo": "skip"}
-    return kit.line(name, [start, end, end, start], [low, low, high, high], width=0) | look
+def _eased_kw(rounds: Mapping[str, Floats]) -> Floats | None:
+    """The governor's target where it is not the setpoint, with a round each side to join the two lines."""
+    if "target_kw" not in rounds or not (eased := rounds["target_kw"] != rounds["setpoint_kw"]).any():
+        return None
+    return np.where(np.convolve(eased, np.ones(3))[1:-1] > 0, rounds["target_kw"], np.nan)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from fleet_wire.faults.model import Fault
-from thermofleet.report.figures import VERMILION, translucent
+from thermofleet.report.figures import VERMILION, shade
 from thermofleet.scenario.model import Scenario
 
 EVENT_HEADER = ("From", "Until", "What")
@@ -90,14 +90,15 @@ def event_rows(scenario: Scenario) -> list[tuple[str, str, str]]:
 
 
 class Shading:
-    """Layout keys that mark the faults of the first `rounds` rounds, on an axis in units of `unit_s`."""
+    """Layout keys that mark the faults of rounds `first` to `rounds`, on an axis in units of `unit_s`."""
 
-    def __init__(self, scenario: Scenario, rounds: int, unit_s: float) -> None:
+    def __init__(self, scenario: Scenario, rounds: int, unit_s: float, first: int = 1) -> None:
         self._per_round, self._rounds = scenario.run.round_s / unit_s, rounds
+        self._late_round = first + 0.8 * (rounds - first)
         self._labels: dict[Span, list[str]] = {}
         for fault in scenario.faults:
-            if span := _span(fault, scenario.run.round_s, rounds):
-                self._labels.setdefault(span, []).append(_label(fault))
+            if (span := _span(fault, scenario.run.round_s, rounds)) and span.last >= first:
+                self._labels.setdefault(Span(max(span.first, first), span.last), []).append(_label(fault))
 
     def behind(self) -> list[dict[str, Any]]:
         """Shapes for a chart of lines. Where a few faults overlap, the shade is darker."""
@@ -115,7 +116,7 @@ class Shading:
             return []
         notes = []
         for place, (span, names) in enumerate(sorted(self._labels.items())):
-            late = span.first > 0.8 * self._rounds
+            late = span.first > self._late_round
             notes.append(
                 {
                     "text": ", ".join(names[:2]) + (f" and {len(names) - 2} more" if names[2:] else ""),
@@ -137,13 +138,7 @@ class Shading:
         return (span.first - 1) * self._per_round, min(span.last, self._rounds - 1) * self._per_round
 
     def _shape(self, spans: Sequence[Span], bottom: float, top: float, opacity: float) -> dict[str, Any]:
-        # One path for them all: plotly is slow with hundreds of shapes.
-        path = "".join(
-            f"M{left:.6f},{bottom}L{left:.6f},{top}L{right:.6f},{top}L{right:.6f},{bottom}Z"
-            for left, right in map(self._edges, spans)
-        )
-        look = {"fillcolor": translucent(VERMILION, opacity), "line": {"width": 0}, "layer": "below"}
-        return {"type": "path", "path": path, "xref": "x", "yref": "paper"} | look
+        return shade(map(self._edges, spans), VERMILION, opacity, bottom, top)
 
 
 def _joined(ordered: Sequence[Span]) -> Iterator[Span]:

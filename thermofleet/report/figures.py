@@ -5,7 +5,7 @@ Fonts, margins, grid and legend are set for every figure in assets/charts.js.
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import Any
 
@@ -60,6 +60,18 @@ def figure(traces: Sequence[Trace], x_title: str, y_title: str, **layout: Any) -
     titles = {"xaxis": x_title, "yaxis": y_title}
     axes = {axis: {"title": {"text": title}} | layout.get(axis, {}) for axis, title in titles.items()}
     return {"data": list(traces), "layout": layout | axes}
+
+
+def shade(
+    spans: Iterable[tuple[float, float]], colour: str, opacity: float, bottom: float = 0, top: float = 1
+) -> dict[str, Any]:
+    """One shape behind all these stretches of the x axis: plotly is slow with hundreds of shapes."""
+    path = "".join(
+        f"M{left:.6f},{bottom}L{left:.6f},{top}L{right:.6f},{top}L{right:.6f},{bottom}Z"
+        for left, right in spans
+    )
+    look = {"fillcolor": translucent(colour, opacity), "line": {"width": 0}, "layer": "below"}
+    return {"type": "path", "path": path, "xref": "x", "yref": "paper"} | look
 
 
 def time_unit(duration_s: float) -> tuple[float, str]:

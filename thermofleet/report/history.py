@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from fleet_core.arrays import Bools, Codes, Floats
 from fleet_core.errors import BadInputError
+from fleet_core.loads.kinds import KIND_LABELS, Kind
 from fleet_core.loads.states import State
 from thermofleet.runs.folder import LOADS, NETWORK, ROUNDS, TRACES
 from thermofleet.runs.records import LATER_COLUMNS, NETWORK_COLUMNS, RoundRow
@@ -24,11 +25,13 @@ _KEPT_ROW = np.dtype([("round", "i4"), ("temp_c", "f8"), ("on", "u1"), ("state",
 
 @dataclass(frozen=True)
 class Deadband:
-    """The range of temperature that a load's thermostat keeps, and the one desired."""
+    """The band that a load's thermostat keeps, how far commands may widen it, and the kind of load."""
 
     min_c: float
     desired_c: float
     max_c: float
+    tolerance_c: float = 0.0
+    kind: Kind = Kind.PAPER
 
 
 @dataclass(frozen=True)
@@ -84,28 +87,74 @@ class _Growing:
         self._room[held:wanted] = more
         self.rows = self._room[:wanted]
 
+    def drop_oldest(self, count: int) -> None:
+        if count > 0:
+            kept = len(self.rows) - count
+            self._room[:kept] = self.rows[count:]
+            self.rows = self._room[:kept]
+
+
+class _Numbers:
+    """The rows of rounds.csv or network.csv that are held, and the sums of those before them."""
+
+    def __init__(self, columns: tuple[str, ...]) -> None:
+        self.columns, self.forgotten = columns, 0
+        self._held, self._sums = _Growing(np.zeros((0, len(columns)))), np.zeros(len(columns))
+
+    def __len__(self) -> int:
+        return self.forgotten + len(self._held.rows)
+
+    def extend(self, rows: Floats) -> None:
+        self._held.extend(rows)
+
+    def forget_through(self, last_round: int) -> None:
+        if (count := min(last_round, len(self)) - self.forgotten) > 0:
+            self._sums += self._held.rows[:count].sum(axis=0)
+            self._held.drop_oldest(count)
+            self.forgotten += count
+
+    def forgotten_sum(self, column: str) -> float:
+        return float(self._sums[self.columns.index(column)])
+
+    def through(self, last_round: int) -> dict[str, Floats]:
+        rows = self._held.rows[: max(last_round - self.forgotten, 0)]
+        return dict(zip(self.columns, rows.T, strict=True))
+
 
 class History:
-    """The tables of a run's folder, as of the last `catch_up`. `rounds` and `network` hold their columns."""
+    """The tables of a run's folder, as of the last `catch_up`. `rounds` and `network` hold their columns.
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    A column that an older run lacks is missing from `rounds` too. With `most_rounds`, only that many of the
+    newest rounds are held, so memory stays flat. The length is that of the whole run.
+    """
+
+    def __init__(self, folder: Path, most_rounds: int | None = None) -> None:
+        self._folder, self._most_rounds = folder, most_rounds
         self._forget()
 
     def _forget(self) -> None:
         self._tails = {name: _Tail(self._folder / name) for name in (ROUNDS, NETWORK, LOADS, TRACES)}
-        self._numbers = {
-            ROUNDS: _Growing(np.zeros((0, len(RoundRow._fields)))),
-            NETWORK: _Growing(np.zeros((0, len(NETWORK_COLUMNS)))),
-        }
+        self._numbers = {ROUNDS: _Numbers(RoundRow._fields), NETWORK: _Numbers(NETWORK_COLUMNS)}
         self._traces: dict[str, _Growing] = {}
         self._loads_left_out = False
         self.deadbands: dict[str, Deadband] = {}
         """Of the traced loads, up to `MOST_LOADS_SHOWN`."""
+        self.forgotten = 0
+        """The number of rounds before the first that is held."""
         self._show_whole_rounds()
 
     def __len__(self) -> int:
-        return len(self.rounds["round"])
+        return self.forgotten + len(self.rounds["round"])
+
+    def has(self, column: str) -> bool:
+        return column in self.rounds
+
+    def total(self, column: str) -> float:
+        """The sum of a column over the whole run, forgotten rounds included. 0 if the run lacks it."""
+        for held, table in ((self.rounds, self._numbers[ROUNDS]), (self.network, self._numbers[NETWORK])):
+            if column in held:
+                return table.forgotten_sum(column) + float(held[column].sum())
+        return 0.0
 
     def catch_up(self) -> None:
         name = ROUNDS
@@ -119,6 +168,7 @@ class History:
             for name in names:
                 for block in self._tails[name].blocks():
                     self._take(name, self._tails[name].header, block)
+                    self._forget_the_oldest()
         except (OSError, ValueError) as error:
             self._forget()
             cause = getattr(error, "strerror", error)
@@ -136,10 +186,20 @@ class History:
             self.deadbands[load_id], rows["round"], rows["temp_c"], rows["on"] > 0, rows["state"]
         )
 
+    def _forget_the_oldest(self) -> None:
+        """A tenth at a time, since the rest must move up."""
+        if self._most_rounds is None:
+            return
+        if (rounds := len(self._numbers[ROUNDS])) - self.forgotten > self._most_rounds:
+            self.forgotten = rounds - self._most_rounds * 9 // 10
+        for table in self._numbers.values():
+            table.forget_through(self.forgotten)
+        for trace in self._traces.values():
+            trace.drop_oldest(int(np.searchsorted(trace.rows["round"], self.forgotten, "right")))
+
     def _show_whole_rounds(self) -> None:
-        whole = min(len(table.rows) for table in self._numbers.values())
-        self.rounds = dict(zip(RoundRow._fields, self._numbers[ROUNDS].rows[:whole].T, strict=True))
-        self.network = dict(zip(NETWORK_COLUMNS, self._numbers[NETWORK].rows[:whole].T, strict=True))
+        whole = min(map(len, self._numbers.values()))
+        self.rounds, self.network = (self._numbers[name].through(whole) for name in (ROUNDS, NETWORK))
 
     def _take(self, name: str, header: list[str], block: bytes) -> None:
         if name == TRACES:
@@ -147,19 +207,25 @@ class History:
         elif name == LOADS:
             self._take_loads(header, block)
         else:
-            wanted = RoundRow._fields if name == ROUNDS else NETWORK_COLUMNS
-            # An older run's missing columns read as 0.
-            held = [at for at, column in enumerate(wanted) if column in header or column not in LATER_COLUMNS]
-            cells = _parse(block, header, tuple(wanted[at] for at in held), np.dtype(float), 2)
-            rows = np.zeros((len(cells), len(wanted)))
-            rows[:, held] = cells
-            self._numbers[name].extend(rows)
+            table = self._numbers[name]
+            if not len(table):
+                held = (column for column in table.columns if column in header or column not in LATER_COLUMNS)
+                table = self._numbers[name] = _Numbers(tuple(held))
+            table.extend(_parse(block, header, table.columns, np.dtype(float), 2))
 
     def _take_loads(self, header: list[str], block: bytes) -> None:
-        names = ("load", "min_c", "desired_c", "max_c")
-        for load_id, *band_c in _parse(block, header, names, np.dtype("U64,f8,f8,f8"), 1).tolist():
+        bands = _parse(block, header, ("load", "min_c", "desired_c", "max_c"), np.dtype("U64,f8,f8,f8"), 1)
+        # Release 0.1.0 had the paper's loads alone.
+        details = [(0.0, Kind.PAPER.label)] * len(bands)
+        if "kind" in header:
+            details = _parse(block, header, ("tolerance_c", "kind"), np.dtype("f8,U32"), 1).tolist()
+        for (load_id, min_c, desired_c, max_c), (tolerance_c, kind) in zip(
+            bands.tolist(), details, strict=True
+        ):
+            if kind not in KIND_LABELS:
+                raise ValueError(f"{kind!r} is no kind of load")
             if len(self.deadbands) < MOST_LOADS_SHOWN:
-                self.deadbands[load_id] = Deadband(*band_c)
+                self.deadbands[load_id] = Deadband(min_c, desired_c, max_c, tolerance_c, Kind.of(kind))
             else:
                 self._loads_left_out = True
 

@@ -1,15 +1,20 @@
 """report.html: one run, from its verdict to its scenario."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from thermofleet.report import scores
-from thermofleet.report.charts import LOAD_NOTE, RunCharts
+from thermofleet.report.charts import RunCharts
+from thermofleet.report.events import PEAK_HEADER, PEAK_NOTE, peak_event_rows
 from thermofleet.report.external import add_real_devices
 from thermofleet.report.faults import EVENT_HEADER, event_rows
 from thermofleet.report.history import History
+from thermofleet.report.kinds import NAMES
+from thermofleet.report.load_charts import load_note
 from thermofleet.report.page import Page
-from thermofleet.runs.folder import SCENARIO, RunFolder
+from thermofleet.report.timeline import Chart
+from thermofleet.runs.folder import SCENARIO, SUMMARY, RunFolder
 from thermofleet.scenario.files import MAX_SCENARIO_BYTES
 from thermofleet.scenario.model import Scenario
 from thermofleet.text import read_text
@@ -60,22 +65,40 @@ def _add_charts(page: Page, run: StoredRun, history: History) -> None:
 
     add_real_devices(page, run.folder, run.scenario.run.round_s)
 
-    page.section("Loads and rooms")
-    for chart in (charts.states(), charts.deadbands(), charts.temperature()):
-        page.chart(*chart)
-    sample = list(history.deadbands)[:: math.ceil(len(history.deadbands) / _MOST_LOADS) or 1]
-    loads = {load_id: charts.load(load) for load_id in sample if (load := history.load(load_id))}
-    if loads:
-        page.chart_choice("One load", loads, f"True temperatures of a sample of the fleet. {LOAD_NOTE}")
+    if peaks := peak_event_rows(run.summary.get("events") or ()):
+        page.section("Peak events")
+        more = f" {len(peaks) - _MOST_EVENTS:,} more are in {SUMMARY}." if peaks[_MOST_EVENTS:] else ""
+        page.table(PEAK_HEADER, peaks[:_MOST_EVENTS], PEAK_NOTE + more)
+        for chart in charts.of_events():
+            page.chart(*chart)
+    _add_section(page, "The fleet as a battery", charts.of_the_battery())
+    _add_section(page, "Loads and comfort", charts.of_the_loads())
+    _add_single_loads(page, history, charts)
+    _add_section(page, "Network", charts.of_the_network())
 
-    page.section("Network")
-    for chart in (charts.messages("commands"), charts.messages("reports"), charts.round_times()):
+
+def _add_section(page: Page, heading: str, charts: Sequence[Chart]) -> None:
+    if charts:
+        page.section(heading)
+    for chart in charts:
         page.chart(*chart)
+
+
+def _add_single_loads(page: Page, history: History, charts: RunCharts) -> None:
+    kinds = sorted({band.kind for band in history.deadbands.values()})
+    figures = {}
+    for kind in kinds:
+        ids = [load_id for load_id, band in history.deadbands.items() if band.kind == kind]
+        for load_id in ids[:: math.ceil(len(ids) / (_MOST_LOADS // len(kinds)))]:
+            if load := history.load(load_id):
+                figures[f"{load_id} ({NAMES[kind]})" if kinds[1:] else load_id] = charts.loads.load(load)
+    if figures:
+        page.chart_choice("One load", figures, load_note(kinds))
 
 
 def _add_tables(page: Page, summary: scores.Summary) -> None:
     page.section("In numbers")
-    paths = [path for path in scores.SCORES if scores.value_at(summary, path) is not None]
+    paths = scores.measured([summary])
     page.table(
         ("Score", "Value"),
         [(scores.SCORES[path][0], scores.shown(summary, path)) for path in paths],

@@ -1,10 +1,13 @@
 """A run's summary in words, tiles and table rows."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fleet_core.arrays import Floats
+from fleet_core.loads.kinds import Kind
+from thermofleet.report.events import event_tiles, event_verdict, scored_events
 from thermofleet.report.faults import counted, duration_text
+from thermofleet.report.kinds import plural
 from thermofleet.report.page import Tile, Tone
 from thermofleet.scores.metered import leading_scores
 from thermofleet.scores.pjm import QUALIFIED_UNTIL, QUALIFYING_SCORE
@@ -13,6 +16,7 @@ from thermofleet.scores.tracking import root_mean_square
 Summary = Mapping[str, Any]
 
 PJM_LABEL = "PJM score (pre-Oct 2025)"
+_BY_KIND = "energy_kwh_by_kind"
 # By its path in summary.json: a score's label, and how it is written.
 SCORES = {
     "fully_metered.rounds": ("Fully metered rounds", "{:,}"),
@@ -28,10 +32,16 @@ SCORES = {
     "pjm.precision": ("PJM precision", "{:.3f}"),
     "pjm.accuracy": ("PJM accuracy", "{:.3f}"),
     "pjm.delay": ("PJM delay", "{:.3f}"),
+    "wrong_way_share": ("Wrong way", "{:.1%}"),
+    "energy_kwh": ("Energy", "{:,.1f} kWh"),
+    **{f"{_BY_KIND}.{kind.label}": (f"Energy of {plural(kind).lower()}", "{:,.1f} kWh") for kind in Kind},
     "starts_per_load_hour": ("Starts a load-hour", "{:.2f}"),
+    "runs.mean_s": ("Mean run", "{:,.0f} s"),
+    "discomfort_c_h": ("Discomfort a load", "{:,.3f} °C·h"),
     "outside_deadband": ("Outside the deadband", "{:.1%}"),
     "mean_abs_offset_c": ("Mean distance from desired", "{:.3f} °C"),
     "lockout_violations": ("Lockout violations", "{:,}"),
+    "min_on_violations": ("Least-run violations", "{:,}"),
     "unmetered_load_rounds": ("Unmetered load-rounds", "{:,}"),
     "round_ms.median": ("Median round", "{:,.1f} ms"),
     "round_ms.p99": ("99th-percentile round", "{:,.1f} ms"),
@@ -49,6 +59,31 @@ def value_at(summary: Summary, path: str) -> Any:
 def shown(summary: Summary, path: str) -> str:
     value = value_at(summary, path)
     return "n/a" if value is None else SCORES[path][1].format(value)
+
+
+def kinds_that_ran(summary: Summary) -> list[Kind]:
+    """Empty for a run of release 0.1.0."""
+    return [kind for kind in Kind if value_at(summary, f"{_BY_KIND}.{kind.label}")]
+
+
+def measured(summaries: Sequence[Summary]) -> list[str]:
+    """The paths in `SCORES` that any of these runs has. Energy goes by kind only among several kinds."""
+    kinds = {kind for summary in summaries for kind in kinds_that_ran(summary)}
+    left_out = {f"{_BY_KIND}.{kind.label}" for kind in Kind if kind not in kinds or len(kinds) == 1}
+    return [
+        path
+        for path in SCORES
+        if path not in left_out and any(value_at(summary, path) is not None for summary in summaries)
+    ]
+
+
+def has_compressors(summary: Summary) -> bool:
+    return kinds_that_ran(summary) != [Kind.WATER_HEATER]
+
+
+def mean_run_text(summary: Summary) -> str:
+    mean_s = value_at(summary, "runs.mean_s")
+    return "" if mean_s is None else f"{mean_s:.0f} s" if mean_s < 90 else f"{mean_s / 60:,.1f} min"
 
 
 def delivered(summary: Summary, direction: str) -> str:
@@ -82,16 +117,34 @@ def metering_note(summary: Summary) -> str:
 
 
 def tiles(whole_run: Summary) -> list[Tile]:
+    summary, events = leading_scores(whole_run), scored_events(whole_run)
+    mean_run = mean_run_text(summary)
+    comfort = _tile(summary, "outside_deadband", "of the loads' time")
+    if (discomfort_c_h := summary.get("discomfort_c_h")) is not None:
+        note = f"°C·h a load; out of band {shown(summary, 'outside_deadband')} of the time"
+        comfort = Tile("Discomfort", f"{discomfort_c_h:,.3f}", note)
+    return [
+        *(event_tiles(events) if events else _tracking_tiles(whole_run)),
+        _tile(summary, "starts_per_load_hour", f"the mean run lasts {mean_run}" if mean_run else "wear"),
+        comfort,
+        _violations_tile(summary) if has_compressors(summary) else _tile(summary, "energy_kwh", "in all"),
+        Tile(
+            "Reports delivered", delivered(summary, "reports"), f"commands: {delivered(summary, 'commands')}"
+        ),
+    ]
+
+
+def _tile(summary: Summary, path: str, note: str, tone: Tone = "neutral") -> Tile:
+    return Tile(SCORES[path][0], shown(summary, path), note, tone)
+
+
+def _tracking_tiles(whole_run: Summary) -> list[Tile]:
     summary = leading_scores(whole_run)
-
-    def tile(path: str, note: str, tone: Tone = "neutral") -> Tile:
-        return Tile(SCORES[path][0], shown(summary, path), note, tone)
-
-    first = tile("rmse_kw", "power against setpoint")
+    first = _tile(summary, "rmse_kw", "power against setpoint")
     if part := whole_run.get("fully_metered"):
         note = f"in {counted(part['rounds'], 'fully metered round')}; {shown(whole_run, 'rmse_kw')} in all"
-        first = tile("rmse_kw", note if part["rounds"] else "no round was fully metered", "warning")
-    second = tile("relative_rmse", "of the mean setpoint")
+        first = _tile(summary, "rmse_kw", note if part["rounds"] else "no round was fully metered", "warning")
+    second = _tile(summary, "relative_rmse", "of the mean setpoint")
     if (score := value_at(summary, "pjm.score")) is not None:
         second = Tile(
             "PJM score · precision",
@@ -99,29 +152,52 @@ def tiles(whole_run: Summary) -> list[Tile]:
             f"{QUALIFYING_SCORE} qualified until {QUALIFIED_UNTIL}",
             "good" if score >= QUALIFYING_SCORE else "warning",
         )
-    return [
-        first,
-        second,
-        tile("starts_per_load_hour", "wear on compressors"),
-        tile("outside_deadband", "of the rooms' time"),
-        tile(
-            "lockout_violations",
-            "restarts that came early",
-            "bad" if summary["lockout_violations"] else "good",
-        ),
-        Tile(
-            "Reports delivered", delivered(summary, "reports"), f"commands: {delivered(summary, 'commands')}"
-        ),
-    ]
+    if summary.get("wrong_way_share") is None:
+        return [first, second]
+    return [first, second, _tile(summary, "wrong_way_share", "of the rounds with a large request")]
+
+
+def _has_least_runs(summary: Summary) -> bool:
+    """The paper's loads have none unless a scenario gives them one, so they count only once it is broken."""
+    houses = {Kind.AIR_CONDITIONER, Kind.HEAT_PUMP}.intersection(kinds_that_ran(summary))
+    return bool(houses or summary.get("min_on_violations"))
+
+
+def _violations_tile(summary: Summary) -> Tile:
+    tone: Tone = "bad" if _violations(summary) else "good"
+    if not _has_least_runs(summary):
+        return _tile(summary, "lockout_violations", "restarts that came early", tone)
+    counts = f"{shown(summary, 'lockout_violations')} · {shown(summary, 'min_on_violations')}"
+    return Tile("Violations", counts, "lockout · least run", tone)
+
+
+def _violations(summary: Summary) -> list[str]:
+    sentences = []
+    if count := summary["lockout_violations"]:
+        sentences.append(f"{counted(count, 'compressor start')} broke a lockout.")
+    if count := summary.get("min_on_violations"):
+        sentences.append(f"{counted(count, 'compressor stop')} broke a least run.")
+    return sentences
 
 
 def verdict(
     whole_run: Summary, rounds: Mapping[str, Floats], planned_rounds: int | None = None
 ) -> tuple[str, Tone, str]:
     """The arguments of `Page.verdict`."""
-    summary = leading_scores(whole_run)
+    summary, events = leading_scores(whole_run), scored_events(whole_run)
     if not summary["rounds"]:
         return "The run stopped before its first round ended, so it has no scores.", "warning", ""
+    sentences, tone = event_verdict(events) if events else _tracking_verdict(summary, rounds)
+    if caveats := _caveats(whole_run, planned_rounds):
+        sentences, tone = sentences + caveats, "warning"
+    if violations := _violations(summary):
+        sentences, tone = violations + sentences, "bad"
+    elif has_compressors(summary):
+        sentences.append(f"No compressor broke its lockout{' or its least run' * _has_least_runs(summary)}.")
+    return sentences[0], tone, " ".join(sentences[1:])
+
+
+def _tracking_verdict(summary: Summary, rounds: Mapping[str, Floats]) -> tuple[list[str], Tone]:
     miss = f"missed its setpoint by {shown(summary, 'rmse_kw')} (root mean square)"
     if summary["relative_rmse"] is not None:
         miss += f", or {shown(summary, 'relative_rmse')} of the mean setpoint"
@@ -132,13 +208,10 @@ def verdict(
         scored = f"{shown(summary, 'pjm.score')}, with a precision of {shown(summary, 'pjm.precision')},"
         sentences = [f"The fleet's PJM score of {scored} {pjm_standing(score)}.", f"It {miss}."]
     if (flat_kw := root_mean_square(rounds["setpoint_kw"] - rounds["baseline_kw"])) > 0:
-        sentences.append(f"Drawing a steady baseline would have missed by {flat_kw:,.2f} kW.")
-    if caveats := _caveats(whole_run, planned_rounds):
-        sentences, tone = sentences + caveats, "warning"
-    if violations := summary["lockout_violations"]:
-        sentences.insert(0, f"{counted(violations, 'compressor start')} broke a lockout.")
-        return sentences[0], "bad", " ".join(sentences[1:])
-    return sentences[0], tone, " ".join([*sentences[1:], "No compressor broke its lockout."])
+        sentences.append(f"Drawing just the baseline would have missed by {flat_kw:,.2f} kW.")
+    if "target_kw" in rounds and (eased := int((rounds["target_kw"] != rounds["setpoint_kw"]).sum())):
+        sentences.append(f"The governor eased the setpoint in {eased:,} of {summary['rounds']:,} rounds.")
+    return sentences, tone
 
 
 def _caveats(summary: Summary, planned_rounds: int | None) -> list[str]:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from thermofleet.report import scores
-from thermofleet.report.charts import RunCharts
+from thermofleet.report.charts import RunCharts, asked_kw
+from thermofleet.report.events import EVENT_SCORES, scored_events, weakest
 from thermofleet.report.faults import counted, event_rows
 from thermofleet.report.figures import figure, line, style, time_unit
 from thermofleet.report.page import Page
@@ -30,7 +31,7 @@ def side_by_side_page(runs: Sequence[StoredRun]) -> Page:
     for place, (label, run) in enumerate(named.items()):
         if len(history := run.history()):
             time, setpoint_kw = history.rounds["time_s"] / unit_s, history.rounds["setpoint_kw"]
-            error_kw = history.rounds["power_kw"] - setpoint_kw
+            error_kw = history.rounds["power_kw"] - asked_kw(history.rounds)
             errors.append(line(label, time, error_kw, **style(place), width=1.2, most_points=most_points))
             powers[label] = RunCharts(history, run.scenario, most_points).power().figure
             setpoints.add(hash(setpoint_kw.tobytes()))
@@ -43,7 +44,7 @@ def side_by_side_page(runs: Sequence[StoredRun]) -> Page:
         page.section("Tracking")
         layout = {"showlegend": True, "yaxis": {"hoverformat": ",.1f", "zeroline": True}}
         page.chart("Power less the setpoint", figure(errors, time_title, "Error (kW)", **layout))
-        top_kw = max(float(np.max(trace["y"])) for power in powers.values() for trace in power["data"])
+        top_kw = max(np.nan_to_num(trace["y"]).max() for power in powers.values() for trace in power["data"])
         for label, power in powers.items():
             if len(setpoints) == 1:
                 power["layout"]["yaxis"]["range"] = [0, 1.05 * top_kw]
@@ -91,9 +92,12 @@ def _add_verdict(page: Page, named: Mapping[str, StoredRun], same_setpoint: bool
 def _score_rows(summaries: Sequence[scores.Summary]) -> Iterator[tuple[str, ...]]:
     for label, key in (("Loads", "agents"), ("Rounds", "rounds")):
         yield label, *(f"{summary[key]:,}" for summary in summaries)
-    for path, (label, _) in scores.SCORES.items():
-        if any(scores.value_at(summary, path) is not None for summary in summaries):
-            yield label, *(scores.shown(summary, path) for summary in summaries)
+    weakest_events = [weakest(events) if (events := scored_events(one)) else {} for one in summaries]
+    if any(weakest_events):
+        for key, (label, form) in EVENT_SCORES.items():
+            yield label, *("n/a" if one.get(key) is None else form.format(one[key]) for one in weakest_events)
+    for path in scores.measured(summaries):
+        yield scores.SCORES[path][0], *(scores.shown(summary, path) for summary in summaries)
     for direction in ("commands", "reports"):
         yield f"{direction.capitalize()} delivered", *(scores.delivered(one, direction) for one in summaries)
 

@@ -26,7 +26,7 @@ def event_scores(
     rounds: Mapping[str, Floats], events: Sequence[PeakEvent], round_s: float
 ) -> list[dict[str, Any]]:
     """The `events` field of summary.json. A score is None where the run gives nothing to measure it on."""
-    played_s = round(len(rounds["round"]) * round_s, 6)
+    played_s = round(float(rounds["round"].max(initial=0)) * round_s, 6)
     return [
         {
             "name": event.name,

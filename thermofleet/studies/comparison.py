@@ -41,8 +41,13 @@ _COLUMNS = (
     Column("relative_rmse", "Relative RMSE", "%", ".2f"),
     Column("pjm_score", PJM_LABEL, "", ".3f"),
     Column("pjm_precision", "PJM precision", "", ".3f"),
+    Column("worst_quarter_hour_kw", "Worst quarter hour", "kW", "z,.1f"),
+    Column("rebound_ratio", "Rebound", "", ".2f"),
+    Column("wrong_way_share", "Wrong way", "%", ".1f"),
     Column("starts_per_load_hour", "Starts a load-hour", "", ".2f"),
     Column("outside_deadband", "Outside deadband", "%", ".1f"),
+    Column("discomfort_c_h", "Discomfort", "°C·h a load", ",.3f"),
+    Column("energy_kwh", "Energy", "kWh", ",.1f"),
 )
 
 
@@ -103,6 +108,8 @@ class Comparison:
     def warnings(self) -> Iterator[str]:
         if count := self.total("lockout_violations"):
             yield f"{count:,} compressor starts broke a lockout; {RUNS} says in which runs."
+        if count := self.total("min_on_violations"):
+            yield f"{count:,} compressor stops broke a least run; {RUNS} says in which runs."
         if count := self.total("messages_lost"):
             yield f"{count:,} messages were really lost, beside those dropped on purpose; see {RUNS}."
         if count := self.total("unmetered_load_rounds"):

@@ -9,6 +9,7 @@ from fleet_core.errors import BadInputError, RunFailedError
 from load_agent.population import connection_count
 from thermofleet.inputs.plan import Plan, make_plan
 from thermofleet.mqtt.launcher import Launch, run_plan
+from thermofleet.report.events import scored_events, weakest
 from thermofleet.results.result import Result
 from thermofleet.scenario.model import Scenario
 from thermofleet.simulation import play_out, simulation_of
@@ -26,6 +27,8 @@ _AS_IN_THE_SUMMARY = (
     "lockout_violations",
     "unmetered_load_rounds",
 )
+_LATER_IN_THE_SUMMARY = ("discomfort_c_h", "energy_kwh", "min_on_violations", "wrong_way_share")
+_OF_A_PEAK_EVENT = ("delivered_kw", "worst_quarter_hour_kw", "rebound_ratio")
 
 
 def seeded_plan(scenario: Scenario, seed: int) -> Plan:
@@ -64,4 +67,7 @@ def scores_of(result: Result) -> Scores:
     scores["decision_ms"] = summary["decision_ms"]["median"]
     scores["pjm_precision"] = summary["pjm"] and summary["pjm"]["precision"]
     scores["fully_metered_rmse_kw"] = (summary["fully_metered"] or summary)["rmse_kw"]
-    return scores
+    scores |= {key: summary[key] for key in _LATER_IN_THE_SUMMARY}
+    scores["mean_run_s"] = summary["runs"]["mean_s"]
+    events = scored_events(summary)
+    return scores | {key: weakest(events)[key] if events else None for key in _OF_A_PEAK_EVENT}

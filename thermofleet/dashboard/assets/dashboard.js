@@ -32,7 +32,7 @@
     if (changed("status", status)) Object.assign(byId("status"), { textContent, className });
   }
 
-  function showHeader({ state, subtitle, elapsed }) {
+  function showHeader({ state, subtitle, elapsed, is_endless: isEndless }) {
     showStatus(state.status);
     byId("report").hidden = state.status !== "finished";
     if (state.name === null) return;
@@ -42,10 +42,11 @@
       byId("subtitle").textContent = subtitle;
     }
     const connecting = state.status === "connecting";
+    byId("progress").hidden = isEndless && !connecting;
     byId("progress").value = connecting ? state.connected_loads / state.agents : state.round / state.rounds;
     byId("progress-text").textContent = connecting
       ? `${count(state.connected_loads)} of ${count(state.agents)} loads`
-      : `Round ${count(state.round)} of ${count(state.rounds)} · ${elapsed}`;
+      : `Round ${count(state.round)}${isEndless ? ", with no fixed end" : ` of ${count(state.rounds)}`} · ${elapsed}`;
   }
 
   function showTiles(tiles) {
@@ -69,17 +70,34 @@
     byId(id).hidden = !rows.length;
   }
 
-  // `place` puts a new card into the page.
-  async function showChart(key, { title, figure, note, half }, place) {
-    if (!cards.has(key)) {
-      cards.set(key, fromTemplate("chart"));
-      cards.get(key).classList.toggle("half", half);
-      place(cards.get(key));
-    }
+  function showPeakEvents({ header, rows, note }) {
+    const headings = header.map((textContent) => Object.assign(document.createElement("th"), { textContent }));
+    byId("peak-events").querySelector("thead tr").replaceChildren(...headings);
+    byId("peak-events").querySelector(".note").textContent = note;
+    showTable("peak-events", rows);
+  }
+
+  function cardOf(key, { title, note, half }) {
+    if (!cards.has(key)) cards.set(key, fromTemplate("chart"));
     const card = cards.get(key);
+    card.classList.toggle("half", half);
     card.querySelector("h3").textContent = title;
     card.querySelector(".note").textContent = note;
-    await Charts.draw(card, figure);
+    return card;
+  }
+
+  // A run gains charts as it goes, as when an event is announced or a new kind of load joins.
+  function arrange(charts) {
+    for (const [key, card] of cards) {
+      if (key === "load" || charts.some(({ title }) => title === key)) continue;
+      Plotly.purge(card.querySelector(".plot"));
+      card.remove();
+      cards.delete(key);
+      undrawn.delete(key);
+    }
+    const [power, ...others] = charts.map((chart) => cardOf(chart.title, chart));
+    byId("peak-events").before(power);
+    byId("events").before(...others);
   }
 
   async function showLoad() {
@@ -87,7 +105,9 @@
     const chart = id && (await Api.request(`page/load?id=${encodeURIComponent(id)}`));
     if (!chart || id !== Grid.chosenId()) return;
     chart.figure.layout.uirevision += id;
-    await showChart("load", { ...chart, half: true }, (card) => byId("fleet").after(card));
+    const card = cardOf("load", { ...chart, half: true });
+    if (!card.isConnected) byId("fleet").after(card);
+    await Charts.draw(card, chart.figure);
   }
 
   async function refreshWords() {
@@ -98,27 +118,30 @@
     if (view.needs_token && !Api.hasToken() && view.state.status !== "finished") byId("unlock").hidden = false;
     if (!view.grid) return;
     if (changed("tiles", view.tiles)) showTiles(view.tiles);
+    if (changed("window", view.window)) byId("window").textContent = view.window;
+    if (changed("peaks", view.peak_events)) showPeakEvents(view.peak_events);
     if (changed("events", view.events)) showTable("events", view.events);
     if (changed("real", view.real_devices)) showTable("real-devices", view.real_devices);
     const grid = { ...view.grid, realIds: view.real_devices.map(([id]) => id) };
     if (changed("grid", grid)) Grid.show(grid);
   }
 
-  function isInSight(key) {
-    const box = cards.get(key)?.getBoundingClientRect();
-    return !box || (box.bottom > 0 && box.top < innerHeight);
+  // A chart that is still blank, or in sight.
+  function isDue(key) {
+    if (!cards.get(key)?.querySelector(".plot").layout) return true;
+    const box = cards.get(key).getBoundingClientRect();
+    return box.bottom > 0 && box.top < innerHeight;
   }
 
   // Drawing is what costs, so of the charts out of sight only the stalest gets a turn.
   async function refreshCharts() {
     const { tag, cards: charts } = await Api.request(`page/charts?seen=${seenTag}`);
     seenTag = tag;
-    for (const [place, chart] of charts.entries()) {
-      undrawn.set(place, () => showChart(place, chart, (card) => byId(place ? "events" : "real-devices").before(card)));
-    }
+    if (charts.length && changed("charts", charts.map(({ title }) => title))) arrange(charts);
+    for (const chart of charts) undrawn.set(chart.title, () => Charts.draw(cardOf(chart.title, chart), chart.figure));
     if (charts.length || !cards.has("load")) undrawn.set("load", showLoad);
     const keys = [...undrawn.keys()];
-    for (const key of [...keys.filter(isInSight), ...keys.filter((key) => !isInSight(key)).slice(0, 1)]) {
+    for (const key of [...keys.filter(isDue), ...keys.filter((key) => !isDue(key)).slice(0, 1)]) {
       await undrawn.get(key)();
       undrawn.delete(key);
       // Between charts, the browser attends to the controls.

@@ -1,12 +1,12 @@
-// The grid of loads: a square each, coloured by state, with a dot while its compressor runs.
+// The grid of loads: a cell each, coloured by state, with a dot while it runs.
 "use strict";
 
 const Grid = (() => {
   const HEIGHT_PX = 290;
   const WIDEST_CELL_PX = 44;
-  const RARE = ["Rebooting", "Unmetered"];
   const canvas = byId("grid");
   let cells = null;
+  let isMixed = false;
   let chosen = 0;
   let columns = 1;
   let cellPx = 1;
@@ -20,6 +20,14 @@ const Grid = (() => {
     pen.lineTo(x, y + height / 2);
     pen.fill();
   }
+
+  function fillCircle(pen, x, y, radius) {
+    pen.beginPath();
+    pen.arc(x, y, radius, 0, 2 * Math.PI);
+    pen.fill();
+  }
+
+  const isRound = (index) => isMixed && cells.kinds[index] === cells.tank_kind;
 
   function paint() {
     const widthPx = canvas.clientWidth;
@@ -41,12 +49,11 @@ const Grid = (() => {
       const [x, y, width, height] = square(index);
       pen.fillStyle = cells.legend[code][1];
       if (cells.realIds.includes(cells.ids[index])) fillDiamond(pen, x, y, width, height);
+      else if (isRound(index)) fillCircle(pen, x + width / 2, y + height / 2, Math.min(width, height) / 2);
       else pen.fillRect(x, y, width, height);
       if (!cells.on[index]) return;
       pen.fillStyle = "#FFFFFF";
-      pen.beginPath();
-      pen.arc(x + width / 2, y + height / 2, cellPx * scale * 0.15, 0, 2 * Math.PI);
-      pen.fill();
+      fillCircle(pen, x + width / 2, y + height / 2, cellPx * scale * 0.15);
     });
     for (const [colour, widthOfLine] of [["#FFFFFF", 5], ["#1B2430", 2.5]]) {
       Object.assign(pen, { strokeStyle: colour, lineWidth: widthOfLine * scale });
@@ -69,7 +76,8 @@ const Grid = (() => {
   canvas.onclick = (event) => choose(indexAt(event));
   canvas.onpointermove = (event) => {
     const index = indexAt(event);
-    canvas.title = index in cells.ids ? `${cells.ids[index]}: ${cells.legend[cells.codes[index]][0]}` : "";
+    const kind = isMixed ? ` (${cells.kind_names[cells.kinds[index]]})` : "";
+    canvas.title = index in cells.ids ? `${cells.ids[index]}${kind}: ${cells.legend[cells.codes[index]][0]}` : "";
   };
   canvas.onkeydown = (event) => {
     const step = { ArrowLeft: -1, ArrowRight: 1, ArrowUp: -columns, ArrowDown: columns }[event.key];
@@ -83,10 +91,12 @@ const Grid = (() => {
     byId("fleet").hidden = !latest.ids.length;
     if (!latest.ids.length) return;
     cells = latest;
+    isMixed = new Set(cells.kinds).size > 1;
+    byId("tanks-note").hidden = !cells.kinds.some((_, index) => isRound(index));
     chosen = Math.min(chosen, cells.ids.length - 1);
     const [shown, all] = [cells.ids.length, cells.of].map((count) => count.toLocaleString("en"));
     byId("fleet-title").textContent = shown === all ? "Every load" : `${shown} of the ${all} loads`;
-    const named = cells.legend.filter(([name], code) => !RARE.includes(name) || cells.codes.includes(code));
+    const named = cells.named.map((code) => cells.legend[code]);
     const entries = named.map(([name, colour]) => {
       const entry = Object.assign(document.createElement("li"), { textContent: name });
       entry.style.setProperty("--swatch", colour);

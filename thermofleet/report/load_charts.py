@@ -1,0 +1,164 @@
+"""Charts of the loads: their states, their power by kind, their runs, their comfort, and one load alone."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from fleet_core.loads.kinds import Kind
+from fleet_core.loads.states import State
+from thermofleet.report import figures as kit
+from thermofleet.report.figures import Figure, Trace
+from thermofleet.report.history import Deadband, LoadHistory
+from thermofleet.report.kinds import COLOURS, HEATING, kinds_in, places, plural
+from thermofleet.report.thinning import peak_rows
+from thermofleet.report.timeline import Chart, Timeline
+from thermofleet.scores.usage import KIND_COLUMNS, RUN_LENGTHS
+
+STATES = {
+    State.AVAILABLE: ("Available", kit.GREEN),
+    State.MIN_ON: ("Least run", kit.BLUE),
+    State.LOCKED_OUT: ("Locked out", kit.YELLOW),
+    State.TOO_HOT: ("Too hot", kit.VERMILION),
+    State.TOO_COLD: ("Too cold", kit.SKY),
+    State.MANUAL: ("Manual", kit.PURPLE),
+    State.REBOOTING: ("Rebooting", kit.GREY),
+    State.UNMETERED: ("Unmetered", kit.PALE),
+}
+SILENT = ("Silent", kit.INK)
+_RUN_LENGTH_LABELS = ("Under 1", "1 to 3", "3 to 10", "10 to 30", "Over 30")
+_LOAD_POINTS = 600
+_OPEN_CIRCLE = 100
+
+
+class LoadCharts:
+    """A chart is None where the run's tables lack its columns, or where it would say nothing."""
+
+    def __init__(self, timeline: Timeline) -> None:
+        self._timeline, self._history, self._rounds = timeline, timeline.history, timeline.rounds
+        self.kinds = kinds_in(timeline.history, timeline.scenario)
+
+    def states(self) -> Chart:
+        timeline, rounds = self._timeline, self._rounds
+        shown = [state for state in STATES if state == State.AVAILABLE or self._has_had(state)]
+        layers = [(*STATES[state], rounds[state.name.lower()]) for state in shown]
+        silent = timeline.line(SILENT[0], rounds["loads"] - rounds["reports"], SILENT[1])
+        note = (
+            f"True states, at each round's start. Only an available load obeys. {_forcing(self.kinds)} "
+            "A silent load, in any state, is one from which no report arrived."
+        )
+        return Chart("The fleet by state", timeline.stack(layers, [silent], "Loads", ",d"), note, half=False)
+
+    def power_by_kind(self) -> Chart | None:
+        if len(self.kinds) < 2 or not self._history.has(KIND_COLUMNS[Kind.PAPER]):
+            return None
+        kinds, hours = sorted(self.kinds), self._timeline.round_s / 3600.0
+        layers = [(plural(kind), COLOURS[kind], self._rounds[KIND_COLUMNS[kind]]) for kind in kinds]
+        energies = (f"{name.lower()} {kw.sum() * hours:,.1f} kWh" for name, _, kw in layers)
+        figure = self._timeline.stack(layers, [], "Power (kW)", ",.1f")
+        return Chart("Power by kind", figure, f"Energy: {', '.join(energies)}.")
+
+    def run_lengths(self) -> Chart | None:
+        if not self._history.has("run_time_s"):
+            return None
+        counts = np.array([self._rounds[f"runs_{length}"].sum() for length in RUN_LENGTHS], dtype=np.int64)
+        bars = {
+            "type": "bar",
+            "name": "Runs",
+            "x": _RUN_LENGTH_LABELS,
+            "y": counts,
+            "text": [f"{count / counts.sum():.1%}" if count else "" for count in counts],
+            "textposition": "outside",
+            "cliponaxis": False,
+            "marker": {"color": kit.BLUE},
+        }
+        axes = {
+            "xaxis": {"type": "category", "showgrid": False},
+            "yaxis": {"range": [0, max(1.12 * float(counts.max()), 4)], "hoverformat": ",d"},
+        }
+        note = "From switching on to switching off. Only runs that were metered from start to end count."
+        return Chart("Run lengths", kit.figure([bars], "Length (min)", "Runs", **axes), note)
+
+    def deadbands(self) -> Chart:
+        rounds = self._rounds
+        metered = np.maximum(rounds["loads"] - rounds["unmetered"], 1)
+        sides = (("Below", kit.SKY, "below_band"), ("Above", kit.VERMILION, "above_band"))
+        layers = [(label, colour, 100 * rounds[column] / metered) for label, colour, column in sides]
+        figure = self._timeline.stack(layers, [], "Share of the loads (%)", ".1f")
+        notes = ["Outside the thermostat's own band."]
+        if any(band.tolerance_c for band in self._history.deadbands.values()):
+            notes.append("That includes loads within their occupants' tolerance.")
+        if Kind.WATER_HEATER in self.kinds:
+            notes.append("A tank counts by the water at its outlet.")
+        return Chart(f"{places(self.kinds)} outside their deadbands", figure, " ".join(notes))
+
+    def discomfort(self) -> Chart | None:
+        if not self._history.has("mean_discomfort_c"):
+            return None
+        timeline = self._timeline
+        so_far_c_h = np.cumsum(self._rounds["mean_discomfort_c"]) * timeline.round_s / 3600.0
+        area = timeline.area("So far", so_far_c_h, kit.VERMILION, 0.14, width=1.6)
+        figure = timeline.figure([area], "Degree-hours a load (°C·h)", ".3~r", "tozero", showlegend=False)
+        note = "Degrees outside the thermostat's own band, summed over time, and averaged over the loads."
+        return Chart("Discomfort so far", figure, note)
+
+    def temperature(self) -> Chart:
+        timeline = self._timeline
+        lines = [
+            timeline.line("Mean", self._rounds["mean_offset_c"], kit.BLUE),
+            timeline.line("Mean distance", self._rounds["mean_abs_offset_c"], kit.ORANGE),
+        ]
+        note = ""
+        if Kind.WATER_HEATER in self.kinds and len(self.kinds) > 1:
+            note = "Rooms and tanks count alike. A tank's band is far wider, and lies below its setting."
+        elif bands := list(self._history.deadbands.values()):
+            edges = [(one.min_c - one.desired_c, one.max_c - one.desired_c, one.tolerance_c) for one in bands]
+            low_c, high_c, tolerance_c = np.mean(edges, 0)
+            lines[:0] = self._bands("Typical deadband", Deadband(low_c, 0.0, high_c, tolerance_c))
+        title = f"{places(self.kinds)} against their desired temperature"
+        return Chart(title, timeline.figure(lines, "Above desired (°C)", ".3f"), note)
+
+    def load(self, load: LoadHistory, as_reported: bool = False) -> Figure:
+        timeline, rows = self._timeline, peak_rows([load.temp_c], _LOAD_POINTS)
+        time, temp_c = load.round[rows] * timeline.round_s / timeline.unit_s, load.temp_c[rows]
+        place = "Room"
+        if load.deadband.kind == Kind.WATER_HEATER:
+            place = "Lower thermostat" if as_reported else "Outlet"
+        traces = [
+            *self._bands("Deadband", load.deadband),
+            kit.line(place, time, temp_c, kit.GREY, width=1, showlegend=False, hoverinfo="skip"),
+        ]
+        for state, (label, colour) in STATES.items():
+            if (own := (load.state[rows] == state.value) & ~np.isnan(temp_c)).any():
+                # Yellow rings would vanish on white.
+                colour = "#B8A900" if colour == kit.YELLOW else colour
+                symbols = np.where(load.on[rows][own], 0, _OPEN_CIRCLE)
+                marker = {"color": colour, "size": 5.5, "symbol": symbols}
+                traces.append(kit.line(label, time[own], temp_c[own], mode="markers", marker=marker))
+        return timeline.figure(traces, f"{place} temperature (°C)", ".2f", hovermode="closest")
+
+    def _bands(self, name: str, band: Deadband) -> list[Trace]:
+        own = self._timeline.band(name, band.min_c, band.max_c)
+        if not band.tolerance_c:
+            return [own]
+        low_c, high_c = band.min_c - band.tolerance_c, band.max_c + band.tolerance_c
+        return [own, self._timeline.band("Tolerance", low_c, high_c, 0.08)]
+
+    def _has_had(self, state: State) -> bool:
+        return bool(self._history.total(state.name.lower()))
+
+
+def load_note(kinds: Collection[Kind], as_reported: bool = False) -> str:
+    """What a reader of `LoadCharts.load` needs to know, for loads of these kinds."""
+    source = "Temperatures as reported, so silence leaves a gap." if as_reported else "True temperatures."
+    note = f"{source} A full dot marks a load that is running, and a ring one at rest."
+    if Kind.WATER_HEATER in kinds and not as_reported:
+        note += " A tank switches by its lower thermostat, so it can be too cold while its outlet is hot."
+    return note
+
+
+def _forcing(kinds: frozenset[Kind]) -> str:
+    if kinds <= HEATING:
+        return "Too cold forces a load on, and too hot off."
+    if kinds.isdisjoint(HEATING):
+        return "Too hot forces a load on, and too cold off."
+    return "Too hot forces an air conditioner on and a heater off, and too cold the reverse."
