@@ -192,7 +192,7 @@ class _Host:
                 self._links, self._rig, self._session, devices, emulator, run_config
             )
         if news:
-            _log.info("Found the aggregator, at round %d of %d", run_config.next_round, run_config.rounds)
+            _log.info("Found the aggregator, at round %d", run_config.next_round)
             self._say_hello()
 
     def _on_heartbeat(self, heartbeat: Heartbeat) -> None:

@@ -3,13 +3,14 @@
 import asyncio
 import logging
 import ssl
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 
 import aiohttp
-from openleadr import OpenADRClient, objects, utils
 
 from aggregator.live.openadr_events import (
     Event,
@@ -22,11 +23,23 @@ from aggregator.live.openadr_events import (
 from aggregator.live.settings import OpenAdrSettings
 from fleet_core.errors import BadInputError
 
+with warnings.catch_warnings():
+    # Its signing library warns of an algorithm that nothing here uses.
+    warnings.filterwarnings("ignore", "DSA is deprecated")
+    from openleadr import OpenADRClient, objects, utils
+
 _log = logging.getLogger(__name__)
 
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.5, 10.0
 _SHORTEST_POLL_S = 1.0
 _REQUEST_TIMEOUT_S = 15.0
+_PLAIN_CAUSES = {
+    "CertificateError": "its certificate is not trusted: check its host name and signal.openadr.ca_file",
+    "Connect call failed": "nothing listens there",
+    "Server disconnected": "it hung up: if it wants a client certificate, set signal.openadr.cert_file",
+    "TimeoutError": "it does not answer",
+    "No RegistrationID": "it refuses to register this ven_name",
+}
 
 
 class _LastComplaint(logging.Handler):
@@ -36,8 +49,9 @@ class _LastComplaint(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         if not (text := str(record.msg)).startswith("No RegistrationID") or not self.text:
-            # It quotes the whole request before the status.
-            self.text = text.partition(" with data ")[0][:300]
+            # After the status it quotes the whole request.
+            quoted = text.partition(" with data ")[0][:300]
+            self.text = next((plain for sign, plain in _PLAIN_CAUSES.items() if sign in text), quoted)
 
 
 class Ven:
@@ -70,7 +84,7 @@ class Ven:
                 if self._retry_s == _FIRST_RETRY_S:
                     _log.warning(
                         "not registered with the OpenADR server at %s (%s): "
-                        "trying again, while its last events hold",
+                        "trying again. Any events that it gave still hold",
                         self._settings.url,
                         cause,
                     )
@@ -82,7 +96,7 @@ class Ven:
 
     async def _follow_server(self) -> str:
         """One registration, until the server fails it. Returns why."""
-        client, self._complaint.text = self._new_client(), ""
+        client, self._complaint.text, is_new = self._new_client(), "", True
         try:
             await client.run()
             while client.registration_id:
@@ -92,8 +106,8 @@ class Ven:
                 is_ok = answer.get("response", {}).get("response_code", 200) == 200
                 if kind not in ("oadrDistributeEvent", "oadrResponse") or not is_ok:
                     break
-                if self._retry_s != _FIRST_RETRY_S or not self._told:
-                    self._retry_s, self._told = _FIRST_RETRY_S, self._told | {"": ""}
+                if is_new:
+                    is_new, self._retry_s = False, _FIRST_RETRY_S
                     _log.info("Registered with the OpenADR server as %s", client.ven_id)
                 self._take(answer.get("events") or [])
                 await asyncio.sleep(max(client.poll_frequency.total_seconds(), _SHORTEST_POLL_S))
@@ -120,8 +134,7 @@ class Ven:
             headers={"content-type": "application/xml"},
             timeout=aiohttp.ClientTimeout(total=_REQUEST_TIMEOUT_S),
         )
-        for handler in ("on_event", "on_update_event"):
-            client.add_handler(handler, self._opt)
+        client.add_handler("on_event", partial(self._opt, client))
         grid = objects.PowerAttributes(hertz=50, voltage=230, ac=True)
         client.add_report(
             lambda: [] if (power_kw := self._power_kw()) is None else power_kw,
@@ -135,15 +148,17 @@ class Ven:
         )
         return client
 
-    def _opt(self, event: Event) -> str:
+    def _opt(self, client: OpenADRClient, event: Event) -> str:
+        # Each event is judged anew. The library opts out of all if it meets a cancelled one twice.
+        client.received_events.clear()
         try:
-            instructions_of(event, self._ven_id, self._settings.level_shares)
+            instructions_of(event, client.ven_id, self._settings.level_shares)
         except UnsupportedEventError:
             return "optOut"
         return "optIn"
 
     def _take(self, events: list[Event]) -> None:
-        instructions, told = [], {"": ""}
+        instructions, told = list[Instruction](), dict[str, str]()
         for event in by_priority(events):
             name = str(event["event_descriptor"]["event_id"])[:120]
             try:

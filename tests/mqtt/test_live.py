@@ -15,6 +15,7 @@ pytestmark = pytest.mark.slow
 
 TOPIC = "grid/setpoint"
 FLEET = ("summer", "--agents=40", "--hub-size=20", "--set=run.round_s=20", "--endless")
+FLEET += ("--set=fleet.tolerance_c=3", "--set=controller.governor=false")
 # A round lasts a fifth of a second.
 SPEED = "--speed=100"
 

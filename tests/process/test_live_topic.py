@@ -49,6 +49,12 @@ def test_a_setpoint_holds_from_the_next_round_until_its_age(wire, speed, caplog)
     assert caplog.text.count("return to their thermostats") == 2
 
 
+def test_a_setpoint_gives_way_to_a_shed_but_not_to_its_recovery(wire):
+    shed = {"start_s": 240, "end_s": 420, "reduction_share": 1}
+    fleet = Fleet(wire, LIVE | {"signal.max_age_s": "1h", "signal.events": [shed]})
+    assert fleet.play(publish(fleet, {1: b"9"}))["setpoint_kw"][1:] == [9] * 3 + [0] * 3 + [9] * 9
+
+
 def test_without_a_setpoint_the_loads_are_thermostats(wire):
     plain = {"fleet.agents": 6, "run.rounds": 16, "fleet.start": "steady", "controller.name": "thermostat"}
     assert Fleet(wire, LIVE).play()["power_kw"] == simulated(plain)["power_kw"]

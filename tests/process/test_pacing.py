@@ -69,3 +69,9 @@ def test_late_reports_are_metered_in_their_own_rounds(wire, late_s):
     add_device(wire, "late", lambda number: late_s, controllable_kw=3)
     rounds = paced(wire, {"fleet.agents": 1, "run.rounds": 12}, controller=AllOn()).play(hosted=False)
     assert (rounds["power_kw"], rounds["unmetered"]) == ([3] * 12, [0] * 12)
+
+
+def test_a_measured_power_is_the_meter(wire):
+    add_device(wire, "plug", lambda number: 1.2, power_kw=1.25)
+    rounds = paced(wire, {"fleet.agents": 1, "run.rounds": 5}, controller=AllOn()).play(hosted=False)
+    assert rounds["power_kw"] == [1.25] * 5
