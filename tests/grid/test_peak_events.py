@@ -54,6 +54,15 @@ def test_a_small_shed_or_a_long_notice_charges_no_more_than_is_useful():
     assert (at(21.9 * 3600)[0], at(22 * 3600)) == (Phase.NONE, (Phase.AHEAD, 1100))
 
 
+def test_charging_asks_for_no_more_than_every_load_draws():
+    assert dispatcher_of({"ahead_share": 5, "end_s": "9h"})(1800) == (Phase.AHEAD, 2000)
+
+
+def test_setting_one_form_of_the_reduction_takes_out_the_other():
+    (event,) = load_scenario("peak-event", {"signal.events.0.reduction_kw": 600}).signal.events
+    assert (event.reduction_kw, event.reduction_share) == (600, None)
+
+
 def test_of_overlapping_events_the_deepest_shed_holds():
     at = dispatcher_of({}, {"start_s": 5400, "end_s": 9000, "reduction_share": 0.6})
     assert [at(time_s) for time_s in (4000, 6000, 8000)] == [(Phase.SHED, kw) for kw in (600, 400, 400)]

@@ -20,6 +20,8 @@ _RIVAL_KEYS = {
     "signal.topic": ("recording",),
     "signal.openadr.url": ("recording",),
 }
+# The same within an event.
+_RIVAL_REDUCTIONS = {"reduction_kw": "reduction_share", "reduction_share": "reduction_kw"}
 
 
 def parse_value(text: str) -> object:
@@ -55,6 +57,8 @@ def _set(tree: Tree, key: str, value: object) -> None:
         place = _place(holder, section, key)
         holder = holder.setdefault(place, {}) if isinstance(holder, dict) else holder[place]
     holder[_place(holder, last, key)] = value
+    if sections[:2] == ["signal", "events"] and last in _RIVAL_REDUCTIONS:
+        holder.pop(_RIVAL_REDUCTIONS[last], None)
 
 
 def _place(holder: object, part: str, key: str) -> str | int:
