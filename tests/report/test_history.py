@@ -29,3 +29,18 @@ def test_of_many_traced_loads_it_keeps_a_few(tmp_path):
     assert len(history.deadbands) == MOST_LOADS_SHOWN
     assert np.array_equal(history.load("load-1").round, np.arange(1, 10))
     assert history.load("load-199") is None
+
+
+def test_a_window_holds_the_newest_rounds_and_the_totals_of_all(tmp_path):
+    rounds = thermofleet.simulate("lossy", {"fleet.agents": 5, "run.rounds": 300}, out=tmp_path).rounds
+    table, history = tmp_path / "rounds.csv", History(tmp_path, most_rounds=50)
+    lines = table.read_text().splitlines(keepends=True)
+    for done in (40, 51, 52, 170, 300):
+        table.write_text("".join(lines[: done + 1]))
+        history.catch_up()
+        held = list(range(history.forgotten + 1, done + 1))
+        assert len(history) == done
+        assert min(done, 45) <= len(held) <= 50
+        assert history.rounds["round"].tolist() == history.network["round"].tolist() == held
+        assert history.load("load-3").round.tolist() == held
+        assert history.total("starts") == rounds["starts"][:done].sum()

@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
 from aggregator.state_estimate import StateEstimate
-from thermofleet.report.scores import metering_note, pjm_standing
+from thermofleet.report import scores
+from thermofleet.report.events import event_lines, scored_events
+from thermofleet.report.kinds import plural
 from thermofleet.results.result import Result
 from thermofleet.runs.folder import ROUNDS
 from thermofleet.runs.records import RoundRecord
@@ -33,16 +35,18 @@ class ProgressBar(Watcher):
     def __init__(self) -> None:
         self._console = plain_console(stderr=True)
         label = TextColumn("{task.description}", markup=False)
-        columns = (label, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(elapsed_when_finished=True))
+        count = TextColumn("{task.fields[count]}", style="progress.download")
+        columns = (label, BarColumn(), count, TimeRemainingColumn(elapsed_when_finished=True))
         self._bar = Progress(
             *columns, console=self._console, refresh_per_second=4, disable=not self._console.is_terminal
         )
-        self._task = self._bar.add_task("", visible=False)
-        self._label, self._rounds, self._last_line_at = "", 0, time.monotonic()
+        self._task = self._bar.add_task("", visible=False, count="")
+        self._label, self._last_line_at = "", time.monotonic()
+        self._rounds: int | None = 0
         self.folder: Path | None = None
 
     def began(self, folder: Path | None, scenario: Scenario) -> None:
-        self.folder, self._rounds = folder, scenario.run.rounds
+        self.folder, self._rounds = folder, None if scenario.run.endless else scenario.run.rounds
 
     def connecting(self, known_loads: int, wanted_loads: int) -> None:
         self.show("Connecting loads", known_loads, wanted_loads)
@@ -50,15 +54,18 @@ class ProgressBar(Watcher):
     def recorded(self, record: RoundRecord, estimate: StateEstimate) -> None:
         self.show("Rounds", record.row.round, self._rounds)
 
-    def show(self, label: str, done: int, total: int) -> None:
+    def show(self, label: str, done: int, total: int | None) -> None:
+        """`total` is None where there is no fixed end."""
+        count = f"{done:,}, until Ctrl-C" if total is None else f"{done:,} of {total:,}"
         if label != self._label:
             self._label = label
-            self._bar.reset(self._task, description=label, total=total, visible=True)
+            self._bar.remove_task(self._task)
+            self._task = self._bar.add_task(label, total=total, count=count)
             self._bar.start()
-        self._bar.update(self._task, completed=done, total=total)
+        self._bar.update(self._task, completed=done, total=total, count=count)
         if not self._console.is_terminal and time.monotonic() - self._last_line_at > _LINE_EVERY_S:
             self._last_line_at = time.monotonic()
-            self._console.print(f"{label}: {done:,} of {total:,}")
+            self._console.print(f"{label}: {count}")
 
     def close(self) -> None:
         if self._console.is_terminal:
@@ -94,7 +101,7 @@ def print_scores(result: Result) -> None:
     for label, value in _score_lines(leading_scores(summary)):
         table.add_row(label, value)
     console.print(table)
-    if note := metering_note(summary):
+    if note := scores.metering_note(summary):
         console.print(note, soft_wrap=True)
     console.print(f"Files: {result.folder}", soft_wrap=True)
 
@@ -103,17 +110,18 @@ def _score_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     def shown(key: str, form: str) -> str:
         return "n/a" if summary[key] is None else format(summary[key], form)
 
+    yield from event_lines(scored_events(summary))
     label = "RMSE, fully metered" if (summary.get("fully_metered") or {}).get("rounds") else "RMSE"
     yield label, f"{shown('rmse_kw', ',.2f')} kW, {shown('relative_rmse', '.2%')} of the mean setpoint"
     if summary["pjm"] is not None:
         parts = "{score:.3f}: precision {precision:.3f}, accuracy {accuracy:.2f}, delay {delay:.2f}"
         yield "PJM score", parts.format(**summary["pjm"])
-        yield "", pjm_standing(summary["pjm"]["score"])
+        yield "", scores.pjm_standing(summary["pjm"]["score"])
     yield "Mean relative error", shown("mean_relative_error", ".2%")
     yield "Randomisation gap", shown("randomization_gap", ".2%")
-    yield "Compressor starts", f"{shown('starts_per_load_hour', '.2f')} a load-hour"
-    yield "Outside the deadband", f"{shown('outside_deadband', '.1%')} of the time"
-    yield "Lockout violations", f"{summary['lockout_violations']:,}"
+    if summary["wrong_way_share"] is not None:
+        yield "Wrong way", f"{summary['wrong_way_share']:.1%} of the rounds with a large request"
+    yield from _usage_lines(summary)
     for direction, account in summary["messages"].items():
         fates = [f"{count:,} {fate.replace('_', ' ')}" for fate, count in account.items() if count]
         yield direction.capitalize(), ", ".join(fates) or "none"
@@ -123,3 +131,21 @@ def _score_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield "Missed deadlines", f"{summary['missed_deadlines']:,}"
     if summary["unmetered_load_rounds"]:
         yield "Unmetered", f"{summary['unmetered_load_rounds']:,} load-rounds"
+
+
+def _usage_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """A resumed run of release 0.1.0 has measured only some of these."""
+    yield "Energy", scores.shown(summary, "energy_kwh")
+    if len(kinds := scores.kinds_that_ran(summary)) > 1:
+        for kind in kinds:
+            yield f"  {plural(kind)}", scores.shown(summary, f"energy_kwh_by_kind.{kind.label}")
+    mean_run = scores.mean_run_text(summary)
+    starts = f"{scores.shown(summary, 'starts_per_load_hour')} a load-hour"
+    yield "Starts", f"{starts}; the mean run lasts {mean_run}" if mean_run else starts
+    yield "Outside the deadband", f"{scores.shown(summary, 'outside_deadband')} of the time"
+    if summary["discomfort_c_h"] is not None:
+        yield "Discomfort", f"{scores.shown(summary, 'discomfort_c_h')} a load"
+    if scores.has_compressors(summary):
+        yield "Lockout violations", scores.shown(summary, "lockout_violations")
+    if scores.has_least_runs(summary):
+        yield "Least-run violations", scores.shown(summary, "min_on_violations")

@@ -20,7 +20,7 @@ ENDLESS_ROUNDS_SHOWN = 20_000
 
 def most_rounds_shown(scenario: Scenario) -> int | None:
     """A run with no fixed end shows only its newest rounds, so that memory stays flat."""
-    return ENDLESS_ROUNDS_SHOWN if getattr(scenario.run, "endless", False) else None
+    return ENDLESS_ROUNDS_SHOWN if scenario.run.endless else None
 
 
 @dataclass(frozen=True)

@@ -126,7 +126,7 @@ class Views:
             "state": state,
             "subtitle": f"{state['controller']} · {fleet} · rounds of {duration_text(state['round_s'])}",
             "elapsed": duration_text(state["round"] * state["round_s"]),
-            "is_endless": most_rounds_shown(moment.scenario) is not None,
+            "is_endless": moment.scenario.run.endless,
             "window": _window_note(state, forgotten),
             "peak_events": {
                 "header": PEAK_HEADER,

@@ -84,7 +84,7 @@ def event_tiles(events: Sequence[Event]) -> list[Tile]:
         Tile(
             f"Reduction{so_far}",
             f"{event['delivered_kw']:z,.1f} kW",
-            f"of {event['promised_kw']:,.1f} kW promised{which}",
+            f"against {event['promised_kw']:,.1f} kW promised{which}",
         ),
         Tile(
             "Worst quarter hour",
@@ -92,8 +92,14 @@ def event_tiles(events: Sequence[Event]) -> list[Tile]:
             "" if share is None else f"{share:z.0%} off the counterfactual",
             _tone(event),
         ),
-        Tile("Rebound", "n/a" if rebound is None else f"{rebound:.2f}×", "the counterfactual, after the end"),
+        Tile("Rebound", "n/a" if rebound is None else f"{rebound:.2f}×", "against the counterfactual"),
     ]
+
+
+def event_lines(events: Sequence[Event]) -> list[tuple[str, str]]:
+    """The tiles as labelled lines, for a terminal."""
+    tiles = event_tiles(events) if events else []
+    return [(tile.label, f"{tile.value}, {tile.note}".removesuffix(", ")) for tile in tiles]
 
 
 def event_verdict(events: Sequence[Event]) -> tuple[list[str], Tone]:

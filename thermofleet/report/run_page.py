@@ -42,7 +42,7 @@ class StoredRun:
 def run_page(run: StoredRun) -> Page:
     history = run.history()
     page = Page(run.scenario.name, scores.subtitle(run.summary))
-    page.verdict(*scores.verdict(run.summary, history.rounds, run.scenario.run.rounds))
+    page.verdict(*scores.verdict(run.summary, history.rounds, run.scenario.run))
     if len(history):
         page.tiles(scores.tiles(run.summary))
         _add_charts(page, run, history)

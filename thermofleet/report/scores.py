@@ -9,6 +9,7 @@ from thermofleet.report.events import event_tiles, event_verdict, scored_events
 from thermofleet.report.faults import counted, duration_text
 from thermofleet.report.kinds import plural
 from thermofleet.report.page import Tile, Tone
+from thermofleet.scenario.model import RunSettings
 from thermofleet.scores.metered import leading_scores
 from thermofleet.scores.pjm import QUALIFIED_UNTIL, QUALIFYING_SCORE
 from thermofleet.scores.tracking import root_mean_square
@@ -157,7 +158,7 @@ def _tracking_tiles(whole_run: Summary) -> list[Tile]:
     return [first, second, _tile(summary, "wrong_way_share", "of the rounds with a large request")]
 
 
-def _has_least_runs(summary: Summary) -> bool:
+def has_least_runs(summary: Summary) -> bool:
     """The paper's loads have none unless a scenario gives them one, so they count only once it is broken."""
     houses = {Kind.AIR_CONDITIONER, Kind.HEAT_PUMP}.intersection(kinds_that_ran(summary))
     return bool(houses or summary.get("min_on_violations"))
@@ -165,7 +166,7 @@ def _has_least_runs(summary: Summary) -> bool:
 
 def _violations_tile(summary: Summary) -> Tile:
     tone: Tone = "bad" if _violations(summary) else "good"
-    if not _has_least_runs(summary):
+    if not has_least_runs(summary):
         return _tile(summary, "lockout_violations", "restarts that came early", tone)
     counts = f"{shown(summary, 'lockout_violations')} · {shown(summary, 'min_on_violations')}"
     return Tile("Violations", counts, "lockout · least run", tone)
@@ -181,23 +182,26 @@ def _violations(summary: Summary) -> list[str]:
 
 
 def verdict(
-    whole_run: Summary, rounds: Mapping[str, Floats], planned_rounds: int | None = None
+    whole_run: Summary, rounds: Mapping[str, Floats], run: RunSettings | None = None
 ) -> tuple[str, Tone, str]:
     """The arguments of `Page.verdict`."""
     summary, events = leading_scores(whole_run), scored_events(whole_run)
     if not summary["rounds"]:
         return "The run stopped before its first round ended, so it has no scores.", "warning", ""
     sentences, tone = event_verdict(events) if events else _tracking_verdict(summary, rounds)
-    if caveats := _caveats(whole_run, planned_rounds):
+    if caveats := _caveats(whole_run, run):
         sentences, tone = sentences + caveats, "warning"
     if violations := _violations(summary):
         sentences, tone = violations + sentences, "bad"
     elif has_compressors(summary):
-        sentences.append(f"No compressor broke its lockout{' or its least run' * _has_least_runs(summary)}.")
+        sentences.append(f"No compressor broke its lockout{' or its least run' * has_least_runs(summary)}.")
     return sentences[0], tone, " ".join(sentences[1:])
 
 
 def _tracking_verdict(summary: Summary, rounds: Mapping[str, Floats]) -> tuple[list[str], Tone]:
+    released = int(rounds["released"].sum()) if "released" in rounds else 0
+    if released == summary["rounds"]:
+        return ["Nothing was asked of the fleet, so it ran on its thermostats."], "neutral"
     miss = f"missed its setpoint by {shown(summary, 'rmse_kw')} (root mean square)"
     if summary["relative_rmse"] is not None:
         miss += f", or {shown(summary, 'relative_rmse')} of the mean setpoint"
@@ -211,13 +215,17 @@ def _tracking_verdict(summary: Summary, rounds: Mapping[str, Floats]) -> tuple[l
         sentences.append(f"Drawing just the baseline would have missed by {flat_kw:,.2f} kW.")
     if "target_kw" in rounds and (eased := int((rounds["target_kw"] != rounds["setpoint_kw"]).sum())):
         sentences.append(f"The governor eased the setpoint in {eased:,} of {summary['rounds']:,} rounds.")
+    if released:
+        sentences.append(
+            f"Nothing was asked in {counted(released, 'round')}, which count against the baseline."
+        )
     return sentences, tone
 
 
-def _caveats(summary: Summary, planned_rounds: int | None) -> list[str]:
+def _caveats(summary: Summary, run: RunSettings | None) -> list[str]:
     caveats = []
-    if not summary["complete"]:
-        planned = f" of {planned_rounds:,}" if planned_rounds else ""
+    if not summary["complete"] and not (run and run.endless):
+        planned = f" of {run.rounds:,}" if run else ""
         caveats.append(f"The run is incomplete: this covers {summary['rounds']:,}{planned} rounds.")
     if note := metering_note(summary):
         caveats.append(note)

@@ -80,7 +80,7 @@ def _add_verdict(page: Page, named: Mapping[str, StoredRun], same_setpoint: bool
     caveats = (
         [] if same_setpoint else ["The runs' setpoints or lengths differ, so their tasks were not the same."]
     )
-    if incomplete := sum(not run.summary["complete"] for run in named.values()):
+    if incomplete := sum(not (run.summary["complete"] or run.scenario.run.endless) for run in named.values()):
         caveats.append(f"{counted(incomplete, 'run')} did not finish.")
     if unmetered := sum(bool(run.summary["fully_metered"]) for run in named.values()):
         caveats.append(
