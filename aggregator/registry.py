@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fleet_core.arrays import Columns, Floats, Ints
+from fleet_core.arrays import Columns, Floats, Ints, compacted
 from fleet_core.draws import keys_of
 from fleet_core.loads.parameters import Parameters
 from fleet_core.settings import MAX_LOADS
@@ -158,8 +158,11 @@ class Registry(Stateful):
         ids = [load for one in newcomers for load in one.ids]
         hub_keys = keys_of(one.device if one.device.startswith(HUBS) else one.ids[0] for one in newcomers)
         roster = Roster(np.array(ids, dtype=object), keys_of(ids), np.repeat(hub_keys, entries.size))
-        values = np.concatenate([np.zeros((len(_FIELDS), 0)), *(one.values for one in newcomers)], axis=1)
-        return roster, Parameters(*values), entries.load_numbers()
+        columns = (
+            np.concatenate([np.zeros(0), *(one.values[row] for one in newcomers)])
+            for row in range(len(_FIELDS))
+        )
+        return roster, Parameters(*map(compacted, columns)), entries.load_numbers()
 
     def _without_taken_ids(self, newcomers: Sequence[Announcement], known: Roster) -> list[Announcement]:
         """A hub could name a load that is already in the fleet. Emulated ids are distinct by design."""

@@ -10,6 +10,7 @@ from aggregator.session import Session
 from fleet_core.loads.parameters import Parameters
 from fleet_core.settings import ID_PATTERN
 from fleet_wire.faults.channel import Transmission
+from fleet_wire.protocol.binary_reports import is_binary
 from fleet_wire.protocol.fast_decoding import FastDecoder, field_values
 from fleet_wire.protocol.inbox import Inbox
 from fleet_wire.protocol.messages import (
@@ -22,7 +23,7 @@ from fleet_wire.protocol.messages import (
     Report,
     decode,
 )
-from fleet_wire.protocol.packing import Layout, hub_reports
+from fleet_wire.protocol.packing import Layout, binary_hub_reports, hub_reports
 from fleet_wire.protocol.tables import Commands, Reports
 from fleet_wire.protocol.topics import AGENTS, HUBS
 
@@ -106,18 +107,21 @@ class Service:
         return inbox is not None or not self.open_round
 
     def _hear_hub_report(self, device: str, payload: bytes) -> bool:
-        place = self.registry.places.get(device)
-        message = None if place is None else self._hub_reports.decode(payload)
-        if place is None or message is None:
+        if (place := self.registry.places.get(device)) is None:
             return False
-        reports = hub_reports(message, place.first, place.size)
+        if is_binary(payload):
+            reports = binary_hub_reports(payload, place.first, place.size)
+        else:
+            message = self._hub_reports.decode(payload)
+            reports = None if message is None else hub_reports(message, place.first, place.size)
         if reports is None:
             return False
         highest_kw = np.fmax(np.maximum(reports.controllable_kw, reports.override_kw), reports.mean_kw)
         if (highest_kw > self._most_kw[reports.load]).any():
             return False
-        if (inbox := self._inbox_for(message.round, place.number)) is not None:
-            inbox.add_batch(message.round, reports)
+        round_number = reports.round.item(0)
+        if (inbox := self._inbox_for(round_number, place.number)) is not None:
+            inbox.add_batch(round_number, reports)
         return inbox is not None or not self.open_round
 
     def _inbox_for(self, round_number: int, number: int) -> Inbox[Reports] | None:

@@ -10,7 +10,7 @@ from fleet_core.arrays import Bools, Floats, Ints
 from fleet_core.loads.parameters import Parameters
 from fleet_core.stateful import Stateful
 from fleet_wire.protocol.tables import Reports, Roster
-from fleet_wire.protocol.tally import Tally, news, sift
+from fleet_wire.protocol.tally import Tally, news, rows_of, sift
 
 
 class StateEstimate(Stateful):
@@ -54,11 +54,13 @@ class StateEstimate(Stateful):
         sifted, tally = sift(arrivals, round_number, self.newest.round)
         fresh = news(sifted, self.newest.round)
         self.newest.on = self.newest.on.astype(np.result_type(self.newest.on, fresh.on), copy=False)
-        self.newest.put(slice(None) if len(fresh) == len(self.newest) else fresh.load, fresh)
+        self.newest.put(rows_of(fresh.load, len(self.newest)), fresh)
         return sifted, tally
 
     def written_off(self, closed_round: int) -> Bools:
         """The loads whose newest report is more than `write_off_s` old."""
+        if (closed_round - self.newest.round.min(initial=closed_round)) * self._round_s <= self._write_off_s:
+            return np.zeros(len(self.newest), dtype=bool)
         last_sign = np.maximum(self.newest.round, self._joined_round - 1)
         silent_s: Floats = (closed_round - last_sign) * self._round_s
         return silent_s > self._write_off_s

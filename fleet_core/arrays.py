@@ -43,7 +43,7 @@ class Columns:
         filled = [part for part in parts if len(part)] or [parts[0]]
         if len(filled) == 1:
             return filled[0]
-        return cls(**{name: np.concatenate([vars(part)[name] for part in filled]) for name in vars(parts[0])})
+        return cls(**{name: joined([vars(part)[name] for part in filled]) for name in vars(parts[0])})
 
 
 TableT = TypeVar("TableT", bound=Columns)
@@ -57,6 +57,24 @@ def gathered(parts: Sequence[tuple[Ints, TableT]]) -> TableT:
     order = np.empty_like(places)
     order[places] = np.arange(len(places))
     return parts[0][1].join([table for _, table in parts]).take(order)
+
+
+def constant(value: Any, length: int) -> NDArray[Any]:
+    """A read-only column of one value, which takes no memory. `np.broadcast_to` is slower to make one."""
+    cell = np.array(value)
+    return np.ndarray(length, cell.dtype, cell.tobytes(), strides=0)
+
+
+def compacted(column: NDArray[Any]) -> NDArray[Any]:
+    """The column, as a `constant` if it is one."""
+    return constant(column[0], len(column)) if len(column) and (column == column[0]).all() else column
+
+
+def joined(columns: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """End to end. Equal constants make a constant."""
+    if all(column.strides == (0,) for column in columns) and len({one[:1].tobytes() for one in columns}) == 1:
+        return np.broadcast_to(columns[0][:1], sum(map(len, columns)))
+    return np.concatenate(columns)
 
 
 def padded(values: NDArray[Any], length: int, fill: float = 0) -> NDArray[Any]:

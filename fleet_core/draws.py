@@ -3,7 +3,7 @@
 No generator holds state, so a draw is the same whichever process makes it, and whenever.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from hashlib import blake2b
 
 import numpy as np
@@ -13,6 +13,8 @@ from fleet_core.arrays import Floats, Keys
 # The SplitMix64 finaliser (Steele, Lea and Flood, 2014). As arrays, which numpy need not convert each time.
 _MULTIPLIERS = np.array(0xBF58476D1CE4E5B9, dtype=np.uint64), np.array(0x94D049BB133111EB, dtype=np.uint64)
 _SHIFTS = [np.array(bits, dtype=np.uint64) for bits in (30, 27, 31, 11)]
+# The steps of this many draws stay in the processor's cache.
+_KEYS_A_PASS = 16_384
 
 
 def keys_of(names: Iterable[str]) -> Keys:
@@ -23,13 +25,27 @@ def keys_of(names: Iterable[str]) -> Keys:
 
 def uniform(seed: int, keys: Keys, round_number: int, purpose: str) -> Floats:
     """One draw from [0, 1) for each key."""
-    return _mixed(keys + keys_of([f"{seed}/{round_number}/{purpose}"]))
+    return _in_passes(_mixed, keys, keys_of([f"{seed}/{round_number}/{purpose}"]))
 
 
 def normal(seed: int, keys: Keys, round_number: int, purpose: str) -> Floats:
     """One standard normal draw for each key, by the Box-Muller transform."""
     name = f"{seed}/{round_number}/{purpose}"
-    radius, angle = _mixed(keys + keys_of([f"{name}/radius", f"{name}/angle"]).reshape(2, *[1] * keys.ndim))
+    salts = keys_of([f"{name}/radius", f"{name}/angle"]).reshape(2, *[1] * keys.ndim)
+    return _in_passes(_box_muller, keys, salts)
+
+
+def _in_passes(draw: Callable[[Keys], Floats], keys: Keys, salts: Keys) -> Floats:
+    if len(keys) <= _KEYS_A_PASS:
+        return draw(keys + salts)
+    draws = np.empty(keys.shape)
+    for first in range(0, len(keys), _KEYS_A_PASS):
+        draws[first : first + _KEYS_A_PASS] = draw(keys[first : first + _KEYS_A_PASS] + salts)
+    return draws
+
+
+def _box_muller(bits: Keys) -> Floats:
+    radius, angle = _mixed(bits)
     draws: Floats = np.sqrt(-2.0 * np.log(1.0 - radius)) * np.cos(2.0 * np.pi * angle)
     return draws
 

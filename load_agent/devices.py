@@ -30,7 +30,8 @@ class Devices:
         singles = population.single_agents
         self._names = [f"{AGENTS}/{load}" for load in population.roster.ids[:singles]]
         self._names += [f"{HUBS}/{hub}" for hub in population.hubs]
-        self._layout = Layout(self._names, [1] * singles + [len(loads) for loads in population.hubs.values()])
+        sizes = [1] * singles + [len(loads) for loads in population.hubs.values()]
+        self._layout = Layout(self._names, sizes, population.hub_encoding)
         self._report_topics = [self._topics.of(name, "report") for name in self._names]
         self._most_waiting = _MOST_WAITING_PER_LOAD * len(population.roster) + 100_000
         self._commands, self._hub_commands = FastDecoder(Command), FastDecoder(HubCommand)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fleet_core.arrays import Bools, Codes
+from fleet_core.arrays import Bools, Codes, constant
 from fleet_core.loads import rules
 from fleet_core.loads.kinds import Kind
 from fleet_core.loads.model import Weather
@@ -19,7 +19,7 @@ from fleet_wire.faults.channel import Channel, Transmission
 from fleet_wire.faults.model import Fault, rebooting
 from fleet_wire.protocol.messages import MAX_TEMP_C, MIN_TEMP_C
 from fleet_wire.protocol.tables import Commands, Reports
-from fleet_wire.protocol.tally import Tally, news, sift
+from fleet_wire.protocol.tally import Tally, news, rows_of, sift
 from fleet_wire.rig.metering import (
     Reading,
     exact_sum,
@@ -69,7 +69,7 @@ class Emulator:
         self._command_round = np.zeros(count, dtype=np.int64)
         loads = population.parameters
         self._heats, self._has_min_on = loads.heats(), bool(loads.min_on_s.any())
-        self._has_others, self._no_mean_kw = bool(loads.kind.any()), np.broadcast_to(np.nan, count)
+        self._has_others, self._no_mean_kw = bool(loads.kind.any()), constant(np.nan, count)
         self._paper_rows = np.flatnonzero(loads.kind == Kind.PAPER) if self._has_others else slice(None)
         self.loads = Loads(fleet, population.stocks, seed, round_s)
         self._first_round = self.last_round = 0
@@ -112,11 +112,12 @@ class Emulator:
         fresh = (round_number - taken.round) * self._round_s <= self._fleet.max_command_age_s + 1e-9
         if np.count_nonzero(fresh) < len(fresh):
             taken = taken.take(fresh)
-        self._command_round[taken.load] = taken.round
+        rows = rows_of(taken.load, len(self._command_round))
+        self._command_round[rows] = taken.round
         wish = self.loads.on.astype(np.result_type(self.loads.on, taken.on))
-        wish[taken.load] = taken.on
+        wish[rows] = taken.on
         commanded = np.zeros(len(wish), dtype=bool)
-        commanded[taken.load] = True
+        commanded[rows] = True
         return wish, commanded, heard
 
     def _reports(self, outcome: Outcome, down: Bools | None) -> Reports:
@@ -129,7 +130,7 @@ class Emulator:
             mean_kw[self._paper_rows] = np.nan
         reports = Reports(
             load=np.arange(count),
-            round=np.full(count, self.last_round),
+            round=constant(self.last_round, count),
             controllable_kw=running_kw * (outcome.state == _AVAILABLE),
             override_kw=running_kw * override,
             override=override,

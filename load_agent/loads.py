@@ -189,8 +189,10 @@ class LoadGroup:
             return steps
 
         self._manual_rounds_left = spread(self._manual_rounds_left, round_s, self._round_s).astype(np.int64)
-        for until_s in (control.locked_until_s, control.runs_until_s):
-            until_s[:] = spread(until_s / coarse_s, coarse_s, self._step_s) * self._step_s
+        control.locked_until_s, control.runs_until_s = (
+            spread(until_s / coarse_s, coarse_s, self._step_s) * self._step_s
+            for until_s in (control.locked_until_s, control.runs_until_s)
+        )
 
     def _draw(self, purpose: str) -> Floats:
         return uniform(self._seed, self.stock.keys, 0, purpose)

@@ -11,6 +11,7 @@ from pydantic import JsonValue
 from fleet_core.arrays import Codes, Floats, Ints, Keys, gathered
 from fleet_core.loads.kinds import KIND_LABELS, Kind
 from fleet_core.loads.parameters import Parameters
+from fleet_wire.protocol.messages import HubEncoding
 from fleet_wire.protocol.tables import Roster
 from load_agent.settings import FLEET_FILE_KEYS, FleetSettings
 from load_agent.stock import Lottery, Stock, draw_stock
@@ -46,6 +47,7 @@ class Population:
     single_agents: int
     stocks: list[Stock]
     """The loads of each kind."""
+    hub_encoding: HubEncoding
 
 
 def connection_count(fleet: FleetSettings) -> int:
@@ -80,7 +82,7 @@ def populate(fleet: FleetSettings, seed: int, numbers: range, table: FleetTable 
     parameters = (
         gathered([(stock.rows, stock.parameters) for stock in stocks]) if stocks else Parameters.from_rows([])
     )
-    return Population(numbers.start, roster, parameters, hubs, singles, stocks)
+    return Population(numbers.start, roster, parameters, hubs, singles, stocks, fleet.hub_encoding)
 
 
 def stocks_of(fleet: FleetSettings, seed: int, numbers: Ints, keys: Keys, table: FleetTable) -> list[Stock]:
@@ -117,7 +119,7 @@ def kinds_of(fleet: FleetSettings, numbers: Ints, table: FleetTable | None = Non
 
 def fingerprint(fleet: FleetSettings, seed: int, table: FleetTable | None) -> dict[str, JsonValue]:
     """All that decides the loads, by scenario key, for checking that two processes mean one fleet."""
-    values = fleet.model_dump(mode="json", exclude={*_LATER_KEYS, *FLEET_FILE_KEYS})
+    values = fleet.model_dump(mode="json", exclude={*_LATER_KEYS, *FLEET_FILE_KEYS, "hub_encoding"})
     usual = FleetSettings().model_dump(mode="json")
     for key, value in fleet.model_dump(mode="json", include=_LATER_KEYS).items():
         if key in ("house", "tank"):

@@ -6,7 +6,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, fie
 
 from fleet_core.loads.kinds import KIND_LABELS, Kind, KindLabel
 from fleet_core.settings import MAX_LOADS, Count, Number, Seconds, Settings, Share
-from fleet_wire.protocol.messages import MAX_HUB_SIZE
+from fleet_wire.protocol.messages import MAX_HUB_SIZE, HubEncoding
 
 Bounds = tuple[float, float]
 
@@ -131,6 +131,7 @@ class FleetSettings(Settings):
     columns: dict[str, str | int] | None = None
     decimal: Literal["point", "comma"] | None = None
     hub_size: Count = Field(1, ge=1, le=MAX_HUB_SIZE)
+    hub_encoding: HubEncoding = "json"
     single_agents: Count = Field(0, ge=0)
     start: Literal["off", "steady"] = "off"
     lockout_s: Seconds = 300.0

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fleet_core.arrays import Floats, Ints, Keys
+from fleet_core.arrays import Floats, Ints, Keys, compacted, constant
 from fleet_core.draws import uniform
 from fleet_core.errors import BadInputError
 from fleet_core.loads.house import HouseDesign
@@ -110,12 +110,11 @@ def draw_stock(fleet: FleetSettings, kind: Kind, rows: Ints, lottery: Lottery) -
                 "one: empty those cells, and give floor_area_m2 or volume_l instead"
             )
     lockout_s, min_on_s = fleet.timers_s(kind)
-    same_for_all = {"kind": kind, "lockout_s": lockout_s, "min_on_s": min_on_s}
-    if fleet.tolerance_c:
-        same_for_all |= {"tolerance_c": fleet.tolerance_c, "hold_s": fleet.hold_s}
-    for name, value in same_for_all.items():
-        if value or name == "lockout_s":
-            getattr(parameters, name)[:] = value
+    parameters.kind[:] = kind
+    same_for_all = {"lockout_s": lockout_s, "min_on_s": min_on_s, "tolerance_c": fleet.tolerance_c}
+    same_for_all["hold_s"] = fleet.hold_s if fleet.tolerance_c else 0.0
+    columns = {name: constant(float(value), len(rows)) for name, value in same_for_all.items()}
+    parameters = Parameters(**{name: compacted(one) for name, one in vars(parameters).items()} | columns)
     return Stock(kind, rows, lottery.keys, parameters, design)
 
 

@@ -4,8 +4,10 @@ Temperatures become offsets: distances from the desired temperature, counted tow
 load must run. A heater's offset rises as it cools, so running lowers the offset of every kind.
 """
 
+import copy
 import weakref
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -48,12 +50,24 @@ class FleetTraits:
         self.only_paper = bool(self.is_paper.all())
         self.kinds: list[int] = np.flatnonzero(np.bincount(loads.kind)).tolist()
         self.has_min_on, self.has_tolerance = bool(loads.min_on_s.any()), bool(loads.tolerance_c.any())
-        self._desired_c, self._sign = loads.desired_c.copy(), np.where(self.heats, np.int8(-1), np.int8(1))
-        self.cooling_c = loads.cooling_c()
+        self._sign = np.where(self.heats, np.int8(-1), np.int8(1))
         self.approach = thermal.approach(view.round_s, loads.time_constant_h())
-        self.band_c: Floats = np.maximum(loads.max_c - loads.min_c, 1e-6)
-        lockout_rounds = np.ceil(loads.with_lockout(view.lockout_s).lockout_s / view.round_s - 1e-9)
-        self.each = Traits(
+        # Not `view.loads` itself, whose end frees this.
+        self._loads, self._lockout_s = copy.copy(loads), view.lockout_s
+
+    @cached_property
+    def cooling_c(self) -> Floats:
+        return self._loads.cooling_c()
+
+    @cached_property
+    def band_c(self) -> Floats:
+        return np.maximum(self._loads.max_c - self._loads.min_c, 1e-6)
+
+    @cached_property
+    def each(self) -> Traits:
+        loads, round_s = self._loads, self.round_s
+        lockout_rounds = np.ceil(loads.with_lockout(self._lockout_s).lockout_s / round_s - 1e-9)
+        return Traits(
             kind=loads.kind.copy(),
             run_edge_c=single(self.offset_c(np.where(self.heats, loads.min_c, loads.max_c))),
             stop_edge_c=single(self.offset_c(np.where(self.heats, loads.max_c, loads.min_c))),
@@ -62,15 +76,15 @@ class FleetTraits:
             time_constant_h=single(loads.time_constant_h()),
             # The paper's K rounds follow the one in which the load went off.
             lockout_rounds=single(lockout_rounds + self.is_paper),
-            min_on_rounds=single(np.ceil(loads.min_on_s / view.round_s - 1e-9)),
-            hold_rounds=single(loads.hold_s / view.round_s),
+            min_on_rounds=single(np.ceil(loads.min_on_s / round_s - 1e-9)),
+            hold_rounds=single(loads.hold_s / round_s),
         )
 
     def offset_c(self, temp_c: NDArray[Any] | float) -> Floats:
-        return self.oriented(temp_c - self._desired_c)
+        return self.oriented(temp_c - self._loads.desired_c)
 
     def temp_c(self, offset_c: NDArray[Any]) -> Floats:
-        temp_c: Floats = self._desired_c + self.oriented(offset_c)
+        temp_c: Floats = self._loads.desired_c + self.oriented(offset_c)
         return temp_c
 
     def oriented(self, rise_c: NDArray[Any]) -> NDArray[Any]:

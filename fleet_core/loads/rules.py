@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fleet_core.arrays import Bools, Codes, Floats, Ints
+from fleet_core.arrays import Bools, Codes, Floats, Ints, constant
 from fleet_core.loads.kinds import Kind
 from fleet_core.loads.parameters import Parameters
 from fleet_core.loads.states import State
 
 # Timers are reported to 0.0001 s, so one that reads 0 has ended.
 _TICK_S = 5e-5
+_MANY_LOADS = 2000
 # Plain numbers: numpy takes ten times as long to compare an array with an enum.
 _AVAILABLE, _LOCKED_OUT, _TOO_HOT, _TOO_COLD, _MANUAL, _MIN_ON = (
     int(State[name]) for name in ("AVAILABLE", "LOCKED_OUT", "TOO_HOT", "TOO_COLD", "MANUAL", "MIN_ON")
@@ -36,16 +37,23 @@ def governing_rule(
     min_on: Bools | None = None,
 ) -> Codes:
     """The first rule that applies to each load."""
-    state = np.zeros(len(temp_c), dtype=np.uint8)
+    state: Codes = (temp_c < min_c).view(np.uint8) * _TOO_COLD
     # Each line overrules those above it.
-    state[temp_c < min_c] = _TOO_COLD
-    state[temp_c > max_c] = _TOO_HOT
+    _overrule(state, temp_c > max_c, _TOO_HOT)
     if manual is not None:
-        state[manual] = _MANUAL
+        _overrule(state, manual, _MANUAL)
     if min_on is not None:
-        state[min_on] = _MIN_ON
-    state[locked] = _LOCKED_OUT
+        _overrule(state, min_on, _MIN_ON)
+    _overrule(state, locked, _LOCKED_OUT)
     return state
+
+
+def _overrule(state: Codes, applies: Bools, rule: int) -> None:
+    if len(state) < _MANY_LOADS:
+        state[applies] = rule
+    else:
+        # The same without branches, which a processor cannot predict.
+        state ^= (state ^ rule) * applies
 
 
 def overrides(state: Codes, heats: Bools | bool = False) -> Bools:
@@ -64,8 +72,8 @@ def compressor(state: Codes, wish: NDArray[Any], heats: Bools | bool = False) ->
 
 
 def _ended(loads: int, is_used: bool) -> Floats:
-    """Timers that have run out. Those that are never read are zeros, which take no memory."""
-    return np.full(loads, -np.inf) if is_used else np.zeros(loads)
+    """Timers that have run out. Those that no load uses take no memory."""
+    return np.full(loads, -np.inf) if is_used else constant(-np.inf, loads)
 
 
 def _left_s(until_s: Floats, now_s: float) -> Floats:
@@ -145,10 +153,10 @@ class LocalControl:
         """Stop, and wait out a whole lockout, as a load must that cannot know when it last ran."""
         self.on = np.zeros(len(self.loads), dtype=bool)
         self.locked_until_s = now_s + self.loads.lockout_s
-        self.runs_until_s[:] = -np.inf
+        self.runs_until_s = _ended(len(self.loads), self._has_min_on)
 
     def lockout_left_s(self, now_s: float) -> Floats:
         return _left_s(self.locked_until_s, now_s)
 
     def min_on_left_s(self, now_s: float) -> Floats:
-        return _left_s(self.runs_until_s, now_s) if self._has_min_on else np.zeros(len(self.loads))
+        return _left_s(self.runs_until_s, now_s) if self._has_min_on else constant(0.0, len(self.loads))

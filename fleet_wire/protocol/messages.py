@@ -1,7 +1,7 @@
 """The public messages of protocol version 1. Unknown fields are ignored; nothing is coerced."""
 
 from collections.abc import Iterable
-from typing import Annotated, Self, TypeVar
+from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -16,14 +16,16 @@ MAX_HUB_PAYLOAD_BYTES = 1_500_000
 MAX_HUB_SIZE = 5000
 MAX_ROUND = 10**9
 MAX_POWER_KW = 1000.0
+MAX_TIMER_S = 2e9
 MIN_TEMP_C, MAX_TEMP_C = -273.0, 1000.0
 
+HubEncoding = Literal["json", "binary"]
 Round = Annotated[int, Field(ge=1, le=MAX_ROUND)]
 CommandRound = Annotated[int, Field(ge=0, le=MAX_ROUND)]
 Power = Annotated[float, Field(ge=0, le=MAX_POWER_KW)]
 Temp = Annotated[float, Field(ge=MIN_TEMP_C, le=MAX_TEMP_C)]
 Positive = Annotated[float, Field(ge=1e-4, le=1000)]
-Lockout = Annotated[float, Field(ge=0, le=2e9)]
+Lockout = Annotated[float, Field(ge=0, le=MAX_TIMER_S)]
 Tolerance = Annotated[float, Field(ge=0, le=100)]
 Position = Annotated[int, Field(ge=0, lt=MAX_HUB_SIZE)]
 RigNumber = Annotated[int, Field(ge=0, lt=MAX_LOADS)]

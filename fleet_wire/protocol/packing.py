@@ -9,29 +9,32 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from fleet_core.arrays import Bools, Floats, Ints
+from fleet_core.arrays import Bools, Floats, Ints, constant
 from fleet_core.loads.kinds import KIND_LABELS
 from fleet_core.loads.parameters import Parameters
 from fleet_wire.faults.channel import Transmission, garble
-from fleet_wire.protocol.messages import HubCommand, HubInfo, HubReport, Info
+from fleet_wire.protocol.binary_reports import NamedColumns, decode_binary, encode_binary
+from fleet_wire.protocol.messages import HubCommand, HubEncoding, HubInfo, HubReport, Info
 from fleet_wire.protocol.tables import Batch, Commands, Reports
 from fleet_wire.protocol.tally import BatchT
 from fleet_wire.protocol.topics import HUBS
 
 _INFO_COLUMNS = tuple(vars(Parameters.from_rows([])))
 _ZERO_UNLESS_GIVEN = ("min_on_s", "tolerance_c", "hold_s", "backup_kw")
+_REPORT_COLUMNS = tuple(name for name in HubReport.model_fields if name != "round")
 _NOT_AS_THEY_ARE = ("load", "round", "mean_kw", "min_on_s")
 
 
 class Layout:
     """Which device carries each load. A device is `agents/{id}` or `hubs/{id}`; its loads are consecutive."""
 
-    def __init__(self, devices: Sequence[str], sizes: Sequence[int]) -> None:
+    def __init__(self, devices: Sequence[str], sizes: Sequence[int], encoding: HubEncoding = "json") -> None:
+        """Only reports have an `encoding` other than JSON."""
+        self._encode = encode_binary if encoding == "binary" else _encode_json
         self.sizes: Ints = np.array(sizes, dtype=np.int64)
         self.firsts: Ints = np.cumsum(self.sizes) - self.sizes
-        self._device_of: Ints = np.repeat(np.arange(len(sizes)), self.sizes)
         is_hub = np.array([device.startswith(HUBS) for device in devices], dtype=bool)
-        self._behind_hub: Bools = is_hub[self._device_of]
+        self._behind_hub: Bools = np.repeat(is_hub, self.sizes)
 
     def payloads(self, sent: Transmission[BatchT]) -> Iterator[tuple[int, bytes]]:
         """Each message with its device's index. A corrupted row travels alone, so that it spoils no other."""
@@ -58,24 +61,32 @@ class Layout:
             for name, column in columns.items()
         )
         payloads = map(template.__mod__, zip(*cells, strict=True))
-        return zip(self._device_of[batch.load].tolist(), payloads, strict=True)
+        return zip(self._devices_of(batch.load).tolist(), payloads, strict=True)
 
     def _in_columns(self, batch: Batch) -> Iterator[tuple[int, bytes]]:
         """A message for each hub and round."""
         if (batch.load[1:] >= batch.load[:-1]).all() and (batch.round == batch.round[0]).all():
             starts = np.unique(batch.load.searchsorted(self.firsts))
         else:
-            group = self._device_of[batch.load] << 32 | batch.round
+            group = self._devices_of(batch.load) << 32 | batch.round
             order = np.argsort(group, kind="stable")
             batch, starts = batch.take(order), np.flatnonzero(np.diff(group[order], prepend=-1))
-        for start, stop in pairwise([*starts[starts < len(batch)].tolist(), len(batch)]):
-            rows, device = batch.take(slice(start, stop)), self._device_of.item(batch.load[start])
-            message: dict[str, Any] = {"round": int(rows.round[0])}
-            places = rows.load - self.firsts[device]
-            if len(places) != self.sizes[device] or (places[1:] <= places[:-1]).any():
-                message["loads"] = places
-            message |= {name: np.ascontiguousarray(column) for name, column in _fields(rows).items()}
-            yield device, orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY)
+        starts = starts[starts < len(batch)]
+        devices, edges = self._devices_of(batch.load[starts]).tolist(), [*starts.tolist(), len(batch)]
+        for device, (start, stop) in zip(devices, pairwise(edges), strict=True):
+            rows = batch.take(slice(start, stop))
+            columns = _fields(rows)
+            if stop - start != self.sizes[device] or (rows.load[1:] <= rows.load[:-1]).any():
+                columns = {"loads": rows.load - self.firsts[device], **columns}
+            yield device, self._encode(rows.round.item(0), columns)
+
+    def _devices_of(self, loads: Ints) -> Ints:
+        return self.firsts.searchsorted(loads, side="right") - 1
+
+
+def _encode_json(round_number: int, columns: NamedColumns) -> bytes:
+    lists = {name: np.ascontiguousarray(column) for name, column in columns.items()}
+    return orjson.dumps({"round": round_number, **lists}, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
 def _fields(batch: Batch) -> dict[str, NDArray[Any]]:
@@ -114,45 +125,54 @@ def info_values(info: Info | HubInfo) -> Floats:
 
 def hub_commands(message: HubCommand, first: int, size: int) -> Commands | None:
     """None unless the rows fit a hub of `size` loads, the first of which is at `first`."""
-    loads = _positions(message, first, size)
-    if loads is None:
-        return None
-    return Commands(loads, np.full(len(loads), message.round), _flags(message.on))
+    columns = _columns(message, ("loads", "on"))
+    loads = _positions(columns, first, size)
+    return None if loads is None else Commands(loads, constant(message.round, len(loads)), columns["on"])
 
 
 def hub_reports(message: HubReport, first: int, size: int) -> Reports | None:
-    loads = _positions(message, first, size)
+    return _reports(message.round, _columns(message, _REPORT_COLUMNS), first, size)
+
+
+def binary_hub_reports(payload: bytes, first: int, size: int) -> Reports | None:
+    message = decode_binary(payload)
+    return None if message is None else _reports(*message, first, size)
+
+
+def _reports(round_number: int, columns: NamedColumns, first: int, size: int) -> Reports | None:
+    loads = _positions(columns, first, size)
     if loads is None:
         return None
     count = len(loads)
     return Reports(
         load=loads,
-        round=np.full(count, message.round),
-        controllable_kw=_numbers(message.controllable_kw),
-        override_kw=_numbers(message.override_kw),
-        override=_flags(message.override),
-        temp_c=_numbers(message.temp_c),
-        on=_flags(message.on),
-        lockout_s=_numbers(message.lockout_s),
-        command_round=_numbers(message.command_round or [0] * count, "q"),
-        mean_kw=np.full(count, np.nan) if message.power_kw is None else _numbers(message.power_kw),
-        min_on_s=np.zeros(count) if message.min_on_s is None else _numbers(message.min_on_s),
+        round=constant(round_number, count),
+        controllable_kw=columns["controllable_kw"],
+        override_kw=columns["override_kw"],
+        override=columns["override"],
+        temp_c=columns["temp_c"],
+        on=columns["on"],
+        lockout_s=columns["lockout_s"],
+        command_round=columns.get("command_round", constant(0, count)),
+        mean_kw=columns.get("power_kw", constant(np.nan, count)),
+        min_on_s=columns.get("min_on_s", constant(0.0, count)),
     )
 
 
-def _positions(message: HubCommand | HubReport, first: int, size: int) -> Ints | None:
-    if message.loads is None:
-        return np.arange(first, first + size) if len(message.on) == size else None
-    places = _numbers(message.loads, "q")
+def _positions(columns: NamedColumns, first: int, size: int) -> Ints | None:
+    places: Ints | None = columns.get("loads")
+    if places is None:
+        return np.arange(first, first + size) if len(columns["on"]) == size else None
     return first + places if len(places) and places.max() < size else None
 
 
-def _numbers(cells: Sequence[float], code: str = "d") -> NDArray[Any]:
-    """By way of `struct`, which reads a list in half the time that numpy takes."""
-    numbers = np.empty(len(cells), dtype=np.float64 if code == "d" else np.int64)
-    struct.Struct(f"{len(cells)}{code}").pack_into(numbers.data, 0, *cells)
-    return numbers
+def _columns(message: HubCommand | HubReport, names: Sequence[str]) -> NamedColumns:
+    return {name: _array(name, cells) for name in names if (cells := getattr(message, name)) is not None}
 
 
-def _flags(cells: Sequence[bool]) -> Bools:
-    return np.frombuffer(bytearray(cells), dtype=bool)
+def _array(name: str, cells: list[Any]) -> NDArray[Any]:
+    """By way of `bytearray` and `struct`, which read a list in half the time that numpy takes."""
+    if name in ("on", "override"):
+        return np.frombuffer(bytearray(cells), dtype=bool)
+    code, kind = ("q", np.int64) if name in ("loads", "command_round") else ("d", np.float64)
+    return np.frombuffer(bytearray(struct.Struct(f"{len(cells)}{code}").pack(*cells)), dtype=kind)

@@ -36,7 +36,8 @@ def sift(arrivals: BatchT, round_number: int, newest_round: Ints) -> tuple[Batch
     """
     repeats = np.count_nonzero(arrivals.load[1:] <= arrivals.load[:-1])
     distinct = arrivals.take(np.lexsort((arrivals.round, arrivals.load))) if repeats else arrivals
-    copy = distinct.round == newest_round[distinct.load]
+    rows = distinct.load if repeats else rows_of(distinct.load, len(newest_round))
+    copy = distinct.round == newest_round[rows]
     if repeats:
         copy[1:] |= (distinct.load[1:] == distinct.load[:-1]) & (distinct.round[1:] == distinct.round[:-1])
     if np.count_nonzero(copy):
@@ -47,6 +48,12 @@ def sift(arrivals: BatchT, round_number: int, newest_round: Ints) -> tuple[Batch
 
 def news(sifted: BatchT, newest_round: Ints) -> BatchT:
     """Each load's last message in a sifted batch, if that is newer than what the receiver holds."""
-    keep = sifted.round > newest_round[sifted.load]
-    keep[:-1] &= sifted.load[:-1] != sifted.load[1:]
-    return sifted if np.count_nonzero(keep) == len(keep) else sifted.take(keep)
+    superseded = sifted.load[:-1] == sifted.load[1:]
+    last = sifted.take(np.append(~superseded, True)) if np.count_nonzero(superseded) else sifted
+    keep = last.round > newest_round[rows_of(last.load, len(newest_round))]
+    return last if np.count_nonzero(keep) == len(keep) else last.take(keep)
+
+
+def rows_of(ascending_loads: Ints, fleet_size: int) -> Ints | slice:
+    """An index for these loads, none of them twice. For the whole fleet it is a slice, which is faster."""
+    return slice(None) if len(ascending_loads) == fleet_size else ascending_loads
