@@ -155,7 +155,7 @@ class BatteryEstimator:
 
     def _count(self, counted: Bools) -> None:
         self._counted = counted
-        self._weight: Floats = counted * (len(self._parameters) / max(len(counted), 1))
+        self._weight: Floats = counted.astype(np.float64) * (len(self._parameters) / max(len(counted), 1))
         self._limits = self._cells.limits(self._weight)
 
 

@@ -72,8 +72,8 @@ def compressor(state: Codes, wish: NDArray[Any], heats: Bools | bool = False) ->
 
 
 def _ended(loads: int, is_used: bool) -> Floats:
-    """Timers that have run out. Those that no load uses take no memory."""
-    return np.full(loads, -np.inf) if is_used else constant(-np.inf, loads)
+    """Timers that have run out. Those that are never read are zeros, which take no memory."""
+    return np.full(loads, -np.inf) if is_used else np.zeros(loads)
 
 
 def _left_s(until_s: Floats, now_s: float) -> Floats:
@@ -153,7 +153,7 @@ class LocalControl:
         """Stop, and wait out a whole lockout, as a load must that cannot know when it last ran."""
         self.on = np.zeros(len(self.loads), dtype=bool)
         self.locked_until_s = now_s + self.loads.lockout_s
-        self.runs_until_s = _ended(len(self.loads), self._has_min_on)
+        self.runs_until_s[:] = -np.inf
 
     def lockout_left_s(self, now_s: float) -> Floats:
         return _left_s(self.locked_until_s, now_s)
