@@ -55,8 +55,13 @@ class Admission:
             ready = sum(len(host.numbers) for host in joining)
             if self._run.next_round > 1:
                 emulated = len(registry.numbers) - len(registry.external_loads)
-                if ready >= emulated or rejoining.has_expired(links.down or len(joining)):
+                if ready >= emulated:
                     break
+                if rejoining.has_expired(links.down or len(joining)):
+                    if self._last_mismatch is None:
+                        break
+                    # Going on would fill the rest of the run with unmetered rounds.
+                    raise RunFailedError(f"cannot resume: {self._last_mismatch}")
             elif len(joining) == sum(bool(host.numbers) for host in self.hosts.present.values()):
                 ready += len(registry.external_loads) + sum(
                     len(one.ids) for one in registry.waiting_external()

@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
+from fleet_core.arrays import Columns
+
 _OWN_PACKAGES = ("aggregator", "fleet_core", "fleet_wire", "thermofleet")
 # The project's classes go by their names alone, so that they can move.
 _OURS = "thermofleet"
@@ -141,6 +143,9 @@ class Thawer:
         instance = fresh if type(fresh) is kind else object.__new__(kind)
         fields = vars(instance)
         fields.update({field: self.value(entry, fields.get(field)) for field, entry in dict(content).items()})
+        if isinstance(instance, Columns) and is_ours(kind.__module__):
+            # A table that an earlier release stored gets the columns that have been added since.
+            return kind(**fields)
         return instance
 
 

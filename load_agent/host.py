@@ -12,6 +12,7 @@ from fleet_wire.protocol.messages import decode
 from fleet_wire.rig.claims import Claimant
 from fleet_wire.rig.messages import (
     MAX_RIG_PAYLOAD_BYTES,
+    RIG_VERSION,
     Claim,
     Gone,
     Heartbeat,
@@ -146,6 +147,7 @@ class _Host:
             following=None if self._run_config is None else self._run_config.session,
             oldest_round=run.oldest_round if run else 0,
             last_round=run.last_round if run else 0,
+            rig_version=RIG_VERSION,
         )
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:

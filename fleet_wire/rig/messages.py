@@ -19,6 +19,7 @@ from fleet_wire.rig.metering import Reading
 
 MAX_RIG_PAYLOAD_BYTES = 4_000_000
 HEARTBEAT_EVERY_S = 1.0
+RIG_VERSION = 2
 
 _Round = Annotated[int, Field(ge=0, le=MAX_ROUND)]
 _Number = Annotated[int, Field(ge=0, le=MAX_LOADS)]
@@ -99,6 +100,7 @@ class Hello(RigMessage):
     oldest_round: _Round
     """The oldest round whose reading it can still send. 0 before its first round."""
     last_round: _Round
+    rig_version: int = 1
 
 
 class Metered(RigMessage):

@@ -9,9 +9,11 @@ import numpy as np
 import pytest
 
 import thermofleet
-from aggregator import BinaryOGD
+from aggregator import BinaryOGD, checkpoint_format_1
 from aggregator.checkpoint import Checkpoint
 from aggregator.controllers import BUILT_IN
+from aggregator.controllers.bogd import Bogd
+from aggregator.snapshot import Thawer
 from fleet_core.stateful import Stateful
 from tests.process.test_round_loop import simulated
 from tests.stored.release import RELEASE
@@ -88,7 +90,7 @@ def test_every_controller_resumes_exactly(wire, path, controller, caplog):
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_every_scenario_resumes_exactly(wire, path, scenario):
-    overrides = RUN | {"fleet.single_agents": 0, "run.round_s": 600}
+    overrides = RUN | {"fleet.single_agents": 0, "run.round_s": 600 if scenario == "peak-event" else 120}
     assert resumed_rounds(wire, path, overrides, scenario) == simulated(overrides, scenario)
 
 
@@ -162,6 +164,26 @@ def test_a_slow_disk_is_synced_less_often(wire, path, monkeypatch, power_cut, ne
         next(path.parent.glob(".*unsynced")).write_bytes(b"")
     Checkpoint(restored := fleet.new_state(), path, []).restore()
     assert restored.run.next_round == next_round
+
+
+def test_a_table_that_a_controller_kept_gains_the_newer_columns():
+    stored = Thawer((RELEASE / "unfinished" / "bogd" / "checkpoint.bin").read_bytes(), [])
+    reports = stored.value(dict(stored.root[1])["engine"][2]["belief"][2]["newest"])
+    assert np.array_equal(
+        reports.power_kw(), reports.on * np.maximum(reports.controllable_kw, reports.override_kw)
+    )
+
+
+def test_a_run_does_not_resume_beside_agents_of_another_version(wire, monkeypatch):
+    monkeypatch.setattr("load_agent.host.RIG_VERSION", 1)
+    stored = RELEASE / "unfinished" / "bogd"
+    fleet = Fleet(wire, {}, stored, speed=60)
+    fleet.state.restore(
+        checkpoint_format_1.read(Thawer((stored / "checkpoint.bin").read_bytes(), []), Bogd()) | {"speed": 60}
+    )
+    with pytest.raises(thermofleet.RunFailedError, match="another version"):
+        fleet.play()
+    assert fleet.table()["round"] == []
 
 
 def test_a_newer_format_is_refused(wire, path):

@@ -119,7 +119,13 @@ def test_a_revised_info_changes_no_score(wire):
 
     rounds = fleet.play(revise())
     assert fleet.state.run.engine.estimate.parameters.rated_kw[1] == 50
-    assert rounds == simulated(overrides, controller=AllOn)
+    # The battery is the aggregator's estimate, which should follow the revision.
+    expected = {
+        name: column
+        for name, column in simulated(overrides, controller=AllOn).items()
+        if "battery" not in name
+    }
+    assert {name: rounds[name] for name in expected} == expected
 
 
 def test_a_controller_may_think_for_minutes(wire):

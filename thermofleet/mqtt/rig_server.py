@@ -22,6 +22,7 @@ from fleet_wire.protocol.tables import Commands
 from fleet_wire.rig.messages import (
     HEARTBEAT_EVERY_S,
     MAX_RIG_PAYLOAD_BYTES,
+    RIG_VERSION,
     Gone,
     Heartbeat,
     Hello,
@@ -175,8 +176,11 @@ class RigServer(Rig):
     def _hear_hello(self, hello: Hello) -> None:
         is_ours = hello.following == self._session.id
         self._must_send_config |= not is_ours
-        if problem := mismatch(hello.fleet, self._fingerprint):
+        if hello.rig_version != RIG_VERSION:
+            problem = "the agents run another version of thermofleet: start them again, from this one"
             self._admission.turn_away(hello.name, problem)
+        elif mismatched := mismatch(hello.fleet, self._fingerprint):
+            self._admission.turn_away(hello.name, mismatched)
         elif hello.slice is None or hello.slice[0] < hello.slice[1]:
             self._hosts.on_hello(hello, is_ours)
             self._session.links.news.set()
