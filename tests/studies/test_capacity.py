@@ -68,6 +68,34 @@ def test_a_sweep_is_the_same_on_any_number_of_cores_and_has_its_page(processes, 
 
 
 @pytest.mark.slow
+def test_from_a_users_own_files_to_a_bid_for_each_hour(processes, tmp_path):
+    files = {
+        "fleet": ["id,desired_c", *(f"house-{number},24" for number in range(150))],
+        "weather": ["time,temp_c", *(f"2025-07-16 {hour:02}:00,{15 + 1.5 * hour}" for hour in range(18))],
+        "signal": ["time_s,regulation", *(f"{10 * row},{np.sin(row / 5):.3f}" for row in range(60))],
+    }
+    for name, lines in files.items():
+        (tmp_path / f"{name}.csv").write_text("\n".join(lines))
+    flags = (word for name in files for word in (f"--{name}", f"{name}.csv"))
+    processes.run(
+        "capacity",
+        *flags,
+        "--set",
+        "weather.solar_w_per_m2=0",
+        "--hours",
+        "1,14",
+        "--seeds",
+        2,
+        "--out",
+        "out",
+    )
+    cool, hot = found(tmp_path / "out")["cases"]
+    assert (cool["hour"], cool["capacity_kw"], hot["hour"]) == (1, 0, 14)
+    assert 0 < hot["capacity_kw"] <= hot["ceiling_kw"]
+    assert "150 loads" in (tmp_path / "out/report.html").read_text()
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "limit", "words"),
     [
@@ -87,13 +115,27 @@ def test_nothing_comes_with_its_reason(flags, limit, words, processes, tmp_path)
 
 @pytest.mark.slow
 def test_a_shed_is_what_simulate_confirms(processes, tmp_path):
-    processes.run("capacity", "peak-event", "--agents", 200, "--duration", "4h", "--seeds", 2, "--out", "out")
+    processes.run(
+        "capacity",
+        "peak-event",
+        "--agents",
+        200,
+        "--duration",
+        "4h",
+        "--seeds",
+        2,
+        "--set",
+        "run.round_s=60",
+        "--out",
+        "out",
+    )
     answer = found(tmp_path / "out")
 
     def delivered(bid_kw, seed):
         promise = {"signal.events.0.reduction_kw": bid_kw, "signal.events.0.reduction_share": None}
         result = thermofleet.simulate(
-            "peak-event", {"fleet.agents": 200, "run.duration_s": "4h", "run.seed": seed, **promise}
+            "peak-event",
+            {"fleet.agents": 200, "run.duration_s": "4h", "run.round_s": 60, "run.seed": seed, **promise},
         )
         return result.summary["events"][0]["worst_quarter_hour_kw"] / bid_kw
 

@@ -26,7 +26,7 @@ _MOST_CASES_DRAWN = 48
 
 def capacity_page(study: CapacityStudy, command: str) -> bytes:
     least, requirements, swept = study.least, study.requirements, len(study.sizings) > 1
-    scenario = least.case.scenario
+    scenario = least.case.plan.scenario
     facts = (
         " vs ".join(study.grid.controllers),
         counted(scenario.fleet.agents, "load") if "fleet.agents" not in study.grid.swept_keys else "",

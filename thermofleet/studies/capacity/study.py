@@ -34,7 +34,7 @@ class Sizing:
         self.trials: list[Trial] = []
         self.bracket: Bracket | None = None
         self.runs_wanted = 0
-        plan, fleet = case.plan, case.scenario.fleet
+        plan, fleet = case.plan, case.plan.scenario.fleet
         loads = populate(fleet, seeds[0], range(fleet.agents), plan.fleet_table).parameters
         self.battery = Battery.at_rest(loads, float(plan.ambient_c.mean()))
         rated_kw = self.battery.rated_kw
