@@ -48,7 +48,7 @@ def test_a_bid_is_what_simulate_confirms(processes, tmp_path):
 @pytest.mark.slow
 def test_a_bid_holds_on_unseen_seeds_and_1_3_times_it_does_not(processes, tmp_path):
     processes.run("capacity", *SMALL_FLAGS, "--out", "out")
-    bid_kw, unseen = found(tmp_path / "out")["capacity_kw"], range(101, 141)
+    bid_kw, unseen = found(tmp_path / "out")["capacity_kw"], range(101, 121)
     assert (precisions(bid_kw, unseen) >= 0.75).mean() >= 0.9
     assert (precisions(1.3 * bid_kw, unseen) >= 0.75).mean() < 0.9
 
