@@ -10,6 +10,7 @@ import ssl
 import time
 from collections.abc import Callable, Coroutine, Sequence
 from contextlib import nullcontext, suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -230,7 +231,7 @@ class Link:
     async def _try(self, node: Node, timeout_s: float) -> Connection | None:
         """None if another attempt may succeed. Raises RunFailedError if none will."""
         links = self._links
-        connection = Connection(self._options, self._on_message, self._on_lost, links.fail)
+        connection = Connection(self._options_for(node), self._on_message, self._on_lost, links.fail)
         try:
             async with asyncio.timeout(timeout_s):
                 await links.dialer.connect(node, connection, links.tls, self._number)
@@ -249,10 +250,20 @@ class Link:
             raise
         return connection
 
+    def _options_for(self, node: Node) -> ConnectOptions:
+        """In a cluster a client has an id for each node.
+
+        RabbitMQ clears up after a dead node by client id, and would take the new subscriptions with the old.
+        """
+        if not self._links.is_cluster:
+            return self._options
+        place = self._links.access.address.nodes.index(node)
+        return replace(self._options, client_id=f"{self._options.client_id[:-2]}{place % 100:02}")
+
     async def _diagnose(self, node: Node, error: Exception) -> str:
         """A few words on a failure that may pass. One that lasts is raised, with its remedy."""
         links, lasting = self._links, None
-        probe = Probe(partial(links.dialer.connect, node), self._options, links.tls)
+        probe = Probe(partial(links.dialer.connect, node), self._options_for(node), links.tls)
         if isinstance(error, ssl.SSLCertVerificationError):
             lasting = explain_certificate(error)
         elif isinstance(error, RefusedError) and not (self.ups and error.refusal is Refusal.CLIENT_ID):
@@ -297,7 +308,7 @@ class Link:
             _log.warning(
                 "another client keeps taking the id %s, so this agent leaves the broker to it: "
                 "give each device an id of its own",
-                self._options.client_id,
+                self._options_for(self.node).client_id,
             )
             return
         links.down += 1

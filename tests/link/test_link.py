@@ -194,6 +194,8 @@ async def test_links_spread_evenly_and_move_off_a_node_that_dies(scripted, links
     leads.stop()
     await until(links, lambda: sum(link.ups for link in members) == 40)
     assert [len(node.clients) for node in nodes if node is not leads] == [15, 15]
+    logins = [connect for node in nodes for connect in node.connects]
+    assert len(set(logins)) == 40, "a link that moves must take another client id"
 
 
 async def test_a_silent_node_is_left_for_a_live_one(scripted, links_to, monkeypatch):
