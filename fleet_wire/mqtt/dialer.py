@@ -38,22 +38,29 @@ class Dialer:
     """Spreads a process's connections over a broker's nodes, and keeps them off nodes that have failed."""
 
     def __init__(self, nodes: Sequence[Node]) -> None:
+        # Shuffled, or a fleet of one-agent processes would all choose the first node.
+        self._connections = dict.fromkeys(random.sample(nodes, len(nodes)), 0)
         self._avoided_until = dict.fromkeys(nodes, 0.0)
-        # Or a fleet of one-agent processes would all choose the first node.
-        self._offset = random.randrange(2**30)
         self._answered_at: dict[Node, AddrInfoType] = {}
         self._lookups: dict[Node, asyncio.Future[Sequence[AddrInfoType]]] = {}
         self._is_short_of_ports = False
 
-    def choose(self, number: int, tried: Collection[Node]) -> Node | None:
-        """For the process's `number`th link. A node that has failed is chosen only when no other is left."""
-        now, untried = time.monotonic(), [node for node in self._avoided_until if node not in tried]
-        if live := [node for node in untried if self._avoided_until[node] <= now]:
-            return live[(number + self._offset) % len(live)]
-        return min(untried, key=self._avoided_until.__getitem__, default=None)
+    def choose(self, tried: Collection[Node]) -> Node | None:
+        """The node with the fewest connections. One that has failed is chosen only when no other is left."""
+        now, untried = time.monotonic(), (node for node in self._connections if node not in tried)
+        node = min(
+            untried,
+            key=lambda one: (max(self._avoided_until[one], now), self._connections[one]),
+            default=None,
+        )
+        if node is not None:
+            self._connections[node] += 1
+        return node
 
-    def avoid(self, node: Node, for_s: float) -> None:
-        self._avoided_until[node] = max(self._avoided_until[node], time.monotonic() + for_s)
+    def note_failure(self, node: Node, avoid_s: float) -> None:
+        """A connection for which `node` was chosen has failed, or is lost."""
+        self._connections[node] -= 1
+        self._avoided_until[node] = max(self._avoided_until[node], time.monotonic() + avoid_s)
         self._answered_at.pop(node, None)
 
     async def connect(

@@ -221,7 +221,7 @@ class Link:
                 await links.reachable.wait()
             async with nullcontext() if self._leads else links.connecting:
                 tried: list[Node] = []
-                while node := links.dialer.choose(self._number, tried):
+                while node := links.dialer.choose(tried):
                     tried.append(node)
                     if connection := await self._try(node, timeout_s):
                         self._come_up(node, connection)
@@ -242,7 +242,7 @@ class Link:
         except (OSError, RefusedError) as error:
             connection.close()
             is_silent = isinstance(error, TimeoutError) and timeout_s == _CONNECT_TIMEOUT_S
-            links.dialer.avoid(node, _AVOID_A_SILENT_NODE_S if is_silent else _AVOID_A_FAILED_NODE_S)
+            links.dialer.note_failure(node, _AVOID_A_SILENT_NODE_S if is_silent else _AVOID_A_FAILED_NODE_S)
             links.errors[node] = await self._diagnose(node, error)
             return None
         except BaseException:
@@ -298,7 +298,7 @@ class Link:
         if connection is not self.connection:
             return
         self.connection = None
-        links.dialer.avoid(self.node, _AVOID_A_FAILED_NODE_S)
+        links.dialer.note_failure(self.node, _AVOID_A_FAILED_NODE_S)
         if self._leads:
             links.reachable.clear()
             _log.warning(

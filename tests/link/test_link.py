@@ -198,6 +198,13 @@ async def test_links_spread_evenly_and_move_off_a_node_that_dies(scripted, links
     assert len(set(logins)) == 40, "a link that moves must take another client id"
 
 
+def test_a_node_that_was_avoided_for_a_while_catches_up():
+    nodes = Address.parse("mqtt://a,mqtt://b,mqtt://c").nodes
+    dialing = dialer.Dialer(nodes)
+    chosen = [dialing.choose(tried=nodes[:1]) for _ in range(20)] + [dialing.choose(()) for _ in range(13)]
+    assert Counter(chosen) == dict.fromkeys(nodes, 11)
+
+
 async def test_a_silent_node_is_left_for_a_live_one(scripted, links_to, monkeypatch):
     monkeypatch.setattr("fleet_wire.mqtt.link._CONNECT_TIMEOUT_S", 1.0)
     silent, live = await scripted(answer=lambda _: b""), await scripted()
