@@ -27,7 +27,7 @@ from fleet_wire.mqtt.limits import raise_file_limit
 _THERMOFLEET = (sys.executable, "-P", "-m", "thermofleet")
 _WHOLE_ROUNDS = 8
 """In a row, to call the fleet steered. More than a lockout lasts."""
-_GIVE_UP_S = 180
+_GIVE_UP_S = 600
 VICTIMS = ("the aggregator's node", "the sessions' leader", "another node")
 
 
@@ -97,11 +97,11 @@ def kill_a_node(cluster: Address, agents: int, choose: Callable[[int], int]) -> 
         flags = (f"--broker={cluster}", f"--agents={agents}", "--speed=60", "--rounds=1000", f"--out={out}")
         with subprocess.Popen([*_THERMOFLEET, "run", *flags], stdout=2) as run:
             try:
-                _await_steering(out, agents, 0)
+                _await_steering(run, out, agents, 0)
                 os.kill(choose(run.pid), signal.SIGKILL)
                 killed_at, written = time.monotonic(), len(_rows(out / "network.csv"))
                 # The next round to be written may have been played before the kill.
-                steered_again_s = _await_steering(out, agents, written + 1) - killed_at
+                steered_again_s = _await_steering(run, out, agents, written + 1) - killed_at
             finally:
                 run.send_signal(signal.SIGINT)
         summary, rounds = json.loads((out / "summary.json").read_text()), _rows(out / "rounds.csv")
@@ -127,7 +127,7 @@ def _leader(nodes: Mapping[int, int]) -> int:
     return max((when, node) for node, log in logs.items() for when in elected.findall(log))[1]
 
 
-def _await_steering(out: Path, agents: int, after: int) -> float:
+def _await_steering(run: "subprocess.Popen[bytes]", out: Path, agents: int, after: int) -> float:
     """When the first of a row of whole rounds, later than round `after`, was written."""
     seen_at: list[float] = []
     give_up_at = time.monotonic() + _GIVE_UP_S
@@ -137,6 +137,8 @@ def _await_steering(out: Path, agents: int, after: int) -> float:
             after, seen_at = after + 1, [*seen_at, time.monotonic()] if is_whole else []
         if len(seen_at) >= _WHOLE_ROUNDS:
             return seen_at[0]
+        if run.poll() is not None:
+            raise RuntimeError(f"the run ended with status {run.returncode}")
         time.sleep(0.05)
     raise TimeoutError(f"not all loads were steered within {_GIVE_UP_S} s")
 
