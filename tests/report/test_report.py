@@ -59,7 +59,7 @@ def test_its_figures_equal_the_summary(tab, outage):
         "Relative RMSE": f"{summary['relative_rmse']:.2%}",
         "Starts a load-hour": f"{summary['starts_per_load_hour']:.2f}",
         "Wrong way": f"{summary['wrong_way_share']:.1%}",
-        "Discomfort": f"{summary['discomfort_c_h']:.3f}",
+        "Discomfort (°C·h)": f"{summary['discomfort_c_h']:.3f}",
         "Lockout violations": "0",
         "Reports delivered": f"{reports['delivered'] / reports['sent']:.1%}",
     }

@@ -102,4 +102,5 @@ def _eased_kw(rounds: Mapping[str, Floats]) -> Floats | None:
     """The governor's target where it is not the setpoint, with a round each side to join the two lines."""
     if "target_kw" not in rounds or not (eased := rounds["target_kw"] != rounds["setpoint_kw"]).any():
         return None
-    return np.where(np.convolve(eased, np.ones(3))[1:-1] > 0, rounds["target_kw"], np.nan)
+    near = (np.convolve(eased, np.ones(3))[1:-1] > 0) & ~np.isnan(asked_kw(rounds))
+    return np.where(near, rounds["target_kw"], np.nan)

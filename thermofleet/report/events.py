@@ -151,7 +151,9 @@ def phase_marks(timeline: Timeline) -> dict[str, Any]:
             continue
         shapes.append(kit.shade(spans, colour, 0.1))
         look = {"showarrow": False, "yref": "paper", "y": 1, "yanchor": "top", "font": {"size": 11}}
-        labels += [{"text": name, "x": (left + right) / 2} | look for left, right in spans]
+        # The notice's name ends where the shed begins, so that the two stay apart on a phone.
+        anchor, share = ("right", 1.0) if phase == Phase.AHEAD else ("center", 0.5)
+        labels += [{"text": name, "x": a + share * (b - a), "xanchor": anchor} | look for a, b in spans]
     return {
         "shapes": shapes,
         "annotations": labels * (len(labels) <= _MOST_LABELS) + timeline.shading.labels(),

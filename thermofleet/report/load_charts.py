@@ -1,6 +1,7 @@
 """Charts of the loads: their states, their power by kind, their runs, their comfort, and one load alone."""
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
@@ -134,7 +135,17 @@ class LoadCharts:
                 symbols = np.where(load.on[rows][own], 0, _OPEN_CIRCLE)
                 marker = {"color": colour, "size": 5.5, "symbol": symbols}
                 traces.append(kit.line(label, time[own], temp_c[own], mode="markers", marker=marker))
-        return timeline.figure(traces, f"{place} temperature (°C)", ".2f", hovermode="closest")
+        shapes = timeline.shading.behind() + self._running_bar(load)
+        return timeline.figure(traces, f"{place} temperature (°C)", ".2f", hovermode="closest", shapes=shapes)
+
+    def _running_bar(self, load: LoadHistory) -> list[dict[str, Any]]:
+        """Dots and rings merge on short rounds. With too many runs to tell apart, there is no bar."""
+        firsts, afters = np.flatnonzero(np.diff(load.on, prepend=False, append=False)).reshape(-1, 2).T
+        if not 0 < len(firsts) <= _LOAD_POINTS:
+            return []
+        per_round = self._timeline.round_s / self._timeline.unit_s
+        starts, ends = (load.round[firsts] - 1) * per_round, load.round[afters - 1] * per_round
+        return [kit.shade(zip(starts, ends, strict=True), kit.INK, 0.7, top=0.025)]
 
     def _bands(self, name: str, band: Deadband) -> list[Trace]:
         own = self._timeline.band(name, band.min_c, band.max_c)
@@ -150,7 +161,7 @@ class LoadCharts:
 def load_note(kinds: Collection[Kind], as_reported: bool = False) -> str:
     """What a reader of `LoadCharts.load` needs to know, for loads of these kinds."""
     source = "Temperatures as reported, so silence leaves a gap." if as_reported else "True temperatures."
-    note = f"{source} A full dot marks a load that is running, and a ring one at rest."
+    note = f"{source} Full dots, and the bar along the bottom, mark when the load ran."
     if Kind.WATER_HEATER in kinds and not as_reported:
         note += " A tank switches by its lower thermostat, so it can be too cold while its outlet is hot."
     return note

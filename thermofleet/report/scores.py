@@ -122,11 +122,13 @@ def tiles(whole_run: Summary) -> list[Tile]:
     mean_run = mean_run_text(summary)
     comfort = _tile(summary, "outside_deadband", "of the loads' time")
     if (discomfort_c_h := summary.get("discomfort_c_h")) is not None:
-        note = f"°C·h a load; out of band {shown(summary, 'outside_deadband')} of the time"
-        comfort = Tile("Discomfort", f"{discomfort_c_h:,.3f}", note)
+        note = f"a load; {shown(summary, 'outside_deadband')} of the time out of band"
+        comfort = Tile(
+            "Discomfort (°C·h)", "< 0.001" if 0 < discomfort_c_h < 0.001 else f"{discomfort_c_h:,.3f}", note
+        )
     return [
         *(event_tiles(events) if events else _tracking_tiles(whole_run)),
-        _tile(summary, "starts_per_load_hour", f"the mean run lasts {mean_run}" if mean_run else "wear"),
+        _tile(summary, "starts_per_load_hour", f"mean run: {mean_run}" if mean_run else "wear"),
         comfort,
         _violations_tile(summary) if has_compressors(summary) else _tile(summary, "energy_kwh", "in all"),
         Tile(

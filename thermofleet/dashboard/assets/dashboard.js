@@ -46,7 +46,7 @@
     byId("progress").value = connecting ? state.connected_loads / state.agents : state.round / state.rounds;
     byId("progress-text").textContent = connecting
       ? `${count(state.connected_loads)} of ${count(state.agents)} loads`
-      : `Round ${count(state.round)}${isEndless ? ", with no fixed end" : ` of ${count(state.rounds)}`} · ${elapsed}`;
+      : `Round ${count(state.round)}${isEndless ? ", endless" : ` of ${count(state.rounds)}`} · ${elapsed}`;
   }
 
   function showTiles(tiles) {
