@@ -1,58 +1,141 @@
-"""Measure one real run over MQTT from inside its aggregator."""
+"""Measure a `thermofleet run` or `simulate` from outside, by its network.csv, so that any commit will do."""
 
+import csv
+import signal
+import subprocess
 import time
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
 import psutil
 
-from aggregator.state_estimate import StateEstimate
-from thermofleet.inputs.plan import make_plan
-from thermofleet.mqtt.launcher import Launch, run_plan
-from thermofleet.runs.records import RoundRecord
-from thermofleet.runs.watcher import Watcher
-from thermofleet.scenario.files import load_scenario
-from thermofleet.scenario.model import Scenario
+from benchmarks.checkout import CURRENT, THERMOFLEET, Checkout
 
-_WARM_UP_ROUNDS = 2
-_MEMORY_SAMPLES = 10
+PROCESSES = 2
+# The run is interrupted well before its end, so that its processes are still there to be measured.
+_SPARE_ROUNDS = 2000
+_LOOK_EVERY_S = 0.01
+
+
+@dataclass(frozen=True)
+class Workload:
+    """What to run. Its first round comes before `rounds`, and counts as a part of the start."""
+
+    loads: int
+    rounds: int
+    hub_size: int = 1
+    in_memory: bool = False
+    flags: tuple[str, ...] = ()
+    checkout: Checkout = CURRENT
+
+    def command(self) -> list[str]:
+        wire = ("run", "--broker=mosquitto", f"--processes={min(PROCESSES, self.loads)}")
+        size = (f"--agents={self.loads}", f"--hub-size={self.hub_size}")
+        rounds = f"--rounds={self.rounds + _SPARE_ROUNDS}"
+        return [*THERMOFLEET, *(("simulate",) if self.in_memory else wire), *self.flags, *size, rounds]
+
+    def __str__(self) -> str:
+        place = "in memory" if self.in_memory else "behind hubs" if self.hub_size > 1 else "connected"
+        commit = () if self.checkout == CURRENT else (f"at {self.checkout.name}",)
+        return " ".join([f"{self.loads:,} {place}", *self.flags, *commit])
 
 
 @dataclass(frozen=True)
 class Measured:
-    loads: int
-    hub_size: int
-    rounds: int
-    processes: int
-    connect_s: float
-    """From starting the agent processes to the opening of the first round."""
-    rounds_s: float
-    median_ms: float
+    """The times and the memory of one run."""
+
+    start_s: float
+    """From the start of the command to the end of its first round."""
+    round_ms: float
+    """The median, from a round's opening until the controller has learnt from it."""
     p99_ms: float
+    whole_round_ms: float
+    """The mean time from one round to the next, which includes scoring and files."""
     cpu_ms_a_round: dict[str, float]
     peak_mb: dict[str, float]
     """Each part's highest resident memory."""
-    memory_course_mb: list[float]
-    """All parts' resident memory, after each tenth of the rounds."""
+    memory_growth: float
+    """All parts' resident memory after the last round, over that after a tenth of the rounds."""
     missed_deadlines: int
     lost_or_late: int
-    note: str
 
     @property
     def total_mb(self) -> float:
         return sum(self.peak_mb.values())
 
 
-def _parts() -> list[tuple[str, psutil.Process]]:
-    own = psutil.Process()
-    children = [(child, child.cmdline()) for child in own.children(recursive=True)]
-    return [
-        ("aggregator", own),
-        *(("agents" if "agents" in words else "broker", one) for one, words in children),
-    ]
+@dataclass(frozen=True)
+class _Moment:
+    rounds: int
+    time_s: float
+    cpu_s: Counter[str]
+    resident_mb: float
+    peak_mb: Counter[str]
+
+
+def measure(work: Workload) -> Measured:
+    with TemporaryDirectory() as scratch, Path(scratch, "log").open("w+") as log:
+        table, began_s = Path(scratch, "out", "network.csv"), time.perf_counter()
+        command, environment = [*work.command(), f"--out={table.parent}"], work.checkout.environment()
+        with subprocess.Popen(command, env=environment, stdout=log, stderr=log) as process:
+            try:
+                moments = _watch(process, table, (1, 1 + work.rounds // 10, 1 + work.rounds))
+            finally:
+                process.send_signal(signal.SIGINT)
+        if moments is None:
+            log.seek(0)
+            raise RuntimeError(f"the run of {work} ended early: {log.read()[-500:].strip()}")
+        with table.open() as lines:
+            rows = list(csv.DictReader(lines))[1 : 1 + work.rounds]
+    first, early, last = moments
+    times_ms, ms_a_round = [float(row["round_ms"]) for row in rows], 1000 / (last.rounds - first.rounds)
+    return Measured(
+        start_s=first.time_s - began_s,
+        round_ms=float(np.median(times_ms)),
+        p99_ms=float(np.percentile(times_ms, 99)),
+        whole_round_ms=(last.time_s - first.time_s) * ms_a_round,
+        cpu_ms_a_round={part: (cpu_s - first.cpu_s[part]) * ms_a_round for part, cpu_s in last.cpu_s.items()},
+        peak_mb=dict(last.peak_mb),
+        memory_growth=last.resident_mb / early.resident_mb,
+        missed_deadlines=sum(int(row["missed_deadline"]) for row in rows),
+        lost_or_late=sum(
+            int(row[f"{way}_sent"]) - int(row[f"{way}_dropped"]) - int(row[f"{way}_delivered"])
+            for row in rows
+            for way in ("commands", "reports")
+        ),
+    )
+
+
+def _watch(process: subprocess.Popen[bytes], table: Path, marks: Sequence[int]) -> list[_Moment] | None:
+    """The moments at which the table reached these numbers of rounds. None if the process ended first."""
+    moments, read_bytes, rounds = [], 0, -1
+    for mark in marks:
+        while rounds < mark:
+            if process.poll() is not None:
+                return None
+            time.sleep(_LOOK_EVERY_S)
+            if table.exists() and table.stat().st_size > read_bytes:
+                with table.open("rb") as file:
+                    file.seek(read_bytes)
+                    rounds, read_bytes = rounds + file.read().count(b"\n"), file.tell()
+        moments.append(_moment(psutil.Process(process.pid), rounds))
+    return moments
+
+
+def _moment(aggregator: psutil.Process, rounds: int) -> _Moment:
+    time_s, cpu_s, peak_mb, resident_mb = time.perf_counter(), Counter(), Counter(), 0.0
+    for process in (aggregator, *aggregator.children(recursive=True)):
+        part = (
+            "aggregator" if process is aggregator else "agents" if "agents" in process.cmdline() else "broker"
+        )
+        cpu_s[part] += sum(process.cpu_times()[:2])
+        peak_mb[part] += _peak_mb(process)
+        resident_mb += process.memory_info().rss / 1e6
+    return _Moment(rounds, time_s, cpu_s, resident_mb, peak_mb)
 
 
 def _peak_mb(process: psutil.Process) -> float:
@@ -60,52 +143,3 @@ def _peak_mb(process: psutil.Process) -> float:
     if not status.exists():
         return process.memory_info().rss / 1e6
     return int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
-
-
-class _Probe(Watcher):
-    def __init__(self) -> None:
-        self.cpu_s: Counter[str] = Counter()
-        self.peak_mb: Counter[str] = Counter()
-        self.memory_course_mb: list[float] = []
-
-    def began(self, folder: Path, scenario: Scenario) -> None:
-        self.began_at, self._rounds = time.perf_counter(), scenario.run.rounds
-
-    def amend(self, scenario: Scenario, next_round: int) -> Scenario:
-        if next_round == 1:
-            self.opened_at, self.parts = time.perf_counter(), _parts()
-        return scenario
-
-    def recorded(self, record: RoundRecord, estimate: StateEstimate) -> None:
-        number = record.row.round
-        if number in (_WARM_UP_ROUNDS, self._rounds):
-            self.closed_at = time.perf_counter()
-            for part, process in self.parts:
-                self.cpu_s[part] += sum(process.cpu_times()[:2]) * (1 if number == self._rounds else -1)
-                self.peak_mb[part] += _peak_mb(process) * (number == self._rounds)
-        if number % max(self._rounds // _MEMORY_SAMPLES, 1) == 0:
-            self.memory_course_mb.append(sum(process.memory_info().rss for _, process in self.parts) / 1e6)
-
-
-def measure(overrides: Mapping[str, object], processes: int | None, speed: float | None = None) -> Measured:
-    """Call it in a fresh process, so that the aggregator's memory is this run's alone."""
-    plan, probe = make_plan(load_scenario("paper", overrides)), _Probe()
-    with TemporaryDirectory() as scratch:
-        summary = run_plan(plan, Path(scratch), Launch("mosquitto", processes, speed), [probe], False).summary
-    timed_rounds = summary["rounds"] - _WARM_UP_ROUNDS
-    return Measured(
-        loads=summary["agents"],
-        hub_size=plan.scenario.fleet.hub_size,
-        rounds=summary["rounds"],
-        processes=sum(part == "agents" for part, _ in probe.parts),
-        connect_s=probe.opened_at - probe.began_at,
-        rounds_s=probe.closed_at - probe.opened_at,
-        median_ms=summary["round_ms"]["median"],
-        p99_ms=summary["round_ms"]["p99"],
-        cpu_ms_a_round={part: cpu_s * 1000 / timed_rounds for part, cpu_s in probe.cpu_s.items()},
-        peak_mb=dict(probe.peak_mb),
-        memory_course_mb=probe.memory_course_mb,
-        missed_deadlines=summary["missed_deadlines"],
-        lost_or_late=sum(account["lost"] + account["late"] for account in summary["messages"].values()),
-        note="paced" if speed else "with drops" if "drop" in overrides else "",
-    )

@@ -2,37 +2,30 @@
 
 import asyncio
 import subprocess
-import sys
 import time
-from statistics import median
 
+from benchmarks.checkout import THERMOFLEET, Checkout
 from broker.programs import find_program
 from broker.running import running_broker
 from fleet_wire.mqtt.access import Access
 from fleet_wire.mqtt.link import Links
 from fleet_wire.mqtt.waiting import run_loop
 
-_REPEATS = 5
 
-
-async def _seconds_to_online(access: Access) -> float:
+async def _seconds_to_online(access: Access, checkout: Checkout) -> float:
     links, online = Links(access), asyncio.Event()
-    status, will = links.topics.of("agents/+", "status"), (f"{links.topics.root}benchmark", b"")
+    status = links.topics.of("agents/+", "status")
     links.open(
-        "listener", [status], will, lambda _, said, __: said == b"online" and online.set(), lambda _: None
+        "listener", [status], None, lambda _, said, __: said == b"online" and online.set(), lambda _: None
     )
     await links.reach_broker(10)
-    command = [
-        sys.executable,
-        "-P",
-        "-m",
-        "thermofleet",
-        "agents",
-        "--agents=1",
-        f"--broker={access.address}",
-    ]
-    began_at = time.perf_counter()
-    agent = await asyncio.create_subprocess_exec(*command, stderr=subprocess.DEVNULL)
+    command, began_at = (
+        [*THERMOFLEET, "agents", "--agents=1", f"--broker={access.address}"],
+        time.perf_counter(),
+    )
+    agent = await asyncio.create_subprocess_exec(
+        *command, env=checkout.environment(), stderr=subprocess.DEVNULL
+    )
     try:
         await asyncio.wait_for(online.wait(), 30)
         return time.perf_counter() - began_at
@@ -42,7 +35,7 @@ async def _seconds_to_online(access: Access) -> float:
         await links.close()
 
 
-def lone_agent_online_s() -> float:
+def lone_agent_online_s(checkout: Checkout) -> float:
     """From the start of the process until its `online` reaches a subscriber."""
     with running_broker(find_program("mosquitto")) as broker:
-        return median(run_loop(lambda: _seconds_to_online(Access(broker.address))) for _ in range(_REPEATS))
+        return run_loop(lambda: _seconds_to_online(Access(broker.address), checkout))

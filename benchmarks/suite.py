@@ -1,14 +1,20 @@
-"""What is measured, and the target for each figure. Ratios are between measurements of one run."""
+"""What is measured. Each ratio is between repeats that alternate, so that a drifting machine moves both."""
 
 import multiprocessing
-from collections.abc import Callable, Iterator
+import sys
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from operator import attrgetter
 from statistics import median
-from typing import TypeVar
+from typing import Any, TypeVar
 
+from benchmarks import cluster
+from benchmarks.checkout import CURRENT, Checkout
 from benchmarks.decision import decision_ms
-from benchmarks.fleet import Measured, measure
+from benchmarks.fleet import PROCESSES, Measured, Workload, measure
 from benchmarks.floor import floor_rounds_ms
 from benchmarks.helics_rounds import helics_rounds_ms
 from benchmarks.houses import gridlabd_hour_s, models_hour_s, simulate_hour_s
@@ -17,21 +23,172 @@ from benchmarks.stepping import delayed_growth, reset_in_steps
 
 T = TypeVar("T")
 
-PROCESSES = 2
 HUB_SIZE = 1000
+PARTS = (
+    *("floor", "hubs", "simulate", "lone", "houses", "run", "connections", "helics", "decision"),
+    *("long", "drops", "stepping", "paced", "crowd", "failover"),
+)
+_BINARY = ("--set=fleet.hub_encoding=binary",)
 
 
 @dataclass(frozen=True)
-class Check:
-    work: str
-    measured: float
-    unit: str
-    limit: float
-    is_upper_limit: bool = True
+class Figure:
+    """One result, with its value in each repeat."""
 
-    @property
-    def met(self) -> bool:
-        return self.measured <= self.limit if self.is_upper_limit else self.measured >= self.limit
+    work: str
+    values: list[float]
+    unit: str = "×"
+
+
+class Suite:
+    """Has a method for each of the `PARTS`, and keeps the runs and times from which their figures came."""
+
+    def __init__(self, repeats: int, check_out_earlier: Callable[[], Checkout]) -> None:
+        self._repeats, self._check_out_earlier = repeats, check_out_earlier
+        self.runs: defaultdict[str, list[Measured]] = defaultdict(list)
+        self.times_ms: defaultdict[str, list[float]] = defaultdict(list)
+
+    def floor(self) -> Iterator[Figure]:
+        runs, floor_ms = self._alternate(Workload(5000, 20), self._floor(5000, 20))
+        yield _ratio("a round of 5,000 connections, over the floor", _each(runs, "round_ms"), floor_ms)
+
+    def connections(self) -> Iterator[Figure]:
+        small, small_floor_ms, large, large_floor_ms = self._alternate(
+            Workload(1000, 50), self._floor(1000, 50), Workload(10_000, 15), self._floor(10_000, 15)
+        )
+        yield _ratio("a round of 1,000 connections, over the floor", _each(small, "round_ms"), small_floor_ms)
+        yield _ratio(
+            "a round of 10,000 connections, over the floor", _each(large, "round_ms"), large_floor_ms
+        )
+        yield from _compared("ten times the connections", large, small, time="round_ms", memory="total_mb")
+        added_kb = [(more.total_mb - less.total_mb) / 9 for less, more in zip(small, large, strict=True)]
+        yield Figure("memory of one more connected agent, in all parts", added_kb, "kB")
+
+    def hubs(self) -> Iterator[Figure]:
+        for loads in (500_000, 1_000_000):
+            work = Workload(loads, 20, HUB_SIZE)
+            memory, *wire = self._alternate(replace(work, in_memory=True), work, replace(work, flags=_BINARY))
+            for encoding, runs in zip(("JSON", "binary"), wire, strict=True):
+                what, round_ms = f"{loads:,} behind hubs, {encoding}", _each(runs, "round_ms")
+                yield _ratio(f"{what}: a round, over that in memory", round_ms, _each(memory, "round_ms"))
+                yield _ratio(f"{what}: p99, over the median", _each(runs, "p99_ms"), round_ms)
+
+    def simulate(self) -> Iterator[Figure]:
+        regulation = ("regulation", "--controller=bogd-plus")
+        yield from self._over_earlier(Workload(1000, 1500, in_memory=True, flags=regulation))
+        yield from self._over_earlier(Workload(1000, 1500, in_memory=True))
+        yield from self._over_earlier(Workload(1_000_000, 10, HUB_SIZE, in_memory=True))
+
+    def run(self) -> Iterator[Figure]:
+        yield from self._over_earlier(Workload(1000, 30))
+        yield from self._over_earlier(Workload(100_000, 20, HUB_SIZE))
+
+    def lone(self) -> Iterator[Figure]:
+        checkouts, what = (CURRENT, self._earlier), f"a process with one agent, over {self._earlier.name}"
+        starts = [self._timed(f"one agent online, {one.name}", lone_agent_online_s, one) for one in checkouts]
+        yield _ratio(f"{what}: start to online", *self._alternate(*starts, repeats=3 * self._repeats))
+        runs = self._alternate(*(Workload(1, 50, checkout=one) for one in checkouts), repeats=1)
+        yield _ratio(f"{what}: memory", *([run.peak_mb["agents"]] for (run,) in runs))
+
+    def houses(self) -> Iterator[Figure]:
+        ours = {"the models": models_hour_s, "all of simulate": simulate_hour_s}
+        gridlabd_ms, *times_ms = self._alternate(
+            self._timed("an hour of 1,000 houses, GridLAB-D", gridlabd_hour_s, 1000),
+            *(
+                self._timed(f"an hour of {houses:,} houses, {what}", _apart, hour_s, houses)
+                for what, hour_s in ours.items()
+                for houses in (1000, 10_000)
+            ),
+        )
+        for what, small_ms, large_ms in zip(ours, times_ms[::2], times_ms[1::2], strict=True):
+            yield _ratio(f"GridLAB-D on 1,000 houses, over {what}", gridlabd_ms, small_ms)
+            yield _ratio(f"ten times the houses: {what}", large_ms, small_ms)
+
+    def helics(self) -> Iterator[Figure]:
+        helics = self._timed("HELICS, 1,000", _median_round_s, helics_rounds_ms, 1000, 20)
+        runs, helics_ms = self._alternate(Workload(1000, 50), helics)
+        yield _ratio("a round of 1,000 in HELICS, over ours", helics_ms, _each(runs, "round_ms"))
+
+    def decision(self) -> Iterator[Figure]:
+        (times_ms,) = self._alternate(partial(_apart, decision_ms, 1000))
+        for way in ("built_each_round", "compiled_once"):
+            ratios = [one[way] / one["closed_form"] for one in times_ms]
+            yield Figure(f"a bOGD decision at 1,000 in CVXPY, {way.replace('_', ' ')}, over ours", ratios)
+
+    def long(self) -> Iterator[Figure]:
+        short, long = self._alternate(Workload(100, 1000), Workload(100, 10_000), repeats=1)
+        yield _ratio(
+            "a round of a ten times longer run", *(_each(one, "whole_round_ms") for one in (long, short))
+        )
+        yield Figure("memory at round 10,000, over that at round 1,000", _each(long, "memory_growth"))
+
+    def drops(self) -> Iterator[Figure]:
+        lossy, clean = self._alternate(Workload(1000, 50, flags=("--drop=0.3",)), Workload(1000, 50))
+        yield from _compared(
+            "1,000 agents with 30% drops, over a clean run", lossy, clean, time="whole_round_ms"
+        )
+
+    def stepping(self) -> Iterator[Figure]:
+        for scenario in ("paper", "regulation", "summer", "winter", "water-heaters", "neighbourhood"):
+            (steps,) = self._alternate(partial(_apart, reset_in_steps, scenario))
+            yield Figure(f"a Gymnasium reset of {scenario}, over a step", steps)
+        yield Figure(
+            "five times the rounds under a long delay", *self._alternate(partial(_apart, delayed_growth))
+        )
+
+    def paced(self) -> Iterator[Figure]:
+        (runs,) = self._alternate(
+            Workload(10_000, 150, flags=("--speed=1", "--set=run.round_s=2")), repeats=1
+        )
+        what = "10,000 connections in real time for 5 minutes"
+        yield Figure(f"{what}: missed deadlines", _each(runs, "missed_deadlines"), "")
+        yield Figure(f"{what}: lost or late messages", _each(runs, "lost_or_late"), "")
+
+    def crowd(self) -> Iterator[Figure]:
+        yield from _fields("50,000 connections on three nodes", _apart(cluster.crowd, 50_000))
+
+    def failover(self) -> Iterator[Figure]:
+        for victim in cluster.VICTIMS:
+            yield from _fields(f"3,000 agents, killing {victim}", _apart(cluster.failover, 3000, victim))
+
+    @cached_property
+    def _earlier(self) -> Checkout:
+        return self._check_out_earlier()
+
+    def _over_earlier(self, work: Workload) -> Iterator[Figure]:
+        now, then = self._alternate(work, replace(work, checkout=self._earlier))
+        aspects = {
+            "round": "round_ms",
+            "whole round": "whole_round_ms",
+            "start": "start_s",
+            "memory": "total_mb",
+        }
+        yield from _compared(f"{work}, over {self._earlier.name}", now, then, **aspects)
+
+    def _alternate(self, *ways: Workload | Callable[[], Any], repeats: int | None = None) -> list[list[Any]]:
+        """The results of each way. Every other repeat takes the ways backwards."""
+        results: list[list[Any]] = [[] for _ in ways]
+        for repeat in range(repeats or self._repeats):
+            for way, own in list(zip(ways, results, strict=True))[:: -1 if repeat % 2 else 1]:
+                own.append(self._run(way) if isinstance(way, Workload) else way())
+        return results
+
+    def _run(self, work: Workload) -> Measured:
+        run = measure(work)
+        print(f"  {work}: {run.round_ms:,.2f} ms", file=sys.stderr)
+        self.runs[str(work)].append(run)
+        return run
+
+    def _timed(self, name: str, seconds: Callable[..., float], *arguments: object) -> Callable[[], float]:
+        def milliseconds() -> float:
+            time_ms = seconds(*arguments) * 1000
+            self.times_ms[name].append(time_ms)
+            return time_ms
+
+        return milliseconds
+
+    def _floor(self, agents: int, rounds: int) -> Callable[[], float]:
+        return self._timed(f"floor, {agents:,}", _median_round_s, floor_rounds_ms, agents, rounds)
 
 
 def _apart(work: Callable[..., T], *arguments: object) -> T:
@@ -40,100 +197,25 @@ def _apart(work: Callable[..., T], *arguments: object) -> T:
         return pool.submit(work, *arguments).result()
 
 
-@dataclass
-class Suite:
-    runs: list[Measured] = field(default_factory=list)
-    baselines_ms: dict[str, float] = field(default_factory=dict)
-
-    def connections(self) -> Iterator[Check]:
-        by_size = {}
-        for agents, rounds in ((1000, 100), (5000, 30), (10_000, 30)):
-            run = by_size[agents] = self._run(agents, 1, rounds)
-            floor_ms = self._baseline(f"floor, {agents:,}", floor_rounds_ms, agents, rounds)
-            yield Check(f"a round of {agents:,} connections", run.median_ms / floor_ms, "× the floor", 2.5)
-        small, large = by_size[1000], by_size[10_000]
-        yield Check("connecting 10,000", large.connect_s, "s", 20)
-        marginal_kb = (large.total_mb - small.total_mb) * 1000 / (large.loads - small.loads)
-        yield Check("memory of a connected agent, all parts", marginal_kb, "kB", 30)
-        yield from _tenfold("connections", small.median_ms, large.median_ms, small, large)
-
-    def helics(self) -> Iterator[Check]:
-        run = next((one for one in self.runs if one.loads == 1000), None) or self._run(1000, 1, 100)
-        helics_ms = self._baseline("HELICS, 1,000", helics_rounds_ms, 1000, 30)
-        yield Check("a round of 1,000, against HELICS", helics_ms / run.median_ms, "× as fast", 2, False)
-
-    def hubs(self) -> Iterator[Check]:
-        self._run(10_000, HUB_SIZE, 100)
-        small, large = self._run(100_000, HUB_SIZE, 50), self._run(1_000_000, HUB_SIZE, 20)
-        yield Check("a round of 100,000 behind hubs", small.median_ms / 1000, "s", 0.3)
-        yield Check("a round of 1,000,000 behind hubs", large.median_ms / 1000, "s", 2.5)
-        yield Check("memory of 1,000,000 behind hubs", large.total_mb / 1000, "GB", 4)
-        yield from _tenfold("loads behind hubs", small.median_ms, large.median_ms, small, large)
-
-    def decision(self) -> Iterator[Check]:
-        times_ms = _apart(decision_ms, 1000)
-        self.baselines_ms |= {f"decision, {way.replace('_', ' ')}": ms for way, ms in times_ms.items()}
-        speed_up = times_ms["built_each_round"] / times_ms["closed_form"]
-        yield Check("a bOGD decision at 1,000, against CVXPY", speed_up, "× as fast", 100, False)
-
-    def lone(self) -> Iterator[Check]:
-        yield Check("a process with one agent: memory", self._run(1, 1, 100, 1).peak_mb["agents"], "MB", 60)
-        yield Check("a process with one agent: online after", _apart(lone_agent_online_s), "s", 1)
-
-    def long(self) -> Iterator[Check]:
-        short, long = self._run(100, 1, 1000), self._run(100, 1, 10_000)
-        yield from _tenfold("rounds", short.rounds_s, long.rounds_s, short, long)
-        growth = long.memory_course_mb[-1] / long.memory_course_mb[0]
-        yield Check("memory at round 10,000", growth, "× that at round 1,000", 1.05)
-
-    def drops(self) -> Iterator[Check]:
-        clean, lossy = self._run(1000, 1, 100), self._run(1000, 1, 100, drop=0.3)
-        yield Check("lockstep with 30% drops", lossy.rounds_s / clean.rounds_s, "× a clean run", 1.2)
-
-    def paced(self) -> Iterator[Check]:
-        run = self._run(10_000, 1, 150, speed=1.0, **{"run.round_s": 2})
-        yield Check("10,000 in real time for 5 min: missed deadlines", run.missed_deadlines, "", 0)
-        yield Check("10,000 in real time for 5 min: lost or late messages", run.lost_or_late, "", 0)
-
-    def stepping(self) -> Iterator[Check]:
-        for scenario in ("paper", "regulation"):
-            yield Check(f"a Gymnasium reset of {scenario}", _apart(reset_in_steps, scenario), "steps", 50)
-        yield Check("five times the rounds under a long delay", _apart(delayed_growth), "×", 6)
-
-    def houses(self) -> Iterator[Check]:
-        gridlabd_s = gridlabd_hour_s(1000)
-        self.baselines_ms["an hour of 1,000 houses, GridLAB-D"] = gridlabd_s * 1000
-        for what, hour_s in (("the models", models_hour_s), ("all of simulate", simulate_hour_s)):
-            small_s, large_s = (_apart(hour_s, houses) for houses in (1000, 10_000))
-            self.baselines_ms[f"an hour of 1,000 houses, {what}"] = small_s * 1000
-            yield Check(
-                f"1,000 houses against GridLAB-D: {what}", gridlabd_s / small_s, "× as fast", 5, False
-            )
-            yield Check(f"ten times the houses: {what}", large_s / small_s, "×", 12)
-
-    def _run(
-        self,
-        loads: int,
-        hub_size: int,
-        rounds: int,
-        processes: int = PROCESSES,
-        speed: float | None = None,
-        **more: object,
-    ) -> Measured:
-        keys = {"fleet.agents": loads, "fleet.hub_size": hub_size, "run.rounds": rounds, **more}
-        self.runs.append(_apart(measure, keys, processes, speed))
-        return self.runs[-1]
-
-    def _baseline(self, name: str, work: Callable[[int, int, int], list[float]], *size: int) -> float:
-        self.baselines_ms[name] = median(_apart(work, *size, PROCESSES))
-        return self.baselines_ms[name]
+def _median_round_s(rounds_ms: Callable[[int, int, int], list[float]], agents: int, rounds: int) -> float:
+    return median(_apart(rounds_ms, agents, 1 + rounds, PROCESSES)[1:]) / 1000
 
 
-PARTS = ("connections", "helics", "hubs", "decision", "lone", "long", "drops", "paced", "stepping", "houses")
+def _each(runs: Sequence[Measured], field: str) -> list[float]:
+    return list(map(attrgetter(field), runs))
 
 
-def _tenfold(
-    what: str, small_time: float, large_time: float, small: Measured, large: Measured
-) -> Iterator[Check]:
-    yield Check(f"ten times the {what}: time", large_time / small_time, "×", 12)
-    yield Check(f"ten times the {what}: memory", large.total_mb / small.total_mb, "×", 12)
+def _ratio(work: str, above: Sequence[float], below: Sequence[float]) -> Figure:
+    return Figure(work, [one / other for one, other in zip(above, below, strict=True)])
+
+
+def _compared(
+    work: str, above: Sequence[Measured], below: Sequence[Measured], **fields: str
+) -> Iterator[Figure]:
+    for aspect, field in fields.items():
+        yield _ratio(f"{work}: {aspect}", _each(above, field), _each(below, field))
+
+
+def _fields(work: str, outcome: object) -> Iterator[Figure]:
+    for name, value in vars(outcome).items():
+        yield Figure(f"{work}: {name}", [float(value)], "")
