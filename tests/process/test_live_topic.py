@@ -55,6 +55,15 @@ def test_a_setpoint_gives_way_to_a_shed_but_not_to_its_recovery(wire):
     assert fleet.play(publish(fleet, {1: b"9"}))["setpoint_kw"][1:] == [9] * 3 + [0] * 3 + [9] * 9
 
 
+def test_only_the_rounds_that_ask_count_as_error(tmp_path):
+    (tmp_path / "requests.csv").write_text("round,setpoint_kw\n3,12.5\n6,\n")
+    result = thermofleet.simulate("paper", LIVE | {"signal.recording": tmp_path / "requests.csv"})
+    assert result.rounds["released"].tolist() == [1] * 2 + [0] * 3 + [1] * 11
+    assert result.summary["rmse_kw"] == pytest.approx(
+        ((result.rounds["power_kw"][2:5] - 12.5) ** 2).mean() ** 0.5
+    )
+
+
 def test_without_a_setpoint_the_loads_are_thermostats(wire):
     plain = {"fleet.agents": 6, "run.rounds": 16, "fleet.start": "steady", "controller.name": "thermostat"}
     assert Fleet(wire, LIVE).play()["power_kw"] == simulated(plain)["power_kw"]

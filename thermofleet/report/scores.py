@@ -12,7 +12,7 @@ from thermofleet.report.page import Tile, Tone
 from thermofleet.scenario.model import RunSettings
 from thermofleet.scores.metered import leading_scores
 from thermofleet.scores.pjm import QUALIFIED_UNTIL, QUALIFYING_SCORE
-from thermofleet.scores.tracking import root_mean_square
+from thermofleet.scores.tracking import asked_rounds, root_mean_square
 
 Summary = Mapping[str, Any]
 
@@ -213,14 +213,14 @@ def _tracking_verdict(summary: Summary, rounds: Mapping[str, Floats]) -> tuple[l
         tone = "good" if score >= QUALIFYING_SCORE else "warning"
         scored = f"{shown(summary, 'pjm.score')}, with a precision of {shown(summary, 'pjm.precision')},"
         sentences = [f"The fleet's PJM score of {scored} {pjm_standing(score)}.", f"It {miss}."]
-    if (flat_kw := root_mean_square(rounds["setpoint_kw"] - rounds["baseline_kw"])) > 0:
+    if (
+        flat_kw := root_mean_square((rounds["setpoint_kw"] - rounds["baseline_kw"])[asked_rounds(rounds)])
+    ) > 0:
         sentences.append(f"Drawing just the baseline would have missed by {flat_kw:,.2f} kW.")
     if "target_kw" in rounds and (eased := int((rounds["target_kw"] != rounds["setpoint_kw"]).sum())):
         sentences.append(f"The governor eased the setpoint in {eased:,} of {summary['rounds']:,} rounds.")
     if released:
-        sentences.append(
-            f"Nothing was asked in {counted(released, 'round')}, which count against the baseline."
-        )
+        sentences.append(f"Nothing was asked in {counted(released, 'round')}, which these scores leave out.")
     return sentences, tone
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fleet_core.arrays import Bools, Floats
+from thermofleet.scores.tracking import asked_rounds
 
 QUALIFYING_SCORE = 0.75
 QUALIFIED_UNTIL = "October 2025"
@@ -33,6 +34,8 @@ def pjm_of_rounds(
 ) -> dict[str, float] | None:
     """From the columns of rounds.csv."""
     asked_kw, given_kw = (rounds["baseline_kw"] - rounds[name] for name in ("setpoint_kw", "power_kw"))
+    if not (asked := asked_rounds(rounds)).all():
+        counted = asked if counted is None else asked & counted
     return pjm_score(asked_kw, given_kw, round_s, counted)
 
 

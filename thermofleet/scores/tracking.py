@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fleet_core.arrays import Floats
+from fleet_core.arrays import Bools, Floats
 
 LARGE_REQUEST_SHARE = 0.25
 """A request is large above this share of the run's largest."""
@@ -12,7 +12,10 @@ LARGE_REQUEST_SHARE = 0.25
 
 def tracking_scores(rounds: Mapping[str, Floats], round_s: float) -> dict[str, float | None]:
     """From the columns of rounds.csv. A score is None where there is nothing to divide by."""
-    setpoint_kw, power_kw, relaxed_kw = rounds["setpoint_kw"], rounds["power_kw"], rounds["relaxed_kw"]
+    asked = asked_rounds(rounds)
+    setpoint_kw, power_kw, relaxed_kw = (
+        rounds[name][asked] for name in ("setpoint_kw", "power_kw", "relaxed_kw")
+    )
     error_kw = power_kw - setpoint_kw
     rmse_kw = root_mean_square(error_kw) if len(error_kw) else None
     metered = rounds["loads"] - rounds["unmetered"]
@@ -26,6 +29,12 @@ def tracking_scores(rounds: Mapping[str, Floats], round_s: float) -> dict[str, f
         "mean_abs_offset_c": _ratio((rounds["mean_abs_offset_c"] * metered).sum(), metered.sum()),
         "wrong_way_share": wrong_way_share(rounds),
     }
+
+
+def asked_rounds(rounds: Mapping[str, Floats]) -> Bools:
+    """Where nothing is asked there is no error, however the thermostats wander about the baseline."""
+    asked: Bools = rounds.get("released", np.zeros(len(rounds["power_kw"]))) == 0
+    return asked
 
 
 def wrong_way_share(rounds: Mapping[str, Floats]) -> float | None:
