@@ -6,11 +6,12 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, fie
 
 from fleet_core.loads.kinds import KIND_LABELS, Kind, KindLabel
 from fleet_core.settings import MAX_LOADS, Count, Number, Seconds, Settings, Share
+from fleet_core.table_format import TableFormat
 from fleet_wire.protocol.messages import MAX_HUB_SIZE, HubEncoding
 
 Bounds = tuple[float, float]
 
-FLEET_FILE_KEYS = ("sheet", "columns", "decimal")
+FLEET_FILE_KEYS = ("sheet", "columns", "format")
 """They say how the file is read, and nothing of the loads."""
 MAX_TANK_C = 75.0
 _COMPRESSOR_MIN_ON_S = 180.0
@@ -129,7 +130,7 @@ class FleetSettings(Settings):
     file: str | None = None
     sheet: str | int | None = None
     columns: dict[str, str | int] | None = None
-    decimal: Literal["point", "comma"] | None = None
+    format: TableFormat | None = None
     hub_size: Count = Field(1, ge=1, le=MAX_HUB_SIZE)
     hub_encoding: HubEncoding = "json"
     single_agents: Count = Field(0, ge=0)

@@ -37,12 +37,15 @@ def read_text(path: Path, most_bytes: int) -> str:
     return decode(read_bytes(path, most_bytes), path)
 
 
-def decode(content: bytes, path: Path) -> str:
-    """The text, with \\n for every line end."""
+def decode(content: bytes, path: Path, encoding: str | None = None, key: str | None = None) -> str:
+    """The text, with \\n for every line end. `key` is the scenario's key that gives the `encoding`."""
     try:
-        text = content.decode(_unicode_form(content))
-    except UnicodeDecodeError:
-        text = _decode_legacy(content.removeprefix(codecs.BOM_UTF8), path)
+        text = content.decode(encoding or _unicode_form(content))
+    except (UnicodeError, LookupError) as error:
+        if encoding:
+            remedy = f"leave out {key}, or give another, such as cp1252"
+            raise BadInputError(f"{path.name} cannot be read as {encoding} ({error}): {remedy}") from None
+        text = _decode_legacy(content.removeprefix(codecs.BOM_UTF8), path, key)
     if len(_CONTROL.findall(text[:4096].rstrip("\0"))) > 0.02 * len(text[:4096]) + 1:
         raise BadInputError(f"{path} is not a text file: unpack it, or save it as text in UTF-8")
     # Old tools end a file with Ctrl-Z or pad it, and joining files leaves marks in the middle.
@@ -62,7 +65,7 @@ def _unicode_form(content: bytes) -> str:
     return "utf-8"
 
 
-def _decode_legacy(content: bytes, path: Path) -> str:
+def _decode_legacy(content: bytes, path: Path, key: str | None) -> str:
     head = content[:1_000_000].decode(errors="surrogateescape")
     strays = len(_STRAY_BYTE.findall(head))
     if sum(not char.isascii() for char in head) >= 3 * strays:
@@ -70,7 +73,8 @@ def _decode_legacy(content: bytes, path: Path) -> str:
         text = content.decode(errors="surrogateescape")
         return _STRAY_BYTE.sub(lambda at: bytes([ord(at[0]) & 0xFF]).decode(_WESTERN, "replace"), text)
     code_page = _code_page(content)
-    _log.info("%s is not UTF-8, so it is read as %s", path.name, code_page)
+    remedy = f". --set {key}=NAME overrules that" if key else ""
+    _log.info("%s is not UTF-8, so it is read as %s%s", path.name, code_page, remedy)
     return content.decode(code_page, errors="replace")
 
 

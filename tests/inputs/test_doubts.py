@@ -258,8 +258,8 @@ def test_the_table_with_temperatures_is_read_unless_another_is_named(weather, ca
     rain = "time,rain (mm)\n" + "".join(f"2024-07-16T12:{minute},0\n" for minute in range(10, 60, 10))
     text = f"{rain}\n{hourly('temp_c', 20, 21, 22)}\n{hourly('temp_c', 30, 31)}"
     assert weather(text) == [20, 21]
-    assert "--weather-sheet chooses among 1 (line 2), 2 (line 9), 3 (line 14)" in caplog.text
-    assert weather(text, "--weather-sheet 3") == [30, 31]
+    assert "--set weather.format.header_line= one of 1, 13" in caplog.text
+    assert weather(text, "--set weather.format.header_line=13") == [30, 31]
 
 
 def test_a_header_repeated_between_two_days_parts_nothing(signal):
@@ -278,8 +278,8 @@ def test_a_header_repeated_between_two_days_parts_nothing(signal):
 def test_the_decimal_mark_can_be_overruled(signal, caplog, rows, mark, expected):
     text = f"time_s{rows[1]}kW\n{rows}\n"
     assert signal(text)[0] != expected
-    assert f"--set signal.decimal={mark}" in caplog.text
-    assert signal(text, f"--set signal.decimal={mark}")[0] == expected
+    assert f"--set signal.format.decimal={mark}" in caplog.text
+    assert signal(text, f"--set signal.format.decimal={mark}")[0] == expected
 
 
 def test_flaws_in_a_signals_times_and_length(signal):
@@ -359,7 +359,12 @@ def test_a_fleets_unit_is_never_guessed(tmp_path, text, expected):
 
 def test_a_fleets_columns_and_sheet_can_be_chosen(tmp_path, fleet, caplog):
     assert fleet("desired_f,deadband_f\n77,1.8\n")["max_c"] == 25.5
-    assert fleet("cop,COP\n3,4\n", "--set fleet.columns.cop=1")["cop"] == 3
+    assert (
+        fleet(
+            "cop,COP\n3,4\n", ("--set fleet.columns.cop= one of 'cop', 'COP'", "--set fleet.columns.cop=cop")
+        )["cop"]
+        == 3
+    )
     book = openpyxl.Workbook()
     for sheet, cop in ((book.active, 3), (book.create_sheet("New"), 4)):
         sheet.append(["cop"])

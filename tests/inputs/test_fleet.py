@@ -70,7 +70,7 @@ def test_agents_takes_the_first_rows(tmp_path):
         (CLEAN.replace("007", "a/#"), ["line 3", "MQTT topics"]),
         (CLEAN.replace("007", ""), ["line 3", "MQTT topics"]),
         (CLEAN.replace("rated_kw", "rated_w"), ["line 1", "did you mean rated_kw"]),
-        (CLEAN.replace("desired_c", "Rated kW"), ["line 1", "two columns are rated_kw"]),
+        (CLEAN.replace("desired_c", "Rated kW"), ["line 1", "more than one column may be rated_kw"]),
         ("min_c,max_c\n20,21\n22,21\n", ["line 3", "must be in order"]),
         ("desired_c,min_c\n20,21\n", ["line 2", "must be in order"]),
         ("rated_kw,capacitance_kwh_per_c\n5,2\n900,0.001\n", ["line 3", "could cool its room"]),

@@ -28,14 +28,14 @@ def test_numbers_survive_any_grouping(cents, marks):
 
 @given(MOMENTS, st.sampled_from([*STAMP_FORMS, "%Y%m%d%H%M%S", "%a %b %d %H:%M:%S %Y"]))
 def test_stamps_survive_any_spelling(moment, form):
-    (stamps,) = parse_stamps([moment.strftime(form)]).values()
+    (stamps,) = parse_stamps([moment.strftime(form)])
     assert stamps.wall_s()[0] == moment.replace(tzinfo=datetime.UTC).timestamp()
 
 
 @pytest.mark.parametrize("form", STAMP_FORMS)
 def test_stamps_over_several_days(form):
     moments = [datetime.datetime(2024, 2, 27) + datetime.timedelta(hours=6 * count) for count in range(20)]
-    (stamps,) = parse_stamps([moment.strftime(form) for moment in moments]).values()
+    (stamps,) = parse_stamps([moment.strftime(form) for moment in moments])
     assert set(np.diff(stamps.wall_s())) == {6 * 3600}
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from tests.inputs.support import plan_of, refusal_of, write
 from thermofleet.inputs.tables.formats import MAX_FILE_BYTES
-from thermofleet.inputs.tables.sheet import MAX_ROWS
+from thermofleet.inputs.tables.table import MAX_ROWS
 
 VALUES = [0.25, -0.5, 1.0, 0.125]
 CLEAN = "time,RegD\n0:00:00,0.25\n0:00:02,-0.5\n0:00:04,1\n0:00:06,0.125\n"
@@ -90,7 +90,7 @@ def test_a_given_step_stands_in_for_times(tmp_path, text):
         ("0.25\n-0.5\n", ["line 1", "--signal-step"]),
         ("0,0.25\n1,-0.5\n2,1\n", ["line 1", "row number or seconds", "--signal-step"]),
         ("time_s,RegA,RegD\n0,0,0\n2,1,1\n", ["'RegA', 'RegD'", "--signal-column"]),
-        ("time_s,RegD\n0,0,25\n2,-0,5\n", ["line 2", "comma had split a number"]),
+        ("time_s,RegD\n0,0,25\n2,-0,5\n", ["line 2", "comma split a number"]),
         ("time_s,setpoint\n0,0.4\n2,0.5\n", ["--signal-unit"]),
         ("time_s,x\n0,2400\n2,2500\n", ["line 3", "--signal-unit"]),
         ("time_s,setpoint_kw\n0,2400\n2,-5\n", ["line 3", "cannot draw -5 kW"]),

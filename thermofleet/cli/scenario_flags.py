@@ -85,7 +85,7 @@ class ScenarioFlags:
     ] = None
     signal_topic: Annotated[str | None, _flag("TOPIC", "Follow the kW published here.", panel=_LIVE)] = None
     openadr: Annotated[str | None, _flag("URL", "Follow this OpenADR 2.0b server.", panel=_LIVE)] = None
-    signal_sheet: Annotated[str | None, _input("NAME", "Which sheet, or which table of a text file.")] = None
+    signal_sheet: Annotated[str | None, _input("NAME", "Which sheet of a workbook.")] = None
     signal_column: Annotated[
         str | None, _input("NAME", "Which column or day, by heading or number. `all` joins the days.")
     ] = None
@@ -114,7 +114,7 @@ class ScenarioFlags:
         str | None, _input("FILE", "EPW, TMY3, Open-Meteo, or a table of time and temperature.")
     ] = None
     start: Annotated[str | None, _input("TIME", "Where in the weather to begin, such as 07-16T13:00.")] = None
-    weather_sheet: Annotated[str | None, _input("NAME", "Which sheet, or which table of a text file.")] = None
+    weather_sheet: Annotated[str | None, _input("NAME", "Which sheet of a workbook.")] = None
     weather_column: Annotated[str | None, _input("NAME", "Which column, by heading or number.")] = None
     weather_where: Annotated[
         str | None, _input("COLUMN=VALUE", "Which station of several, such as station=PHX.")

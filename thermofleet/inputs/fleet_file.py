@@ -1,33 +1,34 @@
 """Read a user's own loads, a row each."""
 
-import logging
 import re
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from fleet_core.errors import BadInputError
 from fleet_core.loads.kinds import KIND_LABELS, Kind
+from fleet_core.loads.parameters import FIRST_ORDER_FIELDS
 from fleet_core.settings import ID_PATTERN
+from fleet_core.table_format import TableFormat
 from fleet_wire.protocol.messages import MIN_TEMP_C
 from load_agent.population import FleetTable, kinds_of, populate
 from load_agent.settings import FleetSettings
-from thermofleet.inputs.fleet_headings import (
-    ID,
-    chosen_column,
-    field_columns,
-    is_known,
-    not_given,
-)
+from thermofleet.inputs.fleet_headings import ID, column_for, field_columns, is_known, not_given
 from thermofleet.inputs.fleet_values import LIMITS, fields_of, read_values
 from thermofleet.inputs.tables.cells import kind_of, words
-from thermofleet.inputs.tables.formats import read_sheets
-from thermofleet.inputs.tables.sheet import Row, Sheet
-from thermofleet.inputs.tables.table import Column, Table, cell_at, first_where, joined, shortened
+from thermofleet.inputs.tables.formats import read_table
+from thermofleet.inputs.tables.table import (
+    NO_COLUMN,
+    Column,
+    Row,
+    Table,
+    cell_at,
+    first_where,
+    joined,
+    shortened,
+)
 from thermofleet.scenario.model import Scenario
-
-_log = logging.getLogger(__name__)
 
 MAX_FLEET_ROWS = 500_000
 
@@ -52,15 +53,21 @@ class FleetFile:
 def read_fleet(path: Path, settings: FleetSettings) -> FleetFile:
     """Where the scenario sets `agents`, only that many rows are kept."""
     chosen = {name: str(heading) for name, heading in (settings.columns or {}).items()}
-    head, place = _find_table(path, settings, chosen)
-    kind_column, named_kinds = _kind_column(head, place, chosen)
+    lack = (
+        f"no header with id or any of {', '.join(fields_of(settings.shares()))}: "
+        "add one. `thermofleet init --fleet fleet.csv` writes an example"
+    )
+    blank, sheet_name = Table(path, "fleet", settings.format or TableFormat()), settings.sheet
+    head = read_table(blank, None if sheet_name is None else str(sheet_name), partial(_find, chosen), 0, lack)
+    kind_column, named_kinds = _kind_column(head, chosen)
+    _check_not_a_runs_loads(head, kind_column)
     fields = fields_of({Kind.PAPER, *settings.shares(), *named_kinds})
     found = field_columns(head, fields, {name: one for name, one in chosen.items() if name != _KIND})
     ignored = [column.label for column in head.columns if column not in (*found.values(), kind_column)]
     id_column = found.pop(ID, None)
     if not (found or chosen or kind_column) and len(head.columns) > 1:
         raise head.refusal(f"no column is a load's field: head them with any of {', '.join(fields)}", 0)
-    places = _load_places(head.sheet, place, list(found.values()), id_column, kind_column)
+    places = _load_places(head, list(found.values()), id_column, kind_column)
     table = _first_loads(head, places, settings.agents if "agents" in settings.model_fields_set else None)
     count = len(table.rows)
     ids = _checked_ids(table, id_column) if id_column and any(table.cells(id_column)) else None
@@ -77,7 +84,7 @@ def read_fleet(path: Path, settings: FleetSettings) -> FleetFile:
         "drawn where not given": [name for name in drawn if name not in _ALTERNATIVES],
         "columns ignored": ignored,
     }
-    account = f"Fleet: {head.sheet.title}: " + f"the first {count:,} of " * (count < len(places))
+    account = f"Fleet: {head.title}: " + f"the first {count:,} of " * (count < len(places))
     account += f"{len(places):,} load" + "s" * (len(places) > 1)
     details = "".join(f"; {label}: {shortened(names)}" for label, names in parts.items() if names)
     return FleetFile(loads, table, account + details)
@@ -108,51 +115,39 @@ def check_loads(fleet: FleetFile, scenario: Scenario, coldest_c: float) -> None:
 
 
 def _first_loads(head: Table, places: list[int], count: int | None) -> Table:
-    sheet = head.sheet
     if not places:
         raise head.refusal("it has no rows under its header: add one for each load", 0)
     if len(places) > MAX_FLEET_ROWS:
-        raise sheet.refusal(f"it is past the limit of {MAX_FLEET_ROWS:,} loads: shorten it")
+        raise head.refusal(f"it is past the limit of {MAX_FLEET_ROWS:,} loads: shorten it")
     if count is not None and count > len(places):
-        raise sheet.refusal(
+        raise head.refusal(
             f"it has {len(places):,} loads, too few for {count:,} agents: "
             f"add rows, or give --agents {len(places)} or fewer"
         )
-    used = places[:count]
-    return replace(head, rows=[sheet.rows[at] for at in used], lines=[sheet.lines[at] for at in used])
+    table = head.only(places[:count])
+    table.check_commas()
+    return table
 
 
-def _find_table(path: Path, settings: FleetSettings, chosen: dict[str, str]) -> tuple[Table, int]:
-    """A table of the header alone, and the header's place: the row with the most headings that are known."""
-    wanted = None if settings.sheet is None else str(settings.sheet)
-    fields = [_KIND, *fields_of(Kind)]
-    for sheet, later in read_sheets(path, wanted):
-        known = [
-            sum(cell in chosen.values() or is_known(cell, fields) for cell in row[:200] if cell)
-            for row in sheet.rows[:200]
-        ]
-        if any(known):
-            if later:
-                _log.warning("%s is the one read. --fleet-sheet chooses another", sheet.title)
-            place = known.index(max(known))
-            header = sheet.rows[place]
-            columns = [Column(index, heading, "number") for index, heading in enumerate(header) if heading]
-            return Table(
-                sheet, columns, [header], [sheet.lines[place]], header, "fleet", settings.decimal
-            ), place
-    raise BadInputError(
-        f"{path.name} has no header with id or any of {', '.join(fields_of(settings.shares()))}: "
-        "add one. `thermofleet init --fleet fleet.csv` writes an example"
-    )
+def _find(chosen: dict[str, str], sheet: Table) -> Table | None:
+    """The header and all rows under it. Unless it is given, it is the row with the most known headings."""
+    fields, line = [_KIND, *fields_of(Kind)], sheet.format.header_line
+    known = [
+        sum(cell in chosen.values() or is_known(cell, fields) for cell in row[:200] if cell)
+        for row in sheet.rows[: 200 if line is None else bool(line)]
+    ]
+    if not (any(known) or (line and known)):
+        return None
+    table = sheet.only(range(known.index(max(known)), len(sheet.rows)))
+    columns = [Column(index, heading, "number") for index, heading in enumerate(table.rows[0]) if heading]
+    return replace(table, header=table.rows[0], columns=columns)
 
 
-def _load_places(
-    sheet: Sheet, header: int, columns: list[Column], ids: Column | None, kinds: Column | None
-) -> list[int]:
+def _load_places(table: Table, columns: list[Column], ids: Column | None, kinds: Column | None) -> list[int]:
     """The rows that are loads, without notes, totals, rows of units and repeats of the header."""
 
     def is_load(row: Row) -> bool:
-        if row == sheet.rows[header] or row[0].startswith("#") or words(row[0]) in _SUMMARY_ROWS:
+        if row == table.header or row[0].startswith("#") or words(row[0]) in _SUMMARY_ROWS:
             return False
         cells = [cell for column in columns if (cell := cell_at(row, column.index))]
         if any(kind_of(cell) == "number" for cell in cells):
@@ -164,23 +159,33 @@ def _load_places(
         name = cell_at(row, ids.index)
         return bool(re.fullmatch(ID_PATTERN, name) and name.strip("-")) or bool(name and not columns)
 
-    return [at for at in range(header + 1, len(sheet.rows)) if is_load(sheet.rows[at])]
+    return [at for at, row in enumerate(table.rows) if is_load(row)]
 
 
-def _kind_column(head: Table, place: int, chosen: dict[str, str]) -> tuple[Column | None, set[Kind]]:
+def _kind_column(head: Table, chosen: dict[str, str]) -> tuple[Column | None, set[Kind]]:
     """The column of kinds, and those that it names."""
-    column = next((one for one in head.columns if joined(one.heading) == _KIND), None)
-    if _KIND in chosen:
-        column = chosen_column(head, _KIND, chosen[_KIND])
-    if column is None:
-        return None, set()
-    cells = {cell_at(row, column.index) for row in head.sheet.rows[place + 1 :]}
+    column = column_for(head, _KIND, chosen, [one for one in head.columns if joined(one.heading) == _KIND])
+    cells = set(head.cells(column)[1:] if column else ())
     kinds = {kind for cell in cells if (kind := _KIND_OF.get(joined(cell))) is not None}
-    if not kinds and _KIND not in chosen and any(cells):
-        problem = f"column {column.label} is ignored, as it holds none of {', '.join(KIND_LABELS)}"
-        _log.warning("%s", head.refusal(problem, 0))
+    if column and not kinds and _KIND not in chosen and any(cells):
+        head.warn(f"column {column.label} is ignored, as it holds none of {', '.join(KIND_LABELS)}", 0)
         return None, kinds
     return column, kinds
+
+
+def _check_not_a_runs_loads(head: Table, kind_column: Column | None) -> None:
+    """Its R, C and COP sum up a house or a tank for controllers, and would make other loads if read back."""
+    if not {"load", _KIND, *FIRST_ORDER_FIELDS} <= set(head.header):
+        return
+    kinds = {_KIND_OF.get(joined(cell_at(row, head.header.index(_KIND)))) for row in head.rows}
+    heats = not kinds.isdisjoint({Kind.HEAT_PUMP, Kind.WATER_HEATER})
+    if heats or (kind_column and Kind.AIR_CONDITIONER in kinds):
+        raise head.refusal(
+            "it is a run's loads.csv, whose first-order models cannot rebuild houses or water heaters. "
+            "For the same fleet, give that run's folder as the scenario, and no --fleet"
+            + f". To read these as paper loads, add --set fleet.columns.kind={NO_COLUMN}"
+            * (not heats)
+        )
 
 
 def _checked_kinds(table: Table, column: Column) -> list[str]:

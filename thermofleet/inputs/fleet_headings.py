@@ -2,12 +2,11 @@
 
 import re
 import shlex
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from difflib import get_close_matches
 
 from thermofleet.inputs.tables.cells import words
-from thermofleet.inputs.tables.table import Column, Table
-from thermofleet.scenario.file_keys import NO_COLUMN
+from thermofleet.inputs.tables.table import NO_COLUMN, Column, Table
 
 ID = "id"
 _ID_HEADINGS = ("id", "loadid", "agentid", "houseid", "homeid", "load", "agent", "name", "house", "home")
@@ -64,28 +63,24 @@ def not_given(fields: Collection[str], given: Collection[str]) -> list[str]:
     ]
 
 
-def chosen_column(table: Table, name: str, heading: str) -> Column | None:
-    is_none = heading.lower() == NO_COLUMN
-    return None if is_none else table.named(heading, f"--set fleet.columns.{name}=", table.columns)
+def column_for(table: Table, name: str, chosen: Mapping[str, str], likely: Sequence[Column]) -> Column | None:
+    return table.choose(name, f"--set fleet.columns.{name}=", chosen.get(name), likely)
 
 
 def field_columns(table: Table, fields: Collection[str], chosen: Mapping[str, str]) -> dict[str, Column]:
     """The column of each field that the file gives, and of the ids. `chosen` holds the user's own choices."""
-    found: dict[str, Column] = {}
-    for name, heading in chosen.items():
-        if name not in (ID, *fields):
-            raise table.refusal(f"fleet.columns names {name[:60]!r}: name one of {', '.join((ID, *fields))}")
-        if column := chosen_column(table, name, heading):
-            found[name] = column
+    if unknown := [name for name in chosen if name not in (ID, *fields)]:
+        raise table.refusal(
+            f"fleet.columns names {unknown[0][:60]!r}: name one of {', '.join((ID, *fields))}"
+        )
+    found = {name: column for name in chosen if (column := column_for(table, name, chosen, []))}
     free = [column for column in table.columns if column not in found.values()]
-    for name in (name for name in fields if name not in chosen):
+    for name in fields:
         exact = [column for column in free if _spelling(column.heading) == _spelling(name)]
-        likely = exact or [column for column in free if _gives(column.heading, name)]
-        if len(likely) > 1:
-            remedy = f"keep one, or add --set fleet.columns.{name}={likely[0].index + 1}"
-            raise table.refusal(f"two columns are {name}: {remedy}", 0)
-        if likely:
-            found[name] = likely[0]
+        if column := column_for(
+            table, name, chosen, exact or [one for one in free if _gives(one.heading, name)]
+        ):
+            found[name] = column
     ids = [column for spelling in _ID_HEADINGS for column in free if _spelling(column.heading) == spelling]
     if ids and ID not in chosen:
         found[ID] = ids[0]

@@ -10,8 +10,7 @@ from fleet_wire.protocol.messages import MAX_POWER_KW
 from load_agent.settings import HOUSE_LIMITS, MAX_TANK_C, TANK_LIMITS, Bounds
 from load_agent.stock import DECIMALS
 from thermofleet.inputs.fleet_headings import temperature_unit
-from thermofleet.inputs.tables.table import Column, Table, first_where
-from thermofleet.scenario.file_keys import NO_COLUMN
+from thermofleet.inputs.tables.table import NO_COLUMN, Column, Table, first_where
 
 _TEMPERATURES = ("desired_c", "min_c", "max_c", "deadband_c")
 _SIZES = ("resistance_c_per_kw", "capacitance_kwh_per_c", "rated_kw", "cooling_kw", "cop")

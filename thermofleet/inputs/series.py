@@ -2,12 +2,17 @@
 
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
+import numpy as np
+
+from fleet_core.arrays import Bools, Floats, Ints
+from fleet_core.table_format import TableFormat
 from thermofleet.inputs.tables.cells import tidy, words
-from thermofleet.inputs.tables.layout import read_table
-from thermofleet.inputs.tables.table import Column, Table, cell_at, listed, shortened
+from thermofleet.inputs.tables.formats import read_table
+from thermofleet.inputs.tables.stamps import spell_duration
+from thermofleet.inputs.tables.table import Column, Table, cell_at, first_where, listed, shortened
 from thermofleet.inputs.tables.times import TimeColumns, find_times, is_row_number, named_times, tells_time
 from thermofleet.scenario.file_keys import ALL, SeriesKeys, conditions
 
@@ -15,10 +20,13 @@ _PLACE = r"(station|entity|sensor|zone|site|location|region|city|node)s?"
 _IDENTIFIER = re.compile(r".*id|.*\b(code|no|nr|stn|lat|lon|latitude|longitude|area)|" + _PLACE)
 
 
-def open_series(path: Path, keys: SeriesKeys, section: str, heading: str = "") -> Table:
-    """The table, cut to the rows of `keys.where`. Of several tables, one with such a heading is taken."""
-    table = read_table(path, section, keys.sheet, heading)
-    table.decimal = keys.decimal
+def open_series(
+    path: Path, section: str, keys: SeriesKeys, find: Callable[[Table], Table | None]
+) -> tuple[Table, TimeColumns | None]:
+    """The table, cut to the rows of `keys.where`, and its columns of time. Several series are refused."""
+    lack = "no rows of numbers: name a table with a value in each row"
+    table = read_table(Table(path, section, keys.format or TableFormat()), keys.sheet, find, 10, lack)
+    table.check_commas()
     flag = f"--{section}-where"
     for name, value in conditions(keys.where):
         column = table.named(name, flag, table.columns)
@@ -28,20 +36,15 @@ def open_series(path: Path, keys: SeriesKeys, section: str, heading: str = "") -
             problem = f"no row has {value[:60]!r} in column {column.label}"
             raise table.refusal(f"{problem}: give {flag} one of {_values(cells) or 'the others'}")
         table = table.only(rows)
-    return table
-
-
-def series_times(table: Table, keys: SeriesKeys) -> TimeColumns | None:
-    """The columns of time. A table that holds several zones or stations is refused."""
     times = find_times(table) if keys.time is None else named_times(table, keys.time)
     if keys.where != ALL and (column := _parting_column(table, times)):
-        cells, flag = table.cells(column), f"--{table.section}-where"
+        cells = table.cells(column)
         first = f"{column.heading or column.index + 1}={next(filter(None, cells))}"
         raise table.refusal(
             f"it holds several series, which column {column.label} tells apart: {_values(cells)}. "
             f"Choose one, as in {flag} {shlex.quote(','.join(filter(None, (keys.where, first))))}"
         )
-    return times
+    return table, times
 
 
 def value_columns(table: Table, times: TimeColumns | None) -> list[Column]:
@@ -57,19 +60,31 @@ def headed(columns: Sequence[Column], pattern: str) -> list[Column]:
     return [column for column in columns if re.search(pattern, words(column.heading))]
 
 
-def only_likely(table: Table, likely: Sequence[Column], columns: Sequence[Column], what: str) -> Column:
-    if len(likely) == 1:
-        return likely[0]
-    problem = "more than one column may be" if likely else "no column is named as"
-    raise table.refusal(
-        f"{problem} {what}: give --{table.section}-column one of {listed(likely or columns)}", 0
-    )
+def main_column(
+    table: Table, what: str, wanted: str | None, likely: Sequence[Column], columns: Sequence[Column]
+) -> Column:
+    flag = f"--{table.section}-column"
+    if column := table.choose(what, flag, wanted, likely):
+        return column
+    raise table.refusal(f"no column is named as {what}: give {flag} one of {listed(columns)}", 0)
+
+
+def check_gaps(
+    table: Table, where: str, intervals_s: Floats, is_gap: Bools, rows: Ints, keys: SeriesKeys
+) -> None:
+    """Refuse a gap that is longer than the user allows. `rows` has the row at which each would begin."""
+    if (at := first_where(is_gap & (intervals_s > (keys.max_gap_s or 0) + 1e-6))) is not None:
+        raise table.refusal(
+            f"there is a gap here, of {spell_duration(intervals_s[at])} {where}: fill it, or bridge every "
+            f"gap with --{table.section}-gap {spell_duration(np.ceil(intervals_s[is_gap].max()))}",
+            rows[at],
+        )
 
 
 def source(table: Table, keys: SeriesKeys, column: str) -> str:
     """How the line on what was read begins."""
     where = "" if keys.where in (None, ALL) else f" where {keys.where}"
-    return f"{table.section.title()}: {table.sheet.title}{where}, column {column}"
+    return f"{table.section.title()}: {table.title}{where}, column {column}"
 
 
 def _parting_column(table: Table, times: TimeColumns | None) -> Column | None:

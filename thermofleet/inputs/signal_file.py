@@ -1,6 +1,5 @@
 """Read a regulation signal, a setpoint or the grid's frequency from a user's file."""
 
-import logging
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,19 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from fleet_core.arrays import Floats
-from thermofleet.inputs.series import headed, only_likely, open_series, series_times, source, value_columns
+from thermofleet.inputs.series import headed, main_column, open_series, source, value_columns
 from thermofleet.inputs.setpoint import Meaning
 from thermofleet.inputs.signal_steps import Samples, evenly_spaced, row_times
 from thermofleet.inputs.signal_units import FREQUENCY, REGULATION, SETPOINT, interpret
 from thermofleet.inputs.tables.cells import split_stamp
-from thermofleet.inputs.tables.sheet import MAX_ROWS, too_long
+from thermofleet.inputs.tables.layout import find_table
 from thermofleet.inputs.tables.stamps import DAY_S, UnreadableTimeError, parse_stamps, spell_duration
-from thermofleet.inputs.tables.table import Column, Table, listed
+from thermofleet.inputs.tables.table import MAX_ROWS, Column, Table, listed
 from thermofleet.inputs.tables.times import TimeColumns
 from thermofleet.scenario.file_keys import ALL
 from thermofleet.scenario.signal import SignalSettings
-
-_log = logging.getLogger(__name__)
 
 _MISSING_MARKS = (-999.0, -999.9, -9999.0, -9999.9, -99999.0)
 _SIGNAL = rf"{REGULATION}|signal|{SETPOINT}"
@@ -38,20 +35,20 @@ class SignalSeries:
 
 
 def read_signal(path: Path, settings: SignalSettings) -> SignalSeries:
-    table = open_series(path, settings, "signal")
-    times = series_times(table, settings)
+    table, times = open_series(path, "signal", settings, find_table)
     columns, choice = _choose_columns(table, times, settings.column)
     times_s, basis = row_times(table, times, settings.step_s)
-    samples = _joined(table, columns, times_s, settings.max_gap_s is not None)
-    values, step_s = evenly_spaced(table, samples, settings)
+    joined = _joined(table, columns, times_s, settings.max_gap_s is not None)
+    samples, spans, step_s = evenly_spaced(*joined, settings)
     name = columns[0].label + f" to {columns[-1].label}" * (len(columns) > 1) + choice
-    scaled, meaning, reading = interpret(table, columns[0], samples, values, settings)
+    scaled, meaning, reading = interpret(samples, columns[0], settings)
+    values = np.repeat(scaled, spans)
     account = (
         f"{source(table, settings, name)}: {len(values):,} values {spell_duration(step_s)} apart ({basis}), "
-        f"{spell_duration(len(values) * step_s)} in all, from {values.min():g} to {values.max():g}, "
-        f"as {reading}"
+        f"{spell_duration(len(values) * step_s)} in all, "
+        f"from {samples.values.min():g} to {samples.values.max():g}, as {reading}"
     )
-    return SignalSeries(scaled, meaning, step_s, account)
+    return SignalSeries(values, meaning, step_s, account)
 
 
 def _choose_columns(table: Table, times: TimeColumns | None, wanted: str | None) -> tuple[list[Column], str]:
@@ -66,35 +63,38 @@ def _choose_columns(table: Table, times: TimeColumns | None, wanted: str | None)
         return same_day[:1] or [table.named(wanted, "--signal-column", table.numeric)], ""
     if len(days) > 1:
         choice = f"--signal-column chooses among {listed(list(days))}, or joins them with {ALL}"
-        _log.warning("%s has a column a day, and the first is read. %s", table.sheet.title, choice)
+        table.warn(f"it has a column a day, and the first is read. {choice}")
         return list(days)[:1], ""
     named = headed(columns, r"[^\W\d]")
     # Beside a column that is named as the signal, the frequency is only what it answers.
     likely = headed(named, rf"{_SIGNAL}|\b[km]w\b" + f"|{FREQUENCY}" * (not headed(named, _SIGNAL)))
     note = f" (the likely one of {len(columns)}; --signal-column chooses another)" * (len(columns) > 1)
-    return [only_likely(table, likely or named or columns, columns, "the signal")], note
+    return [main_column(table, "the signal", None, likely or named or columns, columns)], note
 
 
 def _days(columns: list[Column]) -> dict[Column, int]:
     """The day that heads each column, by the order of day and month that keeps them closest."""
     try:
-        readings = parse_stamps([column.heading for column in columns]).values() if columns else []
+        readings = parse_stamps([column.heading for column in columns]) if columns else []
     except UnreadableTimeError:
         return {}
     dated = [reading.days.astype(np.int64) for reading in readings if reading.days is not None]
     return dict(zip(columns, min(dated, key=np.ptp).tolist(), strict=True)) if dated else {}
 
 
-def _joined(table: Table, columns: list[Column], times_s: Floats, gaps_allowed: bool) -> Samples:
+def _joined(
+    table: Table, columns: list[Column], times_s: Floats, gaps_allowed: bool
+) -> tuple[Samples, Floats]:
+    """The values of the columns, one after another, with NaN where missing, and their times."""
     if len(columns) * len(table.rows) > MAX_ROWS:
-        raise too_long(table.sheet)
+        raise table.too_long()
     values = np.concatenate([table.numbers(column, gaps_allowed=gaps_allowed) for column in columns])
     values[np.isin(values, _MISSING_MARKS)] = np.nan
     rows = np.tile(np.arange(len(table.rows)), len(columns))
     if len(columns) == 1:
-        return Samples(times_s, values, rows)
+        return Samples(table, values, rows), times_s
     days = np.array(list(_days(columns).values()))
     all_times_s = ((days - days[0])[:, None] * DAY_S + times_s).ravel()
     # PJM ends each day with the midnight that also begins the next.
     kept = (rows < len(table.rows) - 1) | (np.diff(all_times_s, append=np.inf) != 0)
-    return Samples(all_times_s[kept], values[kept], rows[kept])
+    return Samples(table, values[kept], rows[kept]), all_times_s[kept]

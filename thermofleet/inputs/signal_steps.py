@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleet_core.arrays import Floats, Ints
-from thermofleet.inputs.tables.sheet import MAX_ROWS, too_long
+from fleet_core.arrays import Bools, Floats, Ints
+from thermofleet.inputs.series import check_gaps
 from thermofleet.inputs.tables.stamps import spell_duration
-from thermofleet.inputs.tables.table import Table, first_where
+from thermofleet.inputs.tables.table import MAX_ROWS, Table, first_where
 from thermofleet.inputs.tables.times import TimeColumns, is_row_number
 from thermofleet.scenario.signal import SignalSettings
 
@@ -22,11 +22,16 @@ _IGNORE_TIMES = "or add --signal-step to take the rows as evenly spaced"
 
 @dataclass(frozen=True)
 class Samples:
-    """A signal's values as the file has them, with NaN where missing, and each one's row in the table."""
+    """A signal's values, each with its row in the table, by which a refusal names the line."""
 
-    times_s: Floats
+    table: Table
     values: Floats
     rows: Ints
+
+    def refuse_first(self, is_bad: Bools, problem: str) -> None:
+        """`problem` has a field for the value."""
+        if (at := first_where(is_bad)) is not None:
+            raise self.table.refusal(problem.format(self.values[at]), self.rows[at])
 
 
 def row_times(table: Table, times: TimeColumns | None, step_s: float | None) -> tuple[Floats, str]:
@@ -34,9 +39,7 @@ def row_times(table: Table, times: TimeColumns | None, step_s: float | None) -> 
     if step_s is not None:
         skips = np.diff(table.lines)
         if times is None and (at := first_where(skips != skips.min(initial=MAX_ROWS))) is not None:
-            _log.warning(
-                "%s", table.refusal("empty lines above this one are skipped, and take no time", at + 1)
-            )
+            table.warn("empty lines above this one are skipped, and take no time", at + 1)
         basis = "by --signal-step" + ("" if times is None else f", whatever column {times.label} says")
         return np.arange(len(table.rows), dtype=np.float64) * step_s, basis
     if times is None:
@@ -47,7 +50,7 @@ def row_times(table: Table, times: TimeColumns | None, step_s: float | None) -> 
         if re.fullmatch(r"\d+:\d\d", times.text(0)):
             basis += ", as hours and minutes; --signal-step overrules that"
         # Day and month matter only across midnight, where the wrong order leaps a month.
-        times_s = min((reading.steady_s() for reading in readings.values()), key=np.ptp)
+        times_s = min((reading.steady_s() for reading in readings), key=np.ptp)
         return times_s - times_s[0], basis
     column = times.parts["count"]
     if is_row_number(table, column):
@@ -56,34 +59,27 @@ def row_times(table: Table, times: TimeColumns | None, step_s: float | None) -> 
     return table.numbers(column), f"{basis}, as seconds"
 
 
-def evenly_spaced(table: Table, samples: Samples, settings: SignalSettings) -> tuple[Floats, float]:
-    """The values with any allowed gaps filled, and their step."""
-    times_s, values, rows = samples.times_s, samples.values, samples.rows
+def evenly_spaced(samples: Samples, times_s: Floats, settings: SignalSettings) -> tuple[Samples, Ints, float]:
+    """The values that are not missing, in the order of time; for how many steps each holds; and the step."""
+    table, values, rows = samples.table, samples.values, samples.rows
     if len(times_s) > 2 and (np.diff(times_s) < 0).all():
-        _log.info("%s has its newest row first, so it is read from the bottom", table.sheet.title)
+        _log.info("%s has its newest row first, so it is read from the bottom", table.title)
         times_s, values, rows = times_s[::-1], values[::-1], rows[::-1]
     known = np.flatnonzero(~np.isnan(values))
     if len(known) < 2:
         raise table.refusal("a signal needs at least 2 rows with values: add more", int(rows[-1]))
     if known[0] > 0 or known[-1] < len(values) - 1:
         first, last = (table.lines[rows[at]] for at in (known[0], known[-1]))
-        _log.warning("%s has values only from line %d to line %d", table.sheet.title, first, last)
+        table.warn(f"it has values only from line {first} to line {last}")
     slots, step_s = _slots(table, times_s - times_s[0], rows)
-    slots = slots[known] - slots[known[0]]
-    spans = np.diff(slots)
-    allowed = max((settings.max_gap_s or 0) / step_s + 1e-6, 1)
-    if (at := first_where(spans > allowed)) is not None:
-        raise table.refusal(
-            f"there is a gap here, of {spell_duration(spans[at] * step_s)} between values that are otherwise "
-            f"{spell_duration(step_s)} apart: fill it, or hold the last value over every gap with "
-            f"--signal-gap {spell_duration(np.ceil(spans.max() * step_s))}",
-            rows[known[at] + 1],
-        )
-    if slots[-1] >= MAX_ROWS:
-        raise too_long(table.sheet)
-    if held := int(slots[-1]) + 1 - len(known):
-        _log.warning("%s lacks %d of its values: the last one before each holds", table.sheet.title, held)
-    return np.repeat(values[known], np.append(spans, 1)), step_s
+    spans = np.diff(slots[known])
+    where = f"between values that are otherwise {spell_duration(step_s)} apart"
+    check_gaps(table, where, spans * step_s, spans > 1, rows[known[:-1] + 1], settings)
+    if spans.sum() >= MAX_ROWS:
+        raise table.too_long()
+    if held := (spans - 1).sum():
+        table.warn(f"it lacks {held} of its values: the last one before each holds")
+    return Samples(table, values[known], rows[known]), np.append(spans, 1), step_s
 
 
 def _slots(table: Table, times_s: Floats, rows: Ints) -> tuple[Ints, float]:

@@ -1,6 +1,5 @@
 """Sun and humidity, from those columns of a weather file that plainly give them."""
 
-import logging
 import re
 from dataclasses import dataclass
 
@@ -9,12 +8,9 @@ import numpy as np
 from fleet_core.arrays import Floats
 from thermofleet.inputs.series import headed
 from thermofleet.inputs.sun import wall_sun_w_per_m2
-from thermofleet.inputs.tables.table import Column, Table, listed
+from thermofleet.inputs.tables.table import Column, Table
 from thermofleet.inputs.weather_calendar import Timeline
-from thermofleet.scenario.file_keys import NO_COLUMN
 from thermofleet.scenario.weather import MAX_SOLAR_W_PER_M2, WeatherSettings
-
-_log = logging.getLogger(__name__)
 
 _IN_WATTS = r"( irradiance| radiation)?( instant)?( wh? (per )?m ?2)?$"
 _HEADINGS = {
@@ -41,8 +37,9 @@ class Quantity:
 def sun_and_humidity(table: Table, timeline: Timeline, settings: WeatherSettings) -> dict[str, Quantity]:
     """By the names of the scenario keys that stand in where the file has none."""
     columns, values = {}, {}
-    for name in _HEADINGS:
-        if column := _column(table, name, settings):
+    for name, heading in _HEADINGS.items():
+        flag, wanted = f"--set weather.columns.{name}=", (settings.columns or {}).get(name)
+        if column := table.choose(f"the {name}", flag, wanted, headed(table.numeric, heading)):
             read = table.numbers(column, gaps_allowed=settings.max_gap_s is not None)
             # Pyranometers read a little below 0 at night. Anything further out marks a missing value.
             is_sound = (read >= -50) & (read <= (110 if name == "humidity" else MAX_SOLAR_W_PER_M2))
@@ -64,16 +61,6 @@ def sun_and_humidity(table: Table, timeline: Timeline, settings: WeatherSettings
     return found
 
 
-def _column(table: Table, name: str, settings: WeatherSettings) -> Column | None:
-    flag = f"--set weather.columns.{name}="
-    if (wanted := settings.columns.get(name) if settings.columns else None) is not None:
-        return None if wanted.lower() == NO_COLUMN else table.named(wanted, flag, table.numeric)
-    likely = headed(table.numeric, _HEADINGS[name])
-    if len(likely) > 1:
-        raise table.refusal(f"more than one column may be the {name}: give {flag} one of {listed(likely)}", 0)
-    return likely[0] if likely else None
-
-
 def _site(table: Table, timeline: Timeline, settings: WeatherSettings) -> tuple[float, float] | None:
     """The latitude and longitude, if the sun's position can be worked out."""
     site, lacking = [], []
@@ -90,5 +77,5 @@ def _site(table: Table, timeline: Timeline, settings: WeatherSettings) -> tuple[
     if timeline.stamps.days is None:
         lacking = ["dates in the file"]
     if lacking:
-        _log.warning("%s: its sun is not used, for want of %s", table.sheet.title, ", ".join(lacking))
+        table.warn(f"its sun is not used, for want of {', '.join(lacking)}")
     return None if lacking else (site[0], site[1])

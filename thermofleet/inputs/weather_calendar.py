@@ -13,7 +13,6 @@ from thermofleet.inputs.tables.cells import tidy
 from thermofleet.inputs.tables.stamps import (
     DAY_S,
     NO_YEAR,
-    DateOrder,
     Days,
     Stamps,
     UnreadableTimeError,
@@ -42,9 +41,7 @@ class Timeline:
     start: str
 
 
-def make_timeline(
-    times: TimeColumns, readings: dict[DateOrder | None, Stamps], start: str | None
-) -> Timeline:
+def make_timeline(times: TimeColumns, readings: list[Stamps], start: str | None) -> Timeline:
     table = times.table
     if len(table.rows) < 2:
         raise table.refusal("weather needs at least 2 rows: add more, or set weather.mean_c instead", 0)
@@ -75,11 +72,9 @@ def make_timeline(
     )
 
 
-def _likeliest(
-    times: TimeColumns, readings: dict[DateOrder | None, Stamps], start: str | None
-) -> tuple[Stamps, bool]:
+def _likeliest(times: TimeColumns, readings: list[Stamps], start: str | None) -> tuple[Stamps, bool]:
     """The reading with the fewest leaps, and whether it is a typical year, now put into one year."""
-    options = [_in_one_year(stamps) for stamps in readings.values()]
+    options = [_in_one_year(stamps) for stamps in readings]
     options.sort(key=lambda option: -_rhythm(option[0].steady_s())[1])
     shares = [_rhythm(stamps.steady_s())[1] for stamps, _ in options]
     if len(options) > 1 and shares[0] == shares[1]:
@@ -142,7 +137,7 @@ def _parse_start(start: str) -> tuple[Stamps, bool]:
         readings = parse_stamps([tidy(start).upper()])
         # Without a year it is month first, as the ISO form is. With one, it must leave no doubt.
         if len(readings) == 1 or len(start.split("T")[0].split()[0]) <= 5:
-            return next(iter(readings.values())), False
+            return readings[0], False
     with suppress(ValueError):
         if not start.strip().isdigit():
             return Stamps(None, np.array([parse_duration_s(start)])), True

@@ -1,15 +1,15 @@
 """Read the weather from an EPW, TMY3 or Open-Meteo file, or from a plain table."""
 
-import logging
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from fleet_core.arrays import Floats, Ints
-from thermofleet.inputs.series import headed, only_likely, open_series, series_times, source, value_columns
+from thermofleet.inputs.series import check_gaps, headed, main_column, open_series, source, value_columns
 from thermofleet.inputs.tables.cells import words
-from thermofleet.inputs.tables.stamps import Stamps, date_parts, dated, spell_duration
+from thermofleet.inputs.tables.layout import find_table
+from thermofleet.inputs.tables.stamps import Stamps, dated, spell_duration
 from thermofleet.inputs.tables.table import Column, Table, first_where, listed
 from thermofleet.inputs.tables.times import TimeColumns
 from thermofleet.inputs.weather_air import Quantity, sun_and_humidity
@@ -17,20 +17,9 @@ from thermofleet.inputs.weather_calendar import Timeline, make_timeline
 from thermofleet.inputs.weather_units import celsius, possible_units, unit_flag
 from thermofleet.scenario.weather import MAX_AMBIENT_C, MIN_AMBIENT_C, WeatherSettings
 
-_log = logging.getLogger(__name__)
-
-_EPW_HEADINGS = {
-    0: "year",
-    1: "month",
-    2: "day",
-    3: "hour",
-    6: "dry bulb (°C)",
-    8: "relative humidity (%)",
-} | {
-    13: "shortwave radiation",
-    14: "direct normal irradiance",
-    15: "diffuse radiation",
-}
+_EPW_HEADINGS = {0: "year", 1: "month", 2: "day", 3: "hour", 6: "dry bulb (°C)", 8: "relative humidity (%)"}
+_EPW_HEADINGS |= {13: "shortwave radiation", 14: "direct normal irradiance", 15: "diffuse radiation"}
+_EPW_COLUMNS = [Column(index, heading, "number") for index, heading in _EPW_HEADINGS.items()]
 _EPW_MINUTE = Column(4, "minute", "number")
 _TEMPERATURE = (
     r"temp([cfs]|air|out|amb)?(?![a-z])|temperat|dry ?bulb|° [cf]\b"
@@ -60,31 +49,26 @@ class WeatherSeries:
 
 def read_weather(path: Path, settings: WeatherSettings, span_s: float, for_houses: bool) -> WeatherSeries:
     """`span_s` runs from the start of the first round to that of the last. Only houses need the sun."""
-    table = open_series(path, settings, "weather", _TEMPERATURE)
-    is_epw = _name_fixed_columns(table)
-    times = series_times(table, settings)
+    table, times = open_series(path, "weather", settings, _find_table)
     if times is None:
         remedy = "name them, as in --weather-time 1,2,3,4, or add one, such as 2024-07-16 13:00 or time_s"
         raise table.refusal(f"it has no column of times: {remedy}", 0)
     column = _choose_column(table, times, settings.column)
     values = table.numbers(column, gaps_allowed=settings.max_gap_s is not None)
-    readings = times.read(settings.dates) or {None: _counted_in_seconds(times)}
-    readings = {
-        order: _by_the_local_clock(times, _with_epw_minutes(table, stamps) if is_epw else stamps, settings)
-        for order, stamps in readings.items()
-    }
+    readings = times.read(settings.dates) or [_counted_in_seconds(times)]
+    readings = [_by_the_local_clock(times, _with_epw_minutes(table, one), settings) for one in readings]
     timeline = make_timeline(times, readings, settings.start)
-    temp_c, unit = celsius(table, column, values, settings.unit, _is_winter(timeline.stamps))
-    rows = timeline.rows[_window(table, timeline, Quantity(temp_c, [column]), span_s, settings.max_gap_s)]
+    temp_c, unit = celsius(table, column, values, settings.unit, timeline.stamps.days)
+    air = sun_and_humidity(table, timeline, settings) if for_houses else {}
+    quantities = {"temp_c": Quantity(temp_c, [column]), **air}
+    windows = {name: _window(table, timeline, one, span_s, settings) for name, one in quantities.items()}
+    rows = timeline.rows[windows["temp_c"]]
     if (at := first_where((temp_c[rows] < MIN_AMBIENT_C) | (temp_c[rows] > MAX_AMBIENT_C))) is not None:
         # Another unit is no remedy for a lone spike.
         others = possible_units(values) if np.mean(np.abs(temp_c) > MAX_AMBIENT_C) > 0.05 else []
         remedy = "correct it" + f", or give {unit_flag(others)}" * bool(others)
         raise table.refusal(f"{temp_c[rows[at]]:g} °C is no outdoor temperature: {remedy}", rows[at])
-    air = sun_and_humidity(table, timeline, settings) if for_houses else {}
-    times_s, columns = _resampled(
-        table, timeline, {"temp_c": Quantity(temp_c, [column]), **air}, span_s, settings
-    )
+    times_s, columns = _resampled(timeline, quantities, windows)
     met_c = np.interp(np.append(times_s[times_s < span_s], span_s), times_s, columns["temp_c"])
     offset_s = timeline.stamps.utc_offset_s
     clock = "" if offset_s is None or np.ptp(offset_s) else f", at UTC{offset_s[0] / 3600:+g}"
@@ -97,25 +81,24 @@ def read_weather(path: Path, settings: WeatherSettings, span_s: float, for_house
     return WeatherSeries(times_s, columns, timeline.time_of_day_s if has_clock else None, account)
 
 
-def _name_fixed_columns(table: Table) -> bool:
-    """EPW and TMY3 give by position what other files name. Returns whether it is EPW."""
-    site = table.sheet.rows[0]
-    if any(words(row[0]) in ("data periods", "holidays daylight savings") for row in table.sheet.rows[:20]):
-        table.columns = [Column(index, heading, "number") for index, heading in _EPW_HEADINGS.items()]
-        table.preamble = [("latitude", "longitude", "time zone"), site[6:9]]
-        return True
+def _find_table(sheet: Table) -> Table | None:
+    """EPW and TMY3 give by position what other files name."""
+    if (table := find_table(sheet, _TEMPERATURE)) is None:
+        return None
+    top = (sheet.preamble + sheet.rows[:20])[:20]
+    if any(words(row[0]) in ("data periods", "holidays daylight savings") for row in top):
+        site = [("latitude", "longitude", "time zone"), top[0][6:9]]
+        return replace(table, header=(), columns=_EPW_COLUMNS, preamble=site)
     if table.header[:2] == ("Date (MM/DD/YYYY)", "Time (HH:MM)") and len(table.preamble) > 1:
-        table.preamble = [("time zone", "latitude", "longitude"), site[3:6]]
-    return False
+        return replace(table, preamble=[("time zone", "latitude", "longitude"), top[0][3:6]])
+    return table
 
 
 def _choose_column(table: Table, times: TimeColumns, wanted: str | None) -> Column:
-    if wanted is not None:
-        return table.named(wanted, "--weather-column", table.numeric)
     columns = value_columns(table, times)
     named = [one for one in headed(columns, _TEMPERATURE) if not headed([one], _SOMETHING_ELSE)]
     likely = headed(named, _OUTDOOR_AIR) or named or headed(columns, r"^(|value|(deg ?)?[cf])$")
-    return only_likely(table, likely, columns, "the outdoor temperature")
+    return main_column(table, "the outdoor temperature", wanted, likely, columns)
 
 
 def _counted_in_seconds(times: TimeColumns) -> Stamps:
@@ -130,7 +113,7 @@ def _counted_in_seconds(times: TimeColumns) -> Stamps:
 
 def _with_epw_minutes(table: Table, stamps: Stamps) -> Stamps:
     """Hour 13 ends at 13:00. Only a file with several rows an hour means anything by its minutes."""
-    if len(stamps.seconds) < 3 or np.diff(stamps.seconds[:3]).all():
+    if table.columns != _EPW_COLUMNS or len(stamps.seconds) < 3 or np.diff(stamps.seconds[:3]).all():
         return stamps
     minutes = np.nan_to_num(table.numbers(_EPW_MINUTE))
     return replace(stamps, seconds=stamps.seconds - 3600 + 60 * minutes)
@@ -148,7 +131,7 @@ def _by_the_local_clock(times: TimeColumns, stamps: Stamps, settings: WeatherSet
         offset_s = stated * np.select([np.abs(stated) <= 14, np.abs(stated) <= 14 * 60], [3600, 60], 1)
         if (at := first_where((offset_s % 900 != 0) | (np.abs(offset_s) > 14 * 3600))) is not None:
             problem = f"{stated[at]:g} is no UTC offset, and is ignored: add --set weather.utc_offset_h=HOURS"
-            _log.warning("%s", times.table.refusal(problem))
+            times.table.warn(problem)
             return stamps
     else:
         return stamps
@@ -157,23 +140,13 @@ def _by_the_local_clock(times: TimeColumns, stamps: Stamps, settings: WeatherSet
     return replace(stamps, utc_offset_s=offset_s)
 
 
-def _is_winter(stamps: Stamps) -> bool:
-    """Whether all rows lie from October to April, when the countries that use °F are cold."""
-    return stamps.days is not None and not np.isin(date_parts(stamps.days)[1], range(5, 10)).any()
-
-
 def _resampled(
-    table: Table,
-    timeline: Timeline,
-    quantities: dict[str, Quantity],
-    span_s: float,
-    settings: WeatherSettings,
+    timeline: Timeline, quantities: dict[str, Quantity], windows: dict[str, Ints]
 ) -> tuple[Floats, dict[str, Floats]]:
     """All quantities at the times of each, from the run's start."""
     curves = {}
     for name, quantity in quantities.items():
-        places = _window(table, timeline, quantity, span_s, settings.max_gap_s)
-        after = places[-1] + 1
+        places, after = windows[name], windows[name][-1] + 1
         if quantity.lag_s and after < len(timeline.rows) and quantity.values[timeline.rows[after]] >= 0:
             places = np.append(places, after)
         curves[name] = (timeline.times_s[places] - quantity.lag_s, quantity.values[timeline.rows[places]])
@@ -183,7 +156,7 @@ def _resampled(
 
 
 def _window(
-    table: Table, timeline: Timeline, quantity: Quantity, span_s: float, max_gap_s: float | None
+    table: Table, timeline: Timeline, quantity: Quantity, span_s: float, keys: WeatherSettings
 ) -> Ints:
     """The places in the timeline that the run needs. Flaws elsewhere in the file do not matter."""
     known = np.flatnonzero(~np.isnan(quantity.values[timeline.rows]))
@@ -210,10 +183,5 @@ def _window(
     intervals_s = np.diff(timeline.times_s[places])
     usual_s = 1.5 * timeline.step_s if timeline.is_regular else _IRREGULAR_GAP_S
     gaps = (intervals_s > usual_s) | (np.diff(places) > 1)
-    if (at := first_where(gaps & (intervals_s > (max_gap_s or 0) + 1e-6))) is not None:
-        raise table.refusal(
-            f"there is a gap here, of {spell_duration(intervals_s[at])} in {name}: fill it, or bridge "
-            f"every gap with --weather-gap {spell_duration(np.ceil(intervals_s[gaps].max()))}",
-            timeline.rows[places[at] + 1],
-        )
+    check_gaps(table, f"in {name}", intervals_s, gaps, timeline.rows[places[:-1] + 1], keys)
     return places

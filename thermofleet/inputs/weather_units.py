@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from fleet_core.arrays import Floats
+from thermofleet.inputs.tables.stamps import Days, date_parts
 from thermofleet.inputs.tables.table import Column, Table
 
 _MISSING_MARKS = (-999, -999.9, -9900, -9999, -9999.9, 999, 999.9, 9999, 9999.9)
@@ -20,16 +21,14 @@ _UNITS = {
 
 
 def celsius(
-    table: Table, column: Column, values: Floats, unit: str | None, is_winter: bool
+    table: Table, column: Column, values: Floats, unit: str | None, days: Days | None
 ) -> tuple[Floats, str]:
     """The temperatures, with NaN where missing, and the unit in which they were written."""
-    unit, basis = unit or _stated(table.described(column)), ""
-    if unit is None:
-        unit, basis = (
-            _judged(table, column, values, is_winter),
-            " (judged by the values; --weather-unit overrules that)",
-        )
-    return _converted(values, unit), _UNITS[unit][0] + basis
+    if unit := unit or _stated(table.described(column)):
+        return _converted(values, unit), _UNITS[unit][0]
+    unit = _judged(table, column, values, days)
+    basis = "judged by the values; --weather-unit overrules that"
+    return _converted(values, unit), f"{_UNITS[unit][0]} ({basis})"
 
 
 def possible_units(values: Floats) -> list[str]:
@@ -57,17 +56,21 @@ def _stated(heading: str) -> str | None:
     return letters[-1] if letters else None
 
 
-def _judged(table: Table, column: Column, values: Floats, is_winter: bool) -> str:
-    """The first unit that fits, unless another fits too and the first makes rare weather."""
+def _judged(table: Table, column: Column, values: Floats, days: Days | None) -> str:
+    """The first unit that fits, unless another fits too and is no less plausible."""
     unit, *others = possible_units(values) or ["c"]
     temp_c = _converted(values, unit)
     temp_c = temp_c[~np.isnan(temp_c)]
     if not others or not len(temp_c):
         return unit
-    is_rare = np.mean(temp_c > 45) > 0.05 or (is_winter and np.median(temp_c) > 20)
+    months = set(range(1, 13) if days is None else date_parts(days)[1].tolist())
+    # Where °F is used, 25 °F is ordinary from October to April, and 5 °F from November to March.
+    is_cold_season = months.isdisjoint(range(5, 10)) and np.median(temp_c) > 20
+    is_winter = months.isdisjoint(range(4, 11)) and unit == "c"
+    is_hot = np.mean(temp_c > 45) > 0.05
     # Archives without a header store whole tenths.
     is_coded = not column.heading and len(table.numeric) > 4 and "tenths" in others
-    if is_rare or is_coded or unit == "k":
+    if is_hot or is_cold_season or is_winter or is_coded or unit == "k":
         usual = np.nanmedian(np.where(np.isin(values, _MISSING_MARKS), np.nan, values), keepdims=True)
         readings = " or ".join(f"{_converted(usual, one)[0]:.3g} °C" for one in (unit, *others))
         problem = f"column {column.label} states no unit, and its {usual[0]:g} may mean {readings}"

@@ -3,15 +3,15 @@
 import datetime
 import re
 from collections.abc import Sequence
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import BeforeValidator, field_validator
 
 from fleet_core.settings import Seconds, Settings
+from fleet_core.table_format import TableFormat
 
 ALL = "all"
-NO_COLUMN = "none"
-SERIES_KEYS = ("sheet", "column", "time", "where", "decimal", "max_gap_s")
+SERIES_KEYS = ("sheet", "column", "time", "where", "format", "max_gap_s")
 
 
 def _lowered(value: object) -> object:
@@ -37,7 +37,7 @@ class SeriesKeys(Settings):
     column: Label | None = None
     time: Label | None = None
     where: str | None = None
-    decimal: Annotated[Literal["point", "comma"], ANY_CASE] | None = None
+    format: TableFormat | None = None
     max_gap_s: Seconds | None = None
 
     @field_validator("where", mode="before")

@@ -4,35 +4,33 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from pathlib import Path
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 from thermofleet.inputs.tables.cells import kind_of, tidy
-from thermofleet.inputs.tables.sheet import MAX_CELLS, MAX_ROWS, Sheet, too_long
+from thermofleet.inputs.tables.table import MAX_CELLS, MAX_ROWS, Table
 
 _SAMPLE_LINES = 200
-_MARKS = ("\t", ";", "|", ",")
+_SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "spaces": "  ", "space": " "}
+_MARKS = "\t;|,"
 # Spaces part columns, but not a time from its AM or a heading from its unit.
 _SPACES = {"  ": re.compile(r"\s{2,}|\t"), " ": re.compile(r"\s+(?![\s(\[]|[AaPp][Mm]\b)")}
 _COMMENT_MARK = re.compile(r"^#\s+")
 
 
-def delimited_sheet(path: Path, text: str) -> Sheet:
-    sheet = Sheet(path)
-    if text.count("\n") > MAX_ROWS:
-        raise too_long(sheet)
-    sheet.separator = separator = _separator(text)
-    if text.count(separator) > MAX_CELLS and separator in _MARKS:
-        raise too_long(sheet)
+def delimited_sheet(blank: Table, text: str) -> Table:
+    separator = _SEPARATORS[blank.format.separator] if blank.format.separator else _separator(text)
+    if text.count("\n") > MAX_ROWS or (separator in _MARKS and text.count(separator) > MAX_CELLS):
+        raise blank.too_long()
+    sheet = replace(blank, separator=separator)
+    # A lone quote in a note would swallow the rows after it.
+    with suppress(csv.Error):
+        return sheet.filled(_split(text, separator, quoted=True))
     try:
-        try:
-            sheet.fill(_split(text, separator, quoted=True))
-        except csv.Error:
-            # A lone quote in a note would swallow the rows after it.
-            sheet.fill(_split(text, separator, quoted=False))
+        return sheet.filled(_split(text, separator, quoted=False))
     except csv.Error as error:
         raise sheet.refusal(f"it is not a table ({error}): save it as CSV") from error
-    return sheet
 
 
 def _split(text: str, separator: str, quoted: bool) -> Iterator[tuple[int, list[str]]]:

@@ -1,12 +1,12 @@
-"""Open a file as sheets, or name its format if that is one that is not read."""
+"""Open a file and choose its sheet, or name its format if that is one that is not read."""
 
 import re
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 from fleet_core.errors import BadInputError
 from thermofleet.inputs.tables.delimited import delimited_sheet
-from thermofleet.inputs.tables.sheet import Sheet
+from thermofleet.inputs.tables.table import Table
 from thermofleet.text import decode, read_bytes
 
 MAX_FILE_BYTES = 100_000_000
@@ -28,15 +28,50 @@ _NOT_READ = (
 )
 
 
-def read_sheets(path: Path, wanted: str | None = None) -> Iterator[tuple[Sheet, list[str]]]:
+def read_table(
+    blank: Table, sheet_name: str | None, find: Callable[[Table], Table | None], enough_rows: int, lack: str
+) -> Table:
+    """What `find` makes of the named sheet, or of the first in which it finds `enough_rows`.
+
+    Where the format gives the header's line, `find` gets a sheet that begins with it.
+    """
+    tables, unread = list[Table](), list[str]()
+    for sheet, unread in _sheets(blank, sheet_name):
+        if (table := find(_from_the_header(sheet))) is None:
+            continue
+        # A cover sheet may hold a few dates and figures too.
+        if len(table.rows) >= enough_rows or not tables or not unread:
+            tables.append(table)
+        if len(table.rows) >= enough_rows:
+            break
+    if not tables:
+        keys = f"the separator, encoding and header_line in {blank.section}.format"
+        raise BadInputError(f"{blank.title} has {lack}. If it is misread, check {keys}")
+    best = max(tables, key=lambda one: len(one.rows))
+    if others := [one.sheet for one in tables if one is not best] + unread:
+        best.warn(f"this is read. --{best.section}-sheet chooses another: {', '.join(map(repr, others))}")
+    return best
+
+
+def _sheets(blank: Table, wanted: str | None) -> Iterator[tuple[Table, list[str]]]:
     """Each sheet in turn, or the one `wanted`, with the names of those that follow. Text is one sheet."""
-    content = read_bytes(path, MAX_FILE_BYTES)
+    content = read_bytes(blank.path, MAX_FILE_BYTES)
     for beginning, name, remedy in _NOT_READ:
         if re.match(beginning, content[:400].removeprefix(b"\xef\xbb\xbf")):
-            raise BadInputError(f"{path.name} is {name}, which is not read: {remedy}")
+            raise BadInputError(f"{blank.title} is {name}, which is not read: {remedy}")
     if content.startswith(b"PK\x03\x04"):
         from thermofleet.inputs.tables.workbook import workbook_sheets
 
-        yield from workbook_sheets(path, content, wanted)
+        yield from workbook_sheets(blank, content, wanted)
+    elif wanted is not None:
+        raise blank.refusal(f"it is not a workbook: leave out --{blank.section}-sheet")
     else:
-        yield delimited_sheet(path, decode(content, path)), []
+        text = decode(content, blank.path, blank.format.encoding, f"{blank.section}.format.encoding")
+        yield delimited_sheet(blank, text), []
+
+
+def _from_the_header(sheet: Table) -> Table:
+    if not (line := sheet.format.header_line):
+        return sheet
+    top = sheet.lines.index(line) if line in sheet.lines else len(sheet.rows)
+    return replace(sheet.only(range(top, len(sheet.rows))), preamble=sheet.rows[:top])

@@ -1,19 +1,13 @@
 """Find the table in a sheet: below its titles, among its notes, and under its header."""
 
 import itertools
-import logging
 import re
 from collections import Counter
 from collections.abc import Iterable
-from pathlib import Path
+from dataclasses import replace
 
-from fleet_core.errors import BadInputError
 from thermofleet.inputs.tables.cells import Kind, kind_of, words
-from thermofleet.inputs.tables.formats import read_sheets
-from thermofleet.inputs.tables.sheet import Row, Sheet
-from thermofleet.inputs.tables.table import Column, Table, cell_at, shortened
-
-_log = logging.getLogger(__name__)
+from thermofleet.inputs.tables.table import Column, Row, Table, cell_at, shortened
 
 _SAMPLE_ROWS = 400
 _MAX_COLUMNS = 400
@@ -25,60 +19,34 @@ _DIGITS_ALIKE = str.maketrans("123456789", "000000000")
 _RULE = re.compile(r"[-=_:+* ]*")
 
 
-def read_table(path: Path, section: str, wanted_sheet: str | None, heading: str = "") -> Table:
-    """The table of the wanted sheet, or of the first that has one. `section` names the flags to advise."""
-    short: Table | None = None
-    flag = f"--{section}-sheet"
-    for sheet, later in read_sheets(path, wanted_sheet):
-        table = _find_table(sheet, section, wanted_sheet if sheet.name is None else None, heading)
-        if table is None:
-            continue
-        # A cover sheet may hold a few dates and figures too.
-        if len(table.rows) < 10 and later:
-            short = short or table
-            continue
-        if short is not None and len(short.rows) >= len(table.rows):
-            break
-        if others := [repr(name) for name in (short and short.sheet.name, *later) if name]:
-            _log.warning("%s is the one read. %s chooses another: %s", sheet.title, flag, ", ".join(others))
-        return table
-    if short is None:
-        raise BadInputError(f"{path.name} has no rows of numbers: name a table with a value in each row")
-    _log.warning("%s is the one read. %s chooses another", short.sheet.title, flag)
-    return short
-
-
-def _find_table(sheet: Sheet, section: str, wanted: str | None, heading: str) -> Table | None:
-    """Of several tables, the `wanted` one, or else the longest of those with such a `heading`."""
-    kinds = _column_kinds(sheet.rows)
-    if not kinds:
+def find_table(sheet: Table, heading: str = "") -> Table | None:
+    """Of several tables, the one under a given header, or else the longest of those with such a `heading`."""
+    if not (kinds := _column_kinds(sheet.rows[bool(sheet.format.header_line) :])):
         return None
     # The table's rows are known by a value in its key: the first column of times, or else of numbers.
     key = next((index for index, kind in kinds.items() if kind == "stamp"), min(kinds))
     blocks, strays = _blocks(sheet, key, kinds[key])
-    numbered = {str(number): block for number, block in enumerate(blocks, 1)}
-    choices = shortened([f"{number} (line {sheet.lines[block[0]]})" for number, block in numbered.items()])
-    if wanted is not None and wanted not in numbered:
-        raise sheet.refusal(f"it is not a workbook, so --{section}-sheet can only number a table: {choices}")
-    fitting = [
-        one for one in blocks if len(one) > 1 and re.search(heading, words(" ".join(sheet.rows[one[0] - 1])))
-    ]
-    places = numbered[wanted] if wanted else max(fitting or blocks, key=len)
-    if len(blocks) > 1:
+    places, *later = blocks.values()
+    if later and sheet.format.header_line is None:
+        fitting = [
+            one
+            for one in blocks.values()
+            if len(one) > 1 and re.search(heading, words(" ".join(sheet.rows[one[0] - 1])))
+        ]
+        places = max(fitting or blocks.values(), key=len)
+        others = shortened([str(line) for line, block in blocks.items() if block is not places])
+        remedy = f"For another, give --set {sheet.section}.format.header_line= one of {others}"
+        sheet.warn(f"of several tables, this is read. {remedy}", places[0])
+    if later:
         kinds = _column_kinds([sheet.rows[at] for at in places]) | {key: kinds[key]}
-        if wanted is None:
-            note = "of several tables, this is read" + f". --{section}-sheet chooses among {choices}" * (
-                not sheet.name
-            )
-            _log.warning("%s", sheet.refusal(note, sheet.lines[places[0]]))
     places = _checked_places(sheet, places, strays, key, kinds)
-    headings, above = _headings(sheet, places[0], key, kinds)
-    width = min(max(len(headings), len(sheet.rows[places[0]]), max(kinds) + 1), _MAX_COLUMNS)
+    header, above = _headings(sheet, places[0], key, kinds)
+    width = min(max(len(header), len(sheet.rows[places[0]]), max(kinds) + 1), _MAX_COLUMNS)
     columns = [
-        Column(at, cell_at(headings, at), kinds.get(at, "text"), cell_at(above, at)) for at in range(width)
+        Column(at, cell_at(header, at), kinds.get(at, "text"), cell_at(above, at)) for at in range(width)
     ]
-    rows, lines = [sheet.rows[at] for at in places], [sheet.lines[at] for at in places]
-    return Table(sheet, columns, rows, lines, headings, section, preamble=sheet.rows[: min(places[0], 100)])
+    preamble = (sheet.preamble + sheet.rows[: places[0]])[:100]
+    return replace(sheet.only(places), header=header, columns=columns, preamble=preamble)
 
 
 def _column_kinds(rows: list[Row]) -> dict[int, Kind]:
@@ -92,44 +60,39 @@ def _column_kinds(rows: list[Row]) -> dict[int, Kind]:
     return dict(sorted(kinds.items()))
 
 
-def _blocks(sheet: Sheet, key: int, kind: Kind) -> tuple[list[list[int]], list[int]]:
-    """The rows of each table, and the rows in none. A new table begins under a heading of time."""
-    blocks: list[list[int]] = [[]]
-    strays: list[int] = []
-    shapes: set[str] = set()
-    header: Row = ()
-    for place, row in enumerate(sheet.rows):
+def _blocks(sheet: Table, key: int, kind: Kind) -> tuple[dict[int, list[int]], list[int]]:
+    """The rows of each table by its header's line, and the rows in none. A heading of time begins one."""
+    block, strays, shapes = list[int](), list[int](), set[str]()
+    blocks, header = {0: block}, sheet.rows[0] if sheet.format.header_line else ()
+    for place, row in itertools.islice(enumerate(sheet.rows), bool(header), None):
         cell = cell_at(row, key)
         # A month of rows has only a few shapes, and telling a cell's kind is slow.
         if (shape := cell.translate(_DIGITS_ALIKE)) in shapes or kind_of(cell) == kind:
             shapes.add(shape)
-            blocks[-1].append(place)
-        elif row == header:
-            if _starts_afresh(sheet, blocks[-1], place, key):
-                blocks.append([])
-        elif _is_header(sheet, place, key):
+            block.append(place)
+        elif _starts_afresh(sheet, block, place, key) if row == header else _is_header(sheet, place, key):
             header = row
-            blocks.append([])
-        else:
+            block = blocks[sheet.lines[place]] = []
+        elif row != header:
             strays.append(place)
     # A few numbers above the first header are facts about the file.
-    if len(blocks[0]) < max(map(len, blocks)):
+    if sheet.format.header_line is None and len(blocks[0]) < max(map(len, blocks.values())):
         del blocks[0]
-    return [block for block in blocks if block], strays
+    return {line: block for line, block in blocks.items() if block}, strays
 
 
-def _is_header(sheet: Sheet, place: int, key: int) -> bool:
+def _is_header(sheet: Table, place: int, key: int) -> bool:
     row = sheet.rows[place]
     headings = row[:3] if _follows_empty_line(sheet, place) and kind_of(row[0]) == "text" else ()
     names_time = any(_TIME_HEADING.fullmatch(words(cell)) for cell in (cell_at(row, key), *headings))
     return names_time and sum(map(bool, row)) > 1
 
 
-def _follows_empty_line(sheet: Sheet, place: int) -> bool:
+def _follows_empty_line(sheet: Table, place: int) -> bool:
     return sheet.lines[place] > sheet.lines[place - 1] + 1
 
 
-def _starts_afresh(sheet: Sheet, block: list[int], place: int, key: int) -> bool:
+def _starts_afresh(sheet: Table, block: list[int], place: int, key: int) -> bool:
     """Whether a repeated header begins a table of its own, and not the next page of the one above."""
     if not block or place + 1 == len(sheet.rows) or not _follows_empty_line(sheet, place):
         return False
@@ -139,20 +102,21 @@ def _starts_afresh(sheet: Sheet, block: list[int], place: int, key: int) -> bool
 
 
 def _checked_places(
-    sheet: Sheet, places: list[int], strays: list[int], key: int, kinds: dict[int, Kind]
+    sheet: Table, places: list[int], strays: list[int], key: int, kinds: dict[int, Kind]
 ) -> list[int]:
     """Refuse a row of the table whose key is spoilt, which would otherwise be dropped as a note."""
     broken = [at for at in strays if at > places[0] and _is_broken(sheet.rows[at], key, kinds)]
-    if inside := [at for at in broken if at < places[-1] and sheet.rows[at] != sheet.rows[places[0] - 1]]:
-        if len(kinds) == 1:
-            # Bare values: reading the column names the line, or finds a gap there.
-            return sorted(places + inside)
-        raise _bad_key(sheet, inside[0], key, kinds)
-    for edge in (places[0] - 1, places[-1] + 1):
-        if edge in strays and _is_mistyped(sheet.rows[edge], key, kinds):
-            raise _bad_key(sheet, edge, key, kinds)
+    inside = [at for at in broken if at < places[-1] and sheet.rows[at] != sheet.rows[places[0] - 1]]
+    if inside and len(kinds) == 1:
+        # Bare values: reading the column names the line, or finds a gap there.
+        return sorted(places + inside)
+    edges = [at for at in (places[0] - 1, places[-1] + 1) if at in strays]
+    if bad := inside or [at for at in edges if _is_mistyped(sheet.rows[at], key, kinds)]:
+        cell, wanted = cell_at(sheet.rows[bad[0]], key), "a time" if kinds[key] == "stamp" else "a number"
+        problem = f"{cell[:40]!r} in column {key + 1} is not {wanted}"
+        raise sheet.refusal(f"{problem}: correct or delete the row", bad[0])
     if len(kinds) > 1 and places[-1] + 1 in broken:
-        _log.warning("%s", sheet.refusal("the table ends before this line", sheet.lines[places[-1] + 1]))
+        sheet.warn("the table ends before this line", places[-1] + 1)
     return places
 
 
@@ -176,27 +140,19 @@ def _is_mistyped(row: Row, key: int, kinds: dict[int, Kind]) -> bool:
     return mostly_digits and all(rest)
 
 
-def _bad_key(sheet: Sheet, place: int, key: int, kinds: dict[int, Kind]) -> BadInputError:
-    wanted = "a time" if kinds[key] == "stamp" else "a number"
-    cell = cell_at(sheet.rows[place], key)[:40]
-    return sheet.refusal(
-        f"{cell!r} in column {key + 1} is not {wanted}: correct or delete the row", sheet.lines[place]
-    )
-
-
-def _headings(sheet: Sheet, first: int, key: int, indices: Iterable[int]) -> tuple[Row, Row]:
+def _headings(sheet: Table, first: int, key: int, indices: Iterable[int]) -> tuple[Row, Row]:
     """The header, joined with any row of units under it, and the row above the header."""
-    over = [row for row in sheet.rows[max(first - 5, 0) : first] if not all(map(_RULE.fullmatch, row))]
+    if (line := sheet.format.header_line) == 0:
+        return (), ()
+    over = sheet.rows[0 if line else max(first - 5, 0) : first]
+    over = [row for row in over if not all(map(_RULE.fullmatch, row))]
     others = [index for index in indices if index != key]
     # A note between the header and the data fills one cell only.
     over = [row for row in over if any(cell_at(row, index) for index in others)] or over
-    header, above = [*reversed(over), (), ()][:2]
-    for row in reversed(over[-3:-1]):
-        if _lies_under(header, row, key, others):
-            stack = itertools.zip_longest(*over[over.index(row) :], fillvalue="")
-            header, above = tuple(map(" ".join, stack)), ()
-            break
-    return tuple(" ".join(cell.lstrip("#").split()) for cell in header), above
+    higher = over[:1] if line else [row for row in over[-3:-1] if _lies_under(over[-1], row, key, others)]
+    stack = itertools.zip_longest(*over[over.index(higher[-1]) if higher else -1 :], fillvalue="")
+    header = tuple(" ".join(" ".join(cells).lstrip("#").split()) for cells in stack)
+    return header, () if higher or len(over) < 2 else over[-2]
 
 
 def _lies_under(lowest: Row, header: Row, key: int, others: list[int]) -> bool:

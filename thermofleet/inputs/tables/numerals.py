@@ -18,19 +18,12 @@ _WELL_FORMED = {
 }
 
 
-class UnreadableNumberError(ValueError):
-    """A cell is neither a number nor a mark for a missing value."""
-
-    def __init__(self, cell: str, row: int) -> None:
-        super().__init__(cell)
-        self.cell, self.row = cell, row
-
-
 def parse_numbers(
     cells: Sequence[str], nearby: Iterable[str] = (), separator: str | None = ",", mark: str | None = None
 ) -> tuple[Floats, int | None]:
-    """The values, with NaN where missing, and the row of one that could be read in two ways.
+    """The values, and the row of one that could be read in two ways.
 
+    A missing value is NaN, and a cell that is no number is infinite.
     Without a given decimal `mark`, the column itself shows it. Failing that, the cells `nearby` do.
     """
     mark, doubt = mark or _decimal_mark(cells), None
@@ -43,7 +36,7 @@ def parse_numbers(
         mark = "," if has_comma and separator == ";" else "."
         if not has_comma and separator != ";":
             doubt = None
-    return np.array([_number(cell, mark, row) for row, cell in enumerate(cells)], dtype=np.float64), doubt
+    return np.array([_number(cell, mark) for cell in cells], dtype=np.float64), doubt
 
 
 def _digits(cell: str) -> str:
@@ -60,7 +53,7 @@ def _decimal_mark(cells: Iterable[str]) -> str | None:
     return None
 
 
-def _number(cell: str, mark: str, row: int) -> float:
+def _number(cell: str, mark: str) -> float:
     if mark == "." and "_" not in cell:
         with suppress(ValueError):
             if math.isfinite(value := float(cell)):
@@ -70,11 +63,10 @@ def _number(cell: str, mark: str, row: int) -> float:
     number = NUMBER.fullmatch(cell) if len(cell) <= LONGEST_VALUE else None
     # A cell that only the other mark can explain, as in a column that is half retyped, is still plain.
     marks = [one for one in (mark, ".", ",") if number and _WELL_FORMED[one].fullmatch(number["digits"])]
-    if number and marks:
-        whole, _, fraction = number["digits"].partition(marks[0])
-        value = float(f"0{re.sub(r'[^0-9]', '', whole)}.{fraction}{number['exponent'] or ''}")
-        if number["before"] in ("-", "(") or number["after"] == "-":
-            value = -value
-        if math.isfinite(value):
-            return value / 100 if number["unit"] == "%" else value
-    raise UnreadableNumberError(cell, row)
+    if not (number and marks):
+        return math.inf
+    whole, _, fraction = number["digits"].partition(marks[0])
+    value = float(f"0{re.sub(r'[^0-9]', '', whole)}.{fraction}{number['exponent'] or ''}")
+    if number["before"] in ("-", "(") or number["after"] == "-":
+        value = -value
+    return value / 100 if number["unit"] == "%" else value

@@ -47,8 +47,8 @@ class Stamps:
         return self.wall_s() - (0.0 if self.utc_offset_s is None else self.utc_offset_s)
 
 
-def parse_stamps(texts: Sequence[str], order: DateOrder | None = None) -> dict[DateOrder | None, Stamps]:
-    """One reading under None, or one for each order of day and month where both give real dates."""
+def parse_stamps(texts: Sequence[str], order: DateOrder | None = None) -> list[Stamps]:
+    """One reading, or two where either order of day and month gives real dates: month first, then day."""
     numbered: dict[str, int] = {}
     date_at: dict[str, int] = {}
     seconds_at: dict[str, float] = {}
@@ -67,22 +67,17 @@ def parse_stamps(texts: Sequence[str], order: DateOrder | None = None) -> dict[D
             seconds[row], offsets_s[row] = _seconds(clock, bool(date), row), _offset_s(clock["offset"])
             if clock.string == text and clock[0] == back and back[2::3] == "::":
                 date_at[front], seconds_at[back] = numbered[date], seconds.item(row)
-    offsets = (
-        offsets_s
-        if re.search(r"(?i)\d ?(z|utc|gmt)$|:\d\d\S* ?[-+]\d\d", texts[0]) or offsets_s.any()
-        else None
-    )
+    has_offsets = re.search(r"(?i)\d ?(z|utc|gmt)$|:\d\d\S* ?[-+]\d\d", texts[0]) or offsets_s.any()
+    offsets = offsets_s if has_offsets else None
     if list(numbered) == [""]:
         midnights = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -DAY_S / 2)
-        return {None: Stamps(None, seconds + midnights * DAY_S, offsets)}
+        return [Stamps(None, seconds + midnights * DAY_S, offsets)]
     orders: tuple[DateOrder, ...] = ("mdy", "dmy") if order is None else (order,)
-    days = {one: _days(list(numbered), one)[which] for one in orders}
-    whole = {one: read for one, read in days.items() if not np.isnat(read).any()}
-    if not whole:
-        raise UnreadableTimeError(max(int(np.isnat(read).argmax()) for read in days.values()))
-    if len(whole) == 1 or np.array_equal(whole["mdy"], whole["dmy"]):
-        return {None: Stamps(next(iter(whole.values())), seconds, offsets)}
-    return {one: Stamps(read, seconds, offsets) for one, read in whole.items()}
+    days = [_days(list(numbered), one)[which] for one in orders]
+    if not (whole := [read for read in days if not np.isnat(read).any()]):
+        raise UnreadableTimeError(max(int(np.isnat(read).argmax()) for read in days))
+    distinct = whole[:1] if np.array_equal(whole[0], whole[-1]) else whole
+    return [Stamps(read, seconds, offsets) for read in distinct]
 
 
 def _seconds(clock: re.Match[str], dated: bool, row: int) -> float:

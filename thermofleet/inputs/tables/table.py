@@ -2,20 +2,26 @@
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Self
 
 import numpy as np
 
 from fleet_core.arrays import Bools, Floats
 from fleet_core.errors import BadInputError
-from thermofleet.inputs.tables.cells import NUMBER, Kind, kind_of, words
-from thermofleet.inputs.tables.numerals import UnreadableNumberError, parse_numbers
-from thermofleet.inputs.tables.sheet import Row, Sheet
+from fleet_core.table_format import TableFormat
+from thermofleet.inputs.tables.cells import NUMBER, Kind, kind_of, tidy, words
+from thermofleet.inputs.tables.numerals import parse_numbers
 
 _log = logging.getLogger(__name__)
 
+Row = tuple[str, ...]
+
+MAX_ROWS = 2_000_000
+MAX_CELLS = 20_000_000
+NO_COLUMN = "none"
 _NEARBY_ROWS = 400
 _DIGIT = re.compile(r"\d(?!!)")
 """But not that of #DIV/0!, which is a word."""
@@ -36,37 +42,43 @@ class Column:
         return repr(self.heading[:60]) if self.heading else str(self.index + 1)
 
 
-@dataclass
+@dataclass(frozen=True)
 class Table:
-    """The rows of data in a sheet, each with its line in the file."""
+    """Rows of text cells, each with its line in the file. A whole sheet has no header or columns yet."""
 
-    sheet: Sheet
-    columns: list[Column]
-    rows: list[Row]
-    lines: list[int]
-    header: Row
+    path: Path
     section: str
     """The scenario's section that names the file. Messages advise its flags."""
-    decimal: str | None = None
-    """The decimal mark, "point" or "comma", where the user gave it."""
+    format: TableFormat
+    sheet: str | None = None
+    separator: str | None = None
+    rows: list[Row] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+    header: Row = ()
+    columns: list[Column] = field(default_factory=list)
     preamble: list[Row] = field(default_factory=list)
     """The rows above the data."""
 
-    def __post_init__(self) -> None:
-        """Refuse 0,25 in a file that is parted by commas, which would otherwise be read as 0."""
-        width = max((index + 1 for index, heading in enumerate(self.header) if heading), default=0)
-        if self.sheet.separator != "," or width < 2:
-            return
-        for place, row in enumerate(self.rows):
-            if len(row) > width and row[width].isdigit() and row[width - 1].lstrip("-").isdigit():
-                problem = (
-                    f"{row[width - 1]},{row[width]} runs past the header, as if a comma had split a number"
-                )
-                raise self.refusal(f"{problem}: write decimals with a point, or part columns with ;", place)
+    @property
+    def title(self) -> str:
+        return self.path.name if self.sheet is None else f"{self.path.name}, sheet {self.sheet!r}"
 
     @property
     def numeric(self) -> list[Column]:
         return [column for column in self.columns if column.kind == "number"]
+
+    def filled(self, numbered_rows: Iterable[tuple[int, Iterable[str]]]) -> Self:
+        """With those of these rows that are not empty."""
+        rows, lines, cells = [], [], 0
+        for line, raw in numbered_rows:
+            row = tuple(map(tidy, raw))
+            cells += len(row)
+            if line > MAX_ROWS or cells > MAX_CELLS:
+                raise self.too_long()
+            if any(row):
+                rows.append(row)
+                lines.append(line)
+        return replace(self, rows=rows, lines=lines)
 
     def only(self, rows: Sequence[int]) -> Self:
         return replace(self, rows=[self.rows[at] for at in rows], lines=[self.lines[at] for at in rows])
@@ -75,7 +87,23 @@ class Table:
         return [cell_at(row, column.index) for row in self.rows[:most]]
 
     def refusal(self, problem: str, row: int | None = None) -> BadInputError:
-        return self.sheet.refusal(problem, None if row is None else self.lines[row])
+        return BadInputError(f"{self.title}{'' if row is None else f', line {self.lines[row]}'}: {problem}")
+
+    def warn(self, problem: str, row: int | None = None) -> None:
+        _log.warning("%s", self.refusal(problem, row))
+
+    def too_long(self) -> BadInputError:
+        return self.refusal(f"it is past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells: shorten it")
+
+    def check_commas(self) -> None:
+        """Refuse 0,25 in a file that is parted by commas, which would otherwise be read as 0."""
+        width = max((index + 1 for index, heading in enumerate(self.header) if heading), default=0)
+        if self.separator != "," or width < 2:
+            return
+        for place, row in enumerate(self.rows):
+            if len(row) > width and row[width].isdigit() and row[width - 1].lstrip("-").isdigit():
+                problem = f"{row[width - 1]},{row[width]} runs past the header, as if a comma split a number"
+                raise self.refusal(f"{problem}: write decimals with a point, or part columns with ;", place)
 
     def described(self, column: Column) -> str:
         """The heading's words, and any unit that is written after the values."""
@@ -89,24 +117,30 @@ class Table:
     def numbers(self, column: Column, *, gaps_allowed: bool | None = None) -> Floats:
         """NaN where a value is missing. `gaps_allowed` is None for a column that no flag can bridge."""
         nearby = [cell for row in self.rows[:_NEARBY_ROWS] for cell in row]
-        mark = {"point": ".", "comma": ",", None: None}[self.decimal]
+        mark = {"point": ".", "comma": ",", None: None}[self.format.decimal]
         cells = self.cells(column)
         if gaps_allowed:
             cells = [cell if _DIGIT.search(cell) else "" for cell in cells]
-        try:
-            values, doubt = parse_numbers(cells, nearby, self.sheet.separator, mark)
-        except UnreadableNumberError as error:
-            problem = f"{error.cell[:40]!r} in column {column.label} is not a number: correct it"
-            if gaps_allowed is False and not _DIGIT.search(error.cell):
+        values, doubt = parse_numbers(cells, nearby, self.separator, mark)
+        if (row := first_where(np.isinf(values))) is not None:
+            problem = f"{cells[row][:40]!r} in column {column.label} is not a number: correct it"
+            if gaps_allowed is False and not _DIGIT.search(cells[row]):
                 problem += f", or count words as gaps and bridge them, as with --{self.section}-gap 1h"
-            raise self.refusal(problem, error.row) from None
+            raise self.refusal(problem, row)
         if doubt is not None:
             was_decimal = abs(values[doubt]) < 1000
             other = "point" if ("," in cells[doubt]) == was_decimal else "comma"
-            problem = f"{cells[doubt]} is read as {values[doubt]:g}"
-            remedy = f"If that is wrong, add --set {self.section}.decimal={other}"
-            _log.warning("%s", self.refusal(f"{problem}. {remedy}", doubt))
+            remedy = f"If that is wrong, add --set {self.section}.format.decimal={other}"
+            self.warn(f"{cells[doubt]} is read as {values[doubt]:g}. {remedy}", doubt)
         return values
+
+    def choose(self, what: str, flag: str, wanted: str | None, likely: Sequence[Column]) -> Column | None:
+        """The column that the user named with `flag`, or else the only likely one, if any."""
+        if wanted is not None:
+            return None if wanted.lower() == NO_COLUMN else self.named(wanted, flag, self.numeric)
+        if len(likely) > 1:
+            raise self.refusal(f"more than one column may be {what}: give {flag} one of {listed(likely)}", 0)
+        return likely[0] if likely else None
 
     def named(self, wanted: str, flag: str, among: Sequence[Column]) -> Column:
         """The column with this heading, or else at this place, counted from 1."""
@@ -146,7 +180,7 @@ class Table:
                 for value in (after.strip(), cell_at(names, index + 1), *under[:2]):
                     if kind_of(value) == "number":
                         nearby = (one for row in self.preamble for one in row)
-                        return parse_numbers([value], nearby, self.sheet.separator)[0]
+                        return parse_numbers([value], nearby, self.separator)[0]
         return None
 
 

@@ -1,6 +1,5 @@
 """Find the columns of a table that tell the time, and read them."""
 
-import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -19,8 +18,6 @@ from thermofleet.inputs.tables.stamps import (
     parse_stamps,
 )
 from thermofleet.inputs.tables.table import Column, Table, cell_at, first_where
-
-_log = logging.getLogger(__name__)
 
 _PARTS = {
     "year": r"year|yr|yyyy|yy",
@@ -75,7 +72,7 @@ class TimeColumns:
     def text(self, row: int) -> str:
         return " ".join(cell_at(self.table.rows[row], column.index) for column in self.parts.values())
 
-    def read(self, order: DateOrder | None = None) -> dict[DateOrder | None, Stamps]:
+    def read(self, order: DateOrder | None = None) -> list[Stamps]:
         """As `parse_stamps`. Empty where the column counts in no known unit."""
         if "count" in self.parts:
             return self._read_count(self.parts["count"])
@@ -88,15 +85,13 @@ class TimeColumns:
             raise self.table.refusal(problem, error.row) from None
         if self.utc is None and not re.search(_UTC, headings):
             return readings
-        utc = next(iter((readings if self.utc is None else self.utc.read()).values()))
+        utc = readings[0] if self.utc is None else self.utc.read()[0]
         # The times of day suffice, so the order of day and month does not matter.
-        offset_s = (next(iter(readings.values())).seconds - utc.steady_s() + DAY_S / 2) % DAY_S - DAY_S / 2
+        offset_s = (readings[0].seconds - utc.steady_s() + DAY_S / 2) % DAY_S - DAY_S / 2
         if self.utc is not None and np.ptp(offset_s) > 2 * 3600:
-            _log.warning(
-                "%s", self.table.refusal(f"column {self.utc.label} tells other times, and is not used")
-            )
+            self.table.warn(f"column {self.utc.label} tells other times, and is not used")
             return readings
-        return {order: replace(one, utc_offset_s=offset_s) for order, one in readings.items()}
+        return [replace(one, utc_offset_s=offset_s) for one in readings]
 
     def _texts(self) -> list[str]:
         cells = {name: self.table.cells(column) for name, column in self.parts.items()}
@@ -117,27 +112,27 @@ class TimeColumns:
         dates = (_undone_serial(date.removesuffix(" 00:00:00")) for date in cells.get("date", blank))
         return [f"{date} {clock or '?'}".strip() for date, clock in zip(dates, cells["clock"], strict=True)]
 
-    def _read_count(self, column: Column) -> dict[DateOrder | None, Stamps]:
+    def _read_count(self, column: Column) -> list[Stamps]:
         counts = self.table.numbers(column)
         if (row := first_where(~(np.abs(counts) < 1e14))) is not None:
             raise self.table.refusal(f"column {column.label} has no usable time here: correct the row", row)
         first, step, unit_s = counts[0], _step(counts), _unit_s(self.table.described(column))
         if first >= 1e11:
-            return {None: dated(counts / 1000, np.zeros(1))}
+            return [dated(counts / 1000, np.zeros(1))]
         if first >= 5e8 and unit_s in (None, 1.0):
-            return {None: dated(counts, np.zeros(1))}
+            return [dated(counts, np.zeros(1))]
         if unit_s is not None:
             seconds = counts * unit_s
             if unit_s == 3600 and counts.max() <= 24:
                 seconds += DAY_S * np.cumsum(np.diff(counts, prepend=first) < -12)
-            return {None: Stamps(None, seconds)}
+            return [Stamps(None, seconds)]
         # A spreadsheet that has lost its format shows times as days and fractions of a day.
         if 20_000 < first < 80_000 and 0 < step <= 0.25:
-            return {None: dated(np.round((counts - _SPREADSHEET_DAYS_TO_1970) * DAY_S, 1))}
+            return [dated(np.round((counts - _SPREADSHEET_DAYS_TO_1970) * DAY_S, 1))]
         if 0 <= first < 1 and 0 < step < 0.001:
             counts = counts + np.cumsum(np.diff(counts, prepend=first) < -0.5)
-            return {None: Stamps(None, np.round(counts * DAY_S, 1))}
-        return {}
+            return [Stamps(None, np.round(counts * DAY_S, 1))]
+        return []
 
 
 def find_times(table: Table) -> TimeColumns | None:

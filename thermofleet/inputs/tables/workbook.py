@@ -6,42 +6,35 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import openpyxl
 
 from fleet_core.errors import BadInputError
 from thermofleet.inputs.tables.cells import words
-from thermofleet.inputs.tables.sheet import Sheet
+from thermofleet.inputs.tables.table import Table
 
 MAX_UNPACKED_BYTES = 300_000_000
 
 
-def workbook_sheets(path: Path, content: bytes, wanted: str | None) -> Iterator[tuple[Sheet, list[str]]]:
-    with _blaming_the_file(path):
-        if (
-            sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
-            > MAX_UNPACKED_BYTES
-        ):
-            raise BadInputError(
-                f"{path} unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e6:g} MB: "
-                "save the sheet that you need as a file of its own"
-            )
+def workbook_sheets(blank: Table, content: bytes, wanted: str | None) -> Iterator[tuple[Table, list[str]]]:
+    with _blaming_the_file(blank.path):
+        parts = zipfile.ZipFile(io.BytesIO(content)).infolist()
+        if sum(part.file_size for part in parts) > MAX_UNPACKED_BYTES:
+            problem = f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e6:g} MB"
+            raise blank.refusal(f"{problem}: save the sheet that you need as a file of its own")
         # A formula gives the value that the spreadsheet last saved for it.
         workbook = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    names = [page.title for page in workbook.worksheets]
-    if wanted is None:
-        names = [page.title for page in workbook.worksheets if page.sheet_state == "visible"]
-    else:
-        names = [_named(path, names, wanted)]
+    names = [page.title for page in workbook.worksheets if page.sheet_state == "visible"]
+    if wanted is not None:
+        names = [_named(blank.path, [page.title for page in workbook.worksheets], wanted)]
     for place, name in enumerate(names):
-        sheet, page = Sheet(path, name), workbook[name]
-        with _blaming_the_file(path):
+        with _blaming_the_file(blank.path):
             # Many programs write a wrong size, and openpyxl would believe it.
-            page.reset_dimensions()
-            sheet.fill(
-                (line, map(_text, row)) for line, row in enumerate(page.iter_rows(values_only=True), 1)
-            )
+            workbook[name].reset_dimensions()
+            rows = (map(_text, row) for row in workbook[name].iter_rows(values_only=True))
+            sheet = replace(blank, sheet=name).filled(enumerate(rows, 1))
         yield sheet, names[place + 1 :]
 
 
