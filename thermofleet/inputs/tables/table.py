@@ -4,6 +4,7 @@ import logging
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 from typing import Self
 
@@ -178,9 +179,9 @@ class Table:
                     )
                 ]
                 for value in (after.strip(), cell_at(names, index + 1), *under[:2]):
-                    if kind_of(value) == "number":
-                        nearby = (one for row in self.preamble for one in row)
-                        return parse_numbers([value], nearby, self.separator)[0]
+                    numbers, _ = parse_numbers([value], chain(*self.preamble), self.separator)
+                    if kind_of(value) == "number" and np.isfinite(numbers[0]):
+                        return numbers
         return None
 
 
