@@ -37,11 +37,11 @@ def open_series(
             raise table.refusal(f"{problem}: give {flag} one of {_values(cells) or 'the others'}")
         table = table.only(rows)
     times = find_times(table) if keys.time is None else named_times(table, keys.time)
-    if keys.where != ALL and (column := _parting_column(table, times)):
-        cells = table.cells(column)
-        first = f"{column.heading or column.index + 1}={next(filter(None, cells))}"
+    if keys.where != ALL and (parting := _parting_column(table, times)):
+        cells = table.cells(parting)
+        first = f"{parting.heading or parting.index + 1}={next(filter(None, cells))}"
         raise table.refusal(
-            f"it holds several series, which column {column.label} tells apart: {_values(cells)}. "
+            f"it holds several series, which column {parting.label} tells apart: {_values(cells)}. "
             f"Choose one, as in {flag} {shlex.quote(','.join(filter(None, (keys.where, first))))}"
         )
     return table, times
