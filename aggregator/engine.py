@@ -14,7 +14,7 @@ from aggregator.controller import Controller, Decision, View
 from aggregator.read_only import TableWindow, read_only
 from aggregator.settings import ControllerSettings
 from aggregator.state_estimate import StateEstimate
-from fleet_core.arrays import Bools, Floats
+from fleet_core.arrays import Bools, Floats, constant
 from fleet_core.errors import RunFailedError
 from fleet_core.loads.parameters import Parameters
 from fleet_core.stateful import Stateful
@@ -23,7 +23,7 @@ from fleet_wire.faults.model import Fault, in_outage
 from fleet_wire.protocol.tables import Commands, Reports
 from fleet_wire.protocol.tally import Tally
 
-_NO_COMMANDS = Commands.from_rows([])
+_NO_COMMANDS, _NO_REPORTS = Commands.from_rows([]), Reports.from_rows([])
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class RoundEngine(Stateful):
         self.estimate = StateEstimate(round_s, settings.write_off_s, lockout_s)
         self.settings, self.seed, self.round_s, self._lockout_s = settings, seed, round_s, lockout_s
         self._channel = Channel("commands", Commands.from_rows([]), seed, round_s)
-        self._arrivals = Reports.from_rows([])
+        self._arrivals = _NO_REPORTS
         self._last_setpoint_kw: float | None = None
         self._believed_kw = 0.0
         self._loads_window, self._reports_window = TableWindow[Parameters](), TableWindow[Reports]()
@@ -115,10 +115,12 @@ class RoundEngine(Stateful):
     def apply(self, now: Conditions, decision: Decision | None) -> Opening:
         """Turn a checked decision into commands. Call it once a round, so that delayed ones come out."""
         decision = decision if self.steers(now) else None
+        # No view shows the last round's arrivals any more, and a large fleet's take much memory.
+        self._arrivals, self._arrivals_window = _NO_REPORTS, TableWindow()
         commands = _NO_COMMANDS
         if decision is not None:
             loads = np.arange(len(decision.on)) if decision.send is None else decision.send.nonzero()[0]
-            commands = Commands(loads, np.full(len(loads), now.round), decision.on[loads])
+            commands = Commands(loads, constant(now.round, len(loads)), decision.on[loads])
         sent = self._channel.send(now.round, commands, self.estimate.roster, now.faults)
         relaxed = None if decision is None or decision.relaxed is None else decision.relaxed.copy()
         return Opening(sent, relaxed)

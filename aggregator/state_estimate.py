@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fleet_core.arrays import Bools, Floats, Ints
+from fleet_core.arrays import Bools, Floats, Ints, compacted
 from fleet_core.loads.parameters import Parameters
 from fleet_core.stateful import Stateful
 from fleet_wire.protocol.tables import Reports, Roster
@@ -35,7 +35,7 @@ class StateEstimate(Stateful):
         self.roster = Roster.join([self.roster, roster])
         self.parameters = Parameters.join([self.parameters, parameters.with_lockout(self.lockout_s)])
         self.newest = Reports.join([self.newest, blank])
-        self._joined_round = np.concatenate([self._joined_round, np.full(count, round_number)])
+        self._joined_round = compacted(np.concatenate([self._joined_round, np.full(count, round_number)]))
 
     def revise(self, revisions: Mapping[int, Parameters]) -> None:
         """Take new parameters, each for the loads from a position on. The old arrays stay as they were."""

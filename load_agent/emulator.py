@@ -98,8 +98,11 @@ class Emulator:
         down = rebooting(faults, roster, self._seed, round_number, self._round_s) if faults else None
         down = down if down is not None and down.any() else None
         outcome = self.loads.step(round_number, weather, wish, commanded, down)
+        # First, so that its scratch arrays are gone before the reports take their memory.
+        reading = self._reading(outcome, heard)
         reports = self._channel.send(round_number, self._reports(outcome, down), roster, faults)
-        return EmulatedRound(reports, self._reading(outcome, heard, reports.tally), outcome.state)
+        reading.reports = reports.tally
+        return EmulatedRound(reports, reading, outcome.state)
 
     def _take_commands(
         self, round_number: int, arrivals: Commands
@@ -144,7 +147,7 @@ class Emulator:
         )
         return reports if down is None else reports.take(~down)
 
-    def _reading(self, outcome: Outcome, commands: Tally, reports: Tally) -> Reading:
+    def _reading(self, outcome: Outcome, commands: Tally) -> Reading:
         parameters, first, temp_c = self._population.parameters, self._population.first, outcome.comfort_c
         offset_micro_c, each_nw = micro_c(temp_c - parameters.desired_c), nanowatts(outcome.power_kw)
         power_nw = [0] * len(Kind)
@@ -167,5 +170,5 @@ class Emulator:
             discomfort_micro_c=total_micro_c(outcome.discomfort_c),
             traced_temp_c=dict(zip(self._traced, traced_c, strict=True)),
             commands=commands,
-            reports=reports,
+            reports=Tally(),
         )

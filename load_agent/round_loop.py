@@ -141,6 +141,7 @@ class HostRoundLoop:
     async def _run(self, round_number: int, weather: Weather, corrupted: int = 0) -> None:
         self._devices.horizon = max(self._devices.horizon, round_number + _ROUNDS_AHEAD)
         arrivals, invalid = self._devices.inbox.take(round_number, corrupted)
+        self._last_reports = None
         done = self._emulator.step(round_number, weather, self._faults, arrivals, invalid)
         payload = Metered(
             session=self._session,

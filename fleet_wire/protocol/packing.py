@@ -66,12 +66,12 @@ class Layout:
     def _in_columns(self, batch: Batch) -> Iterator[tuple[int, bytes]]:
         """A message for each hub and round."""
         if (batch.load[1:] >= batch.load[:-1]).all() and (batch.round == batch.round[0]).all():
-            starts = np.unique(batch.load.searchsorted(self.firsts))
+            starts = batch.load.searchsorted(self.firsts)
         else:
             group = self._devices_of(batch.load) << 32 | batch.round
             order = np.argsort(group, kind="stable")
             batch, starts = batch.take(order), np.flatnonzero(np.diff(group[order], prepend=-1))
-        starts = starts[starts < len(batch)]
+        starts = starts[np.diff(starts, append=len(batch)) > 0]
         devices, edges = self._devices_of(batch.load[starts]).tolist(), [*starts.tolist(), len(batch)]
         for device, (start, stop) in zip(devices, pairwise(edges), strict=True):
             rows = batch.take(slice(start, stop))

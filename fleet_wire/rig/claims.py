@@ -21,7 +21,7 @@ class Claimant:
         self.state(link)
         timeout = IdleTimeout(listen_s)
         while not timeout.has_expired():
-            await self._links.pause(0.05)
+            await self._links.pause(min(listen_s / 2, 0.01))
         self._claim.settled = True
 
     def state(self, link: Link) -> None:

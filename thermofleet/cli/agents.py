@@ -5,7 +5,8 @@ import os
 import re
 import socket
 import threading
-from typing import Annotated
+from importlib import import_module
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -13,7 +14,12 @@ from fleet_core.errors import BadInputError
 from thermofleet.cli.network_flags import DEFAULT_URL, BrokerUrl, LoginFlags, Wait, parse_wait_s
 from thermofleet.cli.scenario_flags import ScenarioFlags
 
+if TYPE_CHECKING:
+    from thermofleet.scenario.model import Scenario
+
 _CLAIM_S = 0.2
+# Enough to meet a rival that has started at the same moment.
+_LEAST_CLAIM_S = 0.02
 
 
 def agents(
@@ -46,10 +52,21 @@ def agents(
       thermofleet agents my.toml --slice auto --broker mqtt://broker.example:1883
     """
     from fleet_wire.mqtt.waiting import run_loop
-    from load_agent.host import HostOrders, host_agents
-    from load_agent.population import connection_count
+    from fleet_wire.rig.roll_call import RollCall, calling_the_roll
 
-    access, scenario = login.access(broker), flags.load()
+    async def load_while_rivals_answer() -> tuple["Scenario", RollCall]:
+        async with calling_the_roll(access) as call:
+            import_module("load_agent.host")
+            return flags.load(), call
+
+    access = login.access(broker)
+    scenario, call = (
+        (flags.load(), RollCall()) if child or share == "auto" else run_loop(load_while_rivals_answer)
+    )
+
+    from load_agent.host import HostOrders, host_agents
+    from load_agent.population import connection_count, slice_of
+
     fleet, table = scenario.fleet, None
     if fleet.file is not None:
         # Importing the readers of files would slow the start of every other host.
@@ -58,9 +75,10 @@ def agents(
         fleet, table = resolve_fleet(scenario)
     own = _parse_slice(share, connection_count(fleet))
     name = (name or socket.gethostname()).encode(errors="replace").decode()[:256]
-    orders = HostOrders(
-        fleet, scenario.run.seed, table, own, name, parse_wait_s(wait), 0 if child else _CLAIM_S
-    )
+    # Reading a fleet file may have taken so long that the roll call is out of date.
+    quiet_s = call.quiet_s(slice_of(fleet, *own)) if own and table is None else 0.0
+    claim_s = 0.0 if child else max(_CLAIM_S - quiet_s, _LEAST_CLAIM_S)
+    orders = HostOrders(fleet, scenario.run.seed, table, own, name, parse_wait_s(wait), claim_s)
     # Only after the imports: on Windows, loading numpy can hang while a thread waits on a piped stdin.
     if child:
         threading.Thread(target=_exit_with_parent, daemon=True).start()

@@ -37,7 +37,7 @@ def warn_of_reach(
     """Log a line for each request that `scale` times these loads are far from able to meet."""
     weathers_c = np.linspace(ambient_c.min(), ambient_c.max(), _SAMPLED_WEATHERS)
     draws_kw = [scale * loads.natural_kw(temp_c) for temp_c in weathers_c]
-    rounds = np.unique(np.linspace(1, len(ambient_c), _SAMPLED_ROUNDS).astype(np.int64))
+    rounds = np.linspace(1, len(ambient_c), min(len(ambient_c), _SAMPLED_ROUNDS)).astype(np.int64)
     natural_kw = np.interp(ambient_c[rounds - 1], weathers_c, draws_kw)
     count = round(len(loads) * scale)
     fleet = "the one load" if count == 1 else f"the {count:,} loads"
