@@ -48,6 +48,13 @@ def test_the_api_and_the_metrics_give_kinds_the_battery_and_events(dashboard, tm
     assert metrics["energy_kwh_total"] == pytest.approx(result.summary["energy_kwh"])
 
 
+def test_the_metrics_are_served_before_anything_is_asked(dashboard, tmp_path):
+    overrides = {"fleet.agents": 5, "run.rounds": 3, "signal.events": []}
+    simulate_plan(make_plan(load_scenario("peak-event", overrides)), tmp_path, [dashboard.live])
+    assert metrics_of(dashboard)["rounds_total"] == 3
+    assert "Nothing was asked of the fleet" in (tmp_path / "report.html").read_text()
+
+
 def test_what_a_run_of_the_release_did_not_measure_is_null_and_has_no_metric(dashboard):
     folder = RELEASE / "runs" / "lossy"
     dashboard.live.began(folder, load_scenario(folder))

@@ -77,12 +77,12 @@ def _of_round(latest: Mapping[str, float]) -> Iterator[Metric]:
 
 
 def _of_scores(scores: Mapping[str, Any]) -> Iterator[Metric]:
-    yield _gauge("rmse_kw", "The RMSE of the rounds so far.", scores["rmse_kw"])
     if (rmse_kw := (scores["fully_metered"] or scores)["rmse_kw"]) is not None:
         yield _gauge(
             "fully_metered_rmse_kw", "The RMSE of the rounds in which every load was metered.", rmse_kw
         )
     for name, text in (
+        ("rmse_kw", "The RMSE of the rounds so far."),
         ("wrong_way_share", "The share of large requests in which the fleet moved the wrong way."),
         ("discomfort_c_h", "Degree-hours outside the thermostat's band, averaged over the loads."),
     ):

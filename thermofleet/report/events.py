@@ -113,6 +113,8 @@ def event_verdict(events: Sequence[Event]) -> tuple[list[str], Tone]:
         sentences.append(f"Every quarter hour gave at least {np.floor(100 * kept):z.0f}% of the promise.")
     if (rebound := event["rebound_ratio"]) is not None:
         sentences.append(f"Afterwards its highest quarter hour was {rebound:.2f} times the counterfactual.")
+        if event["recovery_s"] is None:
+            sentences.append("Its recovery had not ended.")
     return sentences, _tone(event)
 
 

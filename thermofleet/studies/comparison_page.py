@@ -33,7 +33,7 @@ def comparison_page(comparison: Comparison, command: str) -> bytes:
 
     error, *others = (column for column in comparison.columns() if column.key != DIFFERENCE)
     bars = "Bars are 95% confidence intervals of the mean." if len(grid.seeds) > 1 else ""
-    page.chart("Tracking error", _chart(comparison, error), bars)
+    page.chart("Tracking error" if "rmse" in error.key else error.title, _chart(comparison, error), bars)
     if len(others) % 2:
         others.append(Column("mean_abs_offset_c", "Distance from desired", "°C", ".3f"))
     for column in others:
@@ -52,6 +52,8 @@ def _counted(count: int, noun: str) -> str:
 
 def _verdict(comparison: Comparison) -> tuple[str, str]:
     groups = comparison.groups()
+    if not all(outcome.mean("rmse_kw") for outcome in comparison.outcomes):
+        return "In some runs nothing was asked of the fleet, so they have no tracking error to compare.", ""
     if len(groups[0]) == 1:
         ranked = sorted(comparison.outcomes, key=_relative_percent)
         low, high = ranked[0], ranked[-1]
