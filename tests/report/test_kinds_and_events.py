@@ -107,3 +107,12 @@ def test_a_run_of_the_release_shows_nothing_that_it_did_not_measure(tmp_path):
     assert re.findall(r"(?i)discomfort|least.run|run lengths|mean run|battery|eased", words_of(page)) == []
     assert f"{json.loads((folder / 'summary.json').read_text())['outside_deadband']:.1%}" in words_of(page)
     assert len(charts_in(page)) == 8
+
+
+@pytest.mark.slow
+def test_compare_gives_comfort_and_energy_even_where_nothing_is_asked(processes, tmp_path):
+    flags = ("--controller=bogd-plus,thermostat", "--agents=10", "--rounds=5", "--seeds=1", "--jobs=1")
+    processes.run("compare", "peak-event", *flags, "--out=study")
+    page = tmp_path / "study" / "report.html"
+    assert "no tracking error to compare" in words_of(page)
+    assert {"Discomfort", "Energy"} <= charts_in(page).keys()

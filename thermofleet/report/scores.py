@@ -128,7 +128,7 @@ def tiles(whole_run: Summary) -> list[Tile]:
         )
     return [
         *(event_tiles(events) if events else _tracking_tiles(whole_run)),
-        _tile(summary, "starts_per_load_hour", f"mean run: {mean_run}" if mean_run else "wear"),
+        _tile(summary, "starts_per_load_hour", f"mean run: {mean_run}" if mean_run else "a measure of wear"),
         comfort,
         _violations_tile(summary) if has_compressors(summary) else _tile(summary, "energy_kwh", "in all"),
         Tile(

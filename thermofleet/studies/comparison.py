@@ -149,7 +149,8 @@ def _pair_with_the_first(group: Sequence[Outcome]) -> None:
     """A seed gives every controller the same fleet, signal and noise, so their differences vary little."""
     for outcome in group:
         for run, first in zip(outcome.runs, group[0].runs, strict=True):
-            run[DIFFERENCE] = None if run is first else run["rmse_kw"] - first["rmse_kw"]
+            is_unpaired = run is first or None in (run["rmse_kw"], first["rmse_kw"])
+            run[DIFFERENCE] = None if is_unpaired else run["rmse_kw"] - first["rmse_kw"]
 
 
 def _means(outcome: Outcome) -> Row:

@@ -14,6 +14,7 @@ from thermofleet.studies.comparison import DIFFERENCE, Column, Comparison, Outco
 from thermofleet.studies.intervals import estimate
 
 _MARKERS = ("circle", "square", "diamond", "triangle-up", "x", "star")
+_COSTS = ("starts_per_load_hour", "outside_deadband", "discomfort_c_h", "energy_kwh")
 
 
 def comparison_page(comparison: Comparison, command: str) -> bytes:
@@ -40,7 +41,11 @@ def comparison_page(comparison: Comparison, command: str) -> bytes:
         page.chart(column.title, _chart(comparison, column), half=True)
 
     page.section("All cases")
-    page.table(*comparison.table(comparison.columns()), comparison.caption())
+    # Two tables, since one with every score is wider than the page.
+    costs = [column for column in comparison.columns() if column.key in _COSTS]
+    if delivery := [column for column in comparison.columns() if column not in costs]:
+        page.table(*comparison.table(delivery))
+    page.table(*comparison.table(costs), comparison.caption())
     page.code("The command", command, folded=False)
     page.code(f"The scenario of the first case ({first.label})", scenario_toml(first.scenario))
     return page.html()
@@ -109,6 +114,9 @@ def _chart(comparison: Comparison, column: Column) -> Figure:
     layout: dict[str, Any] = {"xaxis": axis, "yaxis": from_zero, "showlegend": key is not None}
     if key is not None and not joined:
         layout |= {"scattermode": "group", "scattergap": 0.6}
+    if column.key == "worst_quarter_hour_kw":
+        # A fleet may draw more than its counterfactual.
+        layout["yaxis"] = {"rangemode": "tozero"}
     if column.key == "pjm_score":
         level = {"y0": QUALIFYING_SCORE, "y1": QUALIFYING_SCORE, "xref": "paper", "x0": 0, "x1": 1}
         label = {
