@@ -43,6 +43,10 @@ CASES = [
         ("t,x\n0,0,25\n2,", "t;x\n0;0,25\n2;"),
         values=[0.25, 1],
     ),
+    Case("signal", ("RegD", "RegD" * 40_000), "save it as CSV"),
+    Case("signal", ("time", "\x01\x02\x03\x04\x05time"), "save it as text in UTF-8"),
+    Case("signal", ("0:00:08", "2000:00:00"), "shorten it", flags=("--signal-gap 90d", "")),
+    Case("signal", AS_IT_IS, "give --duration", flags=("--set run.endless=true", "--duration 10s")),
     Case("signal", ("-0.5", "O.5"), "not a number: correct it"),
     Case("signal", ("0:00:04", "0:00:x4"), "correct or delete the row"),
     Case("signal", ("0:00:04", "noon,1\n0:00:04"), "correct or delete the row"),
@@ -291,6 +295,17 @@ def test_frequency_that_was_called_regulation(tmp_path, caplog):
     read("signal", path, "--signal-unit regulation")
     assert "--signal-unit Hz reads" in caplog.text
     assert read("signal", path, "--signal-unit Hz") == [-0.5, 0.25]
+
+
+def test_a_wrong_path(tmp_path):
+    assert "Check the path" in refusal("signal", "signal.csv")
+    assert read("signal", write(tmp_path, SIGNAL, "signal.csv")) == VALUES["signal"]
+
+
+def test_frost_suits_heat_pumps_and_not_air_conditioners(tmp_path):
+    path = write(tmp_path, "time_h,temp_c\n0,-5\n6,-5\n")
+    assert "set fleet.kind to heat-pump" in refusal("weather", path, "--set fleet.kind=air-conditioner")
+    assert read("weather", path, "--agents 2 --set fleet.kind=heat-pump") == [-5] * 3
 
 
 def test_two_columns_of_humidity(tmp_path):

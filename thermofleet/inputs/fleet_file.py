@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fleet_core.arrays import Codes
 from fleet_core.loads.kinds import KIND_LABELS, Kind
 from fleet_core.loads.parameters import FIRST_ORDER_FIELDS
 from fleet_core.settings import ID_PATTERN
@@ -74,20 +75,24 @@ def read_fleet(path: Path, settings: FleetSettings) -> FleetFile:
     loads = FleetTable(ids, kinds=_checked_kinds(table, kind_column) if kind_column else None)
     kinds = kinds_of(settings.model_copy(update={"agents": count}), np.arange(count), loads)
     loads = replace(loads, columns=read_values(table, found, kinds))
-    drawn: dict[str, None] = {}
-    for kind in map(Kind, np.unique(kinds).tolist()):
-        whole = [name for name, values in loads.columns.items() if not np.isnan(values[kinds == kind]).any()]
-        drawn |= dict.fromkeys(not_given(LIMITS[kind], whole))
     parts = {
         "given": [_KIND] * bool(kind_column)
         + [name + f" as {one.label}" * (one.heading != name) for name, one in found.items()],
-        "drawn where not given": [name for name in drawn if name not in _ALTERNATIVES],
+        "drawn where not given": _drawn(loads, kinds),
         "columns ignored": ignored,
     }
     account = f"Fleet: {head.title}: " + f"the first {count:,} of " * (count < len(places))
     account += f"{len(places):,} load" + "s" * (len(places) > 1)
     details = "".join(f"; {label}: {shortened(names)}" for label, names in parts.items() if names)
     return FleetFile(loads, table, account + details)
+
+
+def _drawn(loads: FleetTable, kinds: Codes) -> list[str]:
+    drawn = []
+    for kind in map(Kind, np.unique(kinds).tolist()):
+        whole = [name for name, values in loads.columns.items() if not np.isnan(values[kinds == kind]).any()]
+        drawn += not_given(LIMITS[kind], whole)
+    return [name for name in dict.fromkeys(drawn) if name not in _ALTERNATIVES]
 
 
 def check_loads(fleet: FleetFile, scenario: Scenario, coldest_c: float) -> None:
@@ -97,9 +102,8 @@ def check_loads(fleet: FleetFile, scenario: Scenario, coldest_c: float) -> None:
     is_paper = loads.kind == Kind.PAPER
     low, high = np.array([LIMITS[kind]["min_c"] for kind in Kind])[loads.kind].T
     is_outside = ~is_paper & ((loads.min_c < low) | (loads.max_c > high))
-    if (
-        row := first_where((loads.min_c > loads.desired_c) | (loads.desired_c > loads.max_c) | is_outside)
-    ) is not None:
+    is_disordered = (loads.min_c > loads.desired_c) | (loads.desired_c > loads.max_c)
+    if (row := first_where(is_disordered | is_outside)) is not None:
         band = ", ".join(f"{one[row]:g}" for one in (loads.min_c, loads.desired_c, loads.max_c))
         rule = f"from {low[row]:g} to {high[row]:g} °C" if is_outside[row] else "in order"
         raise table.refusal(f"min_c, desired_c and max_c are {band}, but must be {rule}: correct them", row)
@@ -180,11 +184,10 @@ def _check_not_a_runs_loads(head: Table, kind_column: Column | None) -> None:
     kinds = {_KIND_OF.get(joined(cell_at(row, head.header.index(_KIND)))) for row in head.rows}
     heats = not kinds.isdisjoint({Kind.HEAT_PUMP, Kind.WATER_HEATER})
     if heats or (kind_column and Kind.AIR_CONDITIONER in kinds):
+        as_paper = "" if heats else f". To read them as paper loads, add --set fleet.columns.kind={NO_COLUMN}"
         raise head.refusal(
             "it is a run's loads.csv, whose first-order models cannot rebuild houses or water heaters. "
-            "For the same fleet, give that run's folder as the scenario, and no --fleet"
-            + f". To read these as paper loads, add --set fleet.columns.kind={NO_COLUMN}"
-            * (not heats)
+            f"For the same fleet, give that run's folder as the scenario, and no --fleet{as_paper}"
         )
 
 
@@ -205,12 +208,8 @@ def _checked_ids(table: Table, column: Column) -> list[str]:
         if name.lower() in _SUMMARY_ROWS:
             raise table.refusal(f"{name!r} looks like a summary, not a load: delete or rename the row", row)
         if not valid.fullmatch(name):
-            problem = (
-                f"the id {name[:70]!r} goes into MQTT topics, so it needs 1 to 64 of A-Z, a-z, 0-9, _ and -"
-            )
-            raise table.refusal(f"{problem}: change it", row)
-        if first_rows.setdefault(name, row) != row:
-            raise table.refusal(
-                f"the id {name!r} is also on line {table.lines[first_rows[name]]}: change it", row
-            )
+            rule = "goes into MQTT topics, so it needs 1 to 64 of A-Z, a-z, 0-9, _ and -"
+            raise table.refusal(f"the id {name[:70]!r} {rule}: change it", row)
+        if (first := first_rows.setdefault(name, row)) != row:
+            raise table.refusal(f"the id {name!r} is also on line {table.lines[first]}: change it", row)
     return ids

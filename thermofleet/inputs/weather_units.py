@@ -63,10 +63,10 @@ def _judged(table: Table, column: Column, values: Floats, days: Days | None) -> 
     temp_c = temp_c[~np.isnan(temp_c)]
     if not others or not len(temp_c):
         return unit
-    months = set(range(1, 13) if days is None else date_parts(days)[1].tolist())
+    months = np.arange(1, 13) if days is None else date_parts(days)[1]
     # Where °F is used, 25 °F is ordinary from October to April, and 5 °F from November to March.
-    is_cold_season = months.isdisjoint(range(5, 10)) and np.median(temp_c) > 20
-    is_winter = months.isdisjoint(range(4, 11)) and unit == "c"
+    is_cold_season = not np.isin(months, range(5, 10)).any() and np.median(temp_c) > 20
+    is_winter = np.isin(months, (11, 12, 1, 2, 3)).mean() > 0.5 and unit == "c"
     is_hot = np.mean(temp_c > 45) > 0.05
     # Archives without a header store whole tenths.
     is_coded = not column.heading and len(table.numeric) > 4 and "tenths" in others
