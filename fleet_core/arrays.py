@@ -1,7 +1,7 @@
 """Array types, and a base for tables that are kept as one array a column."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import MISSING, dataclass, fields
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -35,7 +35,9 @@ class Columns:
             column[rows] = getattr(source, name)
 
     def rows(self) -> list[tuple[Any, ...]]:
-        return list(zip(*(column.tolist() for column in vars(self).values()), strict=True))
+        """Without the optional columns, so that a new one breaks no code that unpacks a row."""
+        names = [field.name for field in fields(self) if field.default is MISSING]
+        return list(zip(*(getattr(self, name).tolist() for name in names), strict=True))
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:

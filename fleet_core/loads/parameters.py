@@ -73,11 +73,7 @@ class Parameters(Columns):
     def cooling_c(self) -> Floats:
         """How far below its surroundings a load settles if it never stops. Negative for one that heats."""
         cooling_c = self.resistance_c_per_kw * self.cop * self.rated_kw
-        return (
-            np.negative(cooling_c, out=cooling_c, where=self.heats())
-            if np.count_nonzero(self.kind)
-            else cooling_c
-        )
+        return cooling_c * np.where(self.heats(), -1.0, 1.0) if np.count_nonzero(self.kind) else cooling_c
 
     def surroundings_c(self, ambient_c: float) -> Floats:
         """Where each load settles if it never runs."""

@@ -72,6 +72,6 @@ class Reports(Batch):
 
     def power_kw(self) -> Floats:
         """Each load's mean power: as it said, or else the paper's p·x̂ + p̃·u."""
-        power_kw: Floats = self.controllable_kw * self.on + self.override_kw * self.override
-        np.copyto(power_kw, self.mean_kw, where=~np.isnan(self.mean_kw))
-        return power_kw
+        formula_kw = self.controllable_kw * self.on + self.override_kw * self.override
+        # The empty index gives a single report a number, and not an array.
+        return np.where(np.isnan(self.mean_kw), formula_kw, self.mean_kw)[()]

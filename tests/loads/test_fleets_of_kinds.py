@@ -14,6 +14,7 @@ from fleet_core.loads.kinds import KIND_LABELS
 from fleet_wire.rig.messages import mismatch
 from load_agent.population import FleetTable, fingerprint, kinds_of, populate
 from load_agent.settings import FleetSettings
+from tests.support.columns import full_rows
 from thermofleet.runs import baseline
 
 SCENARIOS = ("summer", "winter", "water-heaters", "neighbourhood")
@@ -31,8 +32,8 @@ def test_a_mix_meets_its_shares_to_the_nearest_load(loads, share):
 @given(split=st.integers(0, 40))
 def test_a_slice_holds_the_same_loads_as_the_whole(split):
     fleet = FleetSettings(agents=40, mix=EVERY_KIND)
-    parts = [populate(fleet, 3, part).parameters.rows() for part in (range(split), range(split, 40))]
-    assert parts[0] + parts[1] == populate(fleet, 3, range(40)).parameters.rows()
+    parts = [full_rows(populate(fleet, 3, part).parameters) for part in (range(split), range(split, 40))]
+    assert parts[0] + parts[1] == full_rows(populate(fleet, 3, range(40)).parameters)
 
 
 def test_a_fleet_file_names_kinds_and_leaves_the_rest_to_the_scenario():

@@ -20,6 +20,18 @@ from tests.stored.release import RELEASE
 HERE = Path(__file__).parent
 RELEASED = json.loads((RELEASE / "surface.json").read_text())
 VARIABLE = r"THERMOFLEET_[A-Z_]*[A-Z]"
+REPORT_ROW = "load round controllable_kw override_kw override temp_c on lockout_s command_round"
+ROWS = {
+    "view.loads": "resistance_c_per_kw capacitance_kwh_per_c rated_kw cop desired_c min_c max_c",
+    "view.reports": REPORT_ROW,
+    "view.arrivals": REPORT_ROW,
+}
+DOCUMENTED_MODULES = {
+    "aggregator.optimum": "RoundLoss relaxed_optimum rounded",
+    "aggregator.bounds": "Problem RoundLoss lipschitz_moduli split_bound rounding_bound any_horizon_bound "
+    "one_horizon_bound longest_horizon finite_time_bound",
+    "aggregator.loss": "RoundLoss",
+}
 
 
 class Onlooker(thermofleet.Controller):
@@ -113,6 +125,28 @@ def test_an_object_keeps_its_attributes_and_methods(name):
         value = getattr(handed_out()[name], attribute)
         if parameters is not None:
             assert_takes(value, parameters)
+
+
+@pytest.mark.parametrize("name", ROWS)
+def test_a_row_unpacks_into_the_released_columns(name):
+    table = handed_out()[name]
+    assert table.rows() == list(zip(*(getattr(table, one) for one in ROWS[name].split()), strict=True))
+    assert table.from_rows(table.rows()).rows() == table.rows()
+    assert len(table.rows()) == 3
+
+
+def test_a_single_row_answers_as_its_table_does():
+    loads, reports = handed_out()["view.loads"], handed_out()["view.reports"]
+    assert reports.take(1).power_kw() == reports.power_kw()[1]
+    assert loads.take(1).cooling_c() == loads.cooling_c()[1]
+    assert loads.take(1).natural_duty(34.0) == loads.natural_duty(34.0)[1]
+    assert loads.take(1).retention(60.0) == pytest.approx(loads.retention(60.0)[1])
+
+
+@pytest.mark.parametrize("path", DOCUMENTED_MODULES)
+def test_a_module_that_the_docs_named_is_still_there(path):
+    module = importlib.import_module(path)
+    assert [name for name in DOCUMENTED_MODULES[path].split() if not callable(getattr(module, name))] == []
 
 
 @pytest.mark.parametrize("command", RELEASED["commands"])

@@ -14,6 +14,7 @@ import thermofleet
 from fleet_wire.protocol.binary_reports import is_binary
 from fleet_wire.protocol.messages import MAX_HUB_PAYLOAD_BYTES, HubReport, decode
 from fleet_wire.protocol.packing import binary_hub_reports, hub_reports
+from tests.support.columns import full_rows
 from tests.support.fleet import ROOT, client_of
 from tests.support.processes import wait_until
 
@@ -59,7 +60,7 @@ def read_alike(report, size=3):
 
 
 def test_a_report_reads_as_in_json():
-    assert read_alike(REPORT | {"firmware": "1.2"}).rows()[1] == (
+    assert full_rows(read_alike(REPORT | {"firmware": "1.2"}))[1] == (
         12,
         12,
         0,

@@ -19,6 +19,7 @@ from fleet_wire.protocol.tally import Tally
 from fleet_wire.rig import messages as rig
 from load_agent.population import populate
 from load_agent.settings import FleetSettings
+from tests.support.columns import full_rows
 
 REPORT = {"round": 1, "controllable_kw": 5.0, "override_kw": 0.0, "override": False, "temp_c": 22.0}
 REPORT |= {"on": True, "lockout_s": 0.0, "power_kw": 4.0, "min_on_s": 0.0}
@@ -81,7 +82,9 @@ def test_reports_cross_the_wire_exactly_and_corrupted_ones_do_not_parse(intact, 
             invalid += 1
         else:
             arrived += (
-                [(first, *vars(message).values())] if size == 1 else hub_reports(message, first, size).rows()
+                [(first, *vars(message).values())]
+                if size == 1
+                else full_rows(hub_reports(message, first, size))
             )
     assert np.array_equal(sorted(arrived), sorted(intact))
     assert invalid == len(corrupted)
@@ -101,10 +104,12 @@ def test_the_info_of_every_kind_crosses_the_wire_exactly(tolerance_c):
     fleet = FleetSettings(agents=8, mix=dict.fromkeys(KIND_LABELS, 0.25), tolerance_c=tolerance_c)
     loads = populate(fleet, 1, range(8)).parameters
     hub = decode(messages.HubInfo, json.dumps({"ids": list("abcdefgh"), **info_fields(loads)}).encode())
-    assert Parameters(*info_values(hub)).rows() == loads.rows()
-    for at, row in enumerate(loads.rows()):
+    assert full_rows(Parameters(*info_values(hub))) == full_rows(loads)
+    for at, row in enumerate(full_rows(loads)):
         fields = {name: cell for name, (cell,) in info_fields(loads.take([at])).items()}
-        assert Parameters(*info_values(decode(messages.Info, json.dumps(fields).encode()))).rows() == [row]
+        assert full_rows(Parameters(*info_values(decode(messages.Info, json.dumps(fields).encode())))) == [
+            row
+        ]
 
 
 @pytest.mark.parametrize("hub", [False, True])
@@ -113,7 +118,7 @@ def test_an_info_of_the_release_is_a_paper_load_with_the_scenarios_lockout(hub):
     if hub:
         fields = {"ids": ["a"], **{name: [value] for name, value in fields.items()}}
     info = decode(messages.HubInfo if hub else messages.Info, json.dumps(fields).encode())
-    assert Parameters(*info_values(info)).with_lockout(300).rows()[0][7:] == (Kind.PAPER, 300, 0, 0, 0, 0)
+    assert full_rows(Parameters(*info_values(info)).with_lockout(300))[0][7:] == (Kind.PAPER, 300, 0, 0, 0, 0)
 
 
 @given(st.text() | st.text().map("mqtt://{}".format))
