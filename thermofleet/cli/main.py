@@ -15,7 +15,6 @@ from typer.core import TyperCommand, TyperGroup
 
 from fleet_core.errors import BadInputError, RunFailedError
 from thermofleet import _PACKAGES
-from thermofleet.cli.allocator import keep_freed_memory
 from thermofleet.cli.flag_groups import with_flag_groups
 
 _COMMANDS = {
@@ -99,7 +98,6 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and little garbage: collecting less often shortens every start.
     gc.set_threshold(20_000)
-    keep_freed_memory()
     # Looking for plugins reads every installed package's metadata.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     # A shell leaves SIGINT ignored in a background job.

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from fleet_core.errors import BadInputError
+from thermofleet.cli.allocator import keep_freed_memory
 
 if TYPE_CHECKING:
     from thermofleet.scenario.model import Scenario
@@ -46,6 +47,7 @@ _KEY_OF_FLAG = {
     "fleet_sheet": "fleet.sheet",
 }
 
+_SMALL_FLEET = 10_000
 _LIVE = "Requests from outside"
 
 Out = Annotated[
@@ -145,4 +147,8 @@ class ScenarioFlags:
     def load(self) -> "Scenario":
         from thermofleet.scenario.files import load_scenario
 
-        return load_scenario(self.scenario, self.overrides())
+        scenario = load_scenario(self.scenario, self.overrides())
+        # A small fleet gains nothing from it, and would pay 2 MB.
+        if scenario.fleet.agents > _SMALL_FLEET or scenario.fleet.file is not None:
+            keep_freed_memory()
+        return scenario
