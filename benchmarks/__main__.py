@@ -4,6 +4,7 @@ import argparse
 import json
 import os
 import platform
+import signal
 import sys
 import time
 from collections.abc import Iterable, Sequence
@@ -91,6 +92,8 @@ def main() -> None:
     arguments, figures, unmeasured = _parse_arguments(), [], {}
     path = arguments.json or next(fresh_names(DEFAULT_PARENT, "bench")).with_suffix(".json")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # So that `kill` too ends the run that is being measured.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     CURRENT.compiled()
     with TemporaryDirectory() as scratch:
         suite = Suite(arguments.repeats, partial(Checkout.of_commit, arguments.against, Path(scratch)))
