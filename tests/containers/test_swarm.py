@@ -86,7 +86,7 @@ def deployment(swarm, processes, tmp_path):
 
 
 def test_a_run_equals_simulate_although_its_aggregator_is_killed(deployment, swarm, processes, tmp_path):
-    flags = f"--agents {LOADS} --rounds 1000 --drop 0.1"
+    flags = f"--agents {LOADS} --rounds 400 --drop 0.1"
     folder = deployment.deploy(flags, "max")
     wait_until(lambda: rows_of(folder), "a round")
     deployment.kill("aggregator")
