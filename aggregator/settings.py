@@ -6,6 +6,8 @@ from fleet_core.settings import Count, Number, Seconds, Settings
 
 
 class ControllerSettings(Settings):
+    """The `[controller]` section of a scenario."""
+
     name: str = "bogd"
     governor: bool = False
     write_off_s: Seconds = 300.0

@@ -1,4 +1,4 @@
-"""Learn a linear policy for the fleet by the cross-entropy method. It needs thermofleet[gym]."""
+"""Learn a linear policy for the fleet by the cross-entropy method. It needs the `gym` extra."""
 
 import gymnasium
 import numpy as np

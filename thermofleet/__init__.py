@@ -1,4 +1,4 @@
-"""Try demand response on a fleet of emulated air conditioners, in memory or over real MQTT."""
+"""Try demand response on a fleet of emulated household loads, in memory or over real MQTT."""
 
 import sys
 from importlib import import_module

@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 try:
     import gymnasium
 except ModuleNotFoundError as error:
-    raise ModuleNotFoundError("thermofleet.gym needs Gymnasium: install thermofleet[gym]") from error
+    raise ModuleNotFoundError(
+        "thermofleet.gym needs Gymnasium: in the checkout, pip install '.[gym]'"
+    ) from error
 
 from aggregator.controller import View
 from aggregator.controllers.thermostat import Thermostat

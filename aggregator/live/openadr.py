@@ -110,6 +110,6 @@ def check_openadr(settings: OpenAdrSettings, speed: float | None) -> None:
         from aggregator.live.ven import tls_context
     except ModuleNotFoundError as error:
         raise BadInputError(
-            f"OpenADR needs {error.name}, which is not installed: pip install 'thermofleet[openadr]'"
+            f"OpenADR needs {error.name}, which is not installed: in the checkout, pip install '.[openadr]'"
         ) from error
     tls_context(settings)

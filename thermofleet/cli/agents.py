@@ -52,16 +52,16 @@ def agents(
       thermofleet agents my.toml --slice auto --broker mqtt://broker.example:1883
     """
     from fleet_wire.mqtt.waiting import run_loop
-    from fleet_wire.rig.roll_call import RollCall, calling_the_roll
+    from fleet_wire.rig.rival_check import RivalCheck, checking_for_rivals
 
-    async def load_while_rivals_answer() -> tuple["Scenario", RollCall]:
-        async with calling_the_roll(access) as call:
+    async def load_while_rivals_answer() -> tuple["Scenario", RivalCheck]:
+        async with checking_for_rivals(access) as check:
             import_module("load_agent.host")
-            return flags.load(), call
+            return flags.load(), check
 
     access = login.access(broker)
-    scenario, call = (
-        (flags.load(), RollCall()) if child or share == "auto" else run_loop(load_while_rivals_answer)
+    scenario, check = (
+        (flags.load(), RivalCheck()) if child or share == "auto" else run_loop(load_while_rivals_answer)
     )
 
     from load_agent.host import HostOrders, host_agents
@@ -75,8 +75,8 @@ def agents(
         fleet, table = resolve_fleet(scenario)
     own = _parse_slice(share, connection_count(fleet))
     name = (name or socket.gethostname()).encode(errors="replace").decode()[:256]
-    # Reading a fleet file may have taken so long that the roll call is out of date.
-    quiet_s = call.quiet_s(slice_of(fleet, *own)) if own and table is None else 0.0
+    # Reading a fleet file may have taken so long that the check is out of date.
+    quiet_s = check.quiet_s(slice_of(fleet, *own)) if own and table is None else 0.0
     claim_s = 0.0 if child else max(_CLAIM_S - quiet_s, _LEAST_CLAIM_S)
     orders = HostOrders(fleet, scenario.run.seed, table, own, name, parse_wait_s(wait), claim_s)
     # Only after the imports: on Windows, loading numpy can hang while a thread waits on a piped stdin.

@@ -72,7 +72,7 @@ def _root(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Try demand response on a fleet of emulated air conditioners, over real MQTT.
+    """Try demand response on a fleet of emulated household loads, over real MQTT.
 
     Start with `thermofleet run`. Exit status: 0 done, 1 the run failed, 2 bad input, 130 interrupted.
     """

@@ -66,8 +66,14 @@ def _input(metavar: str, text: str, *names: str) -> Any:
 
 @dataclass(frozen=True)
 class ScenarioFlags:
+    """The argument and flags by which every command names a scenario and changes its keys."""
+
     scenario: Annotated[
-        str, typer.Argument(help="A TOML file, a run's folder, or paper, lossy, outage or regulation.")
+        str,
+        typer.Argument(
+            help="A TOML file, a run's folder, or a built-in name: paper, lossy, outage, regulation, "
+            "summer, winter, water-heaters, neighbourhood or peak-event."
+        ),
     ] = "paper"
     agents: Annotated[int | None, _flag("N", "How many loads the fleet has.")] = None
     hub_size: Annotated[int | None, _flag("K", "How many loads share a connection.")] = None

@@ -19,6 +19,8 @@ MAX_TRACED_LOADS = 10_000
 
 
 class RunSettings(Settings):
+    """The `[run]` section: how long a run and its rounds are, and its seed."""
+
     rounds: Count = Field(360, ge=1, le=MAX_ROUNDS)
     duration_s: Seconds | None = Field(None, gt=0)
     endless: bool = False
@@ -36,6 +38,8 @@ class RunSettings(Settings):
 
 
 class Scenario(Settings):
+    """Everything that decides a run's numbers, as a scenario file holds it."""
+
     format: Literal[1] = 1
     name: str = Field("paper", min_length=1, max_length=200)
     run: RunSettings = Field(default_factory=RunSettings)

@@ -16,12 +16,12 @@ from fleet_wire.mqtt.access import HOST_USER, Access
 from fleet_wire.mqtt.link import Links
 
 # A broker that takes longer leaves nothing to be gained.
-_PATIENCE_S = 0.05
+_BROKER_TIMEOUT_S = 0.05
 # A claim made this late loses to every other, so it draws answers and unseats nobody.
 _NEVER = 1e18
 
 
-class RollCall:
+class RivalCheck:
     """The answers to a claim on all loads."""
 
     def __init__(self) -> None:
@@ -41,9 +41,9 @@ class RollCall:
 
 
 @asynccontextmanager
-async def calling_the_roll(access: Access) -> AsyncIterator[RollCall]:
-    """Listen for as long as the block takes. Any trouble with the broker leaves a call that heard nothing."""
-    links, call, session, heard_all = Links(access), RollCall(), secrets.token_hex(6), asyncio.Event()
+async def checking_for_rivals(access: Access) -> AsyncIterator[RivalCheck]:
+    """Listen for as long as the block takes. After any trouble with the broker, no time counts."""
+    links, check, session, heard_all = Links(access), RivalCheck(), secrets.token_hex(6), asyncio.Event()
     claim = {"session": session, "since": _NEVER, "settled": False, "first": 0}
     # Nobody answers a claim on no loads. When it comes back, all that came before it has been read.
     question, end = (json.dumps(claim | {"stop": stop}).encode() for stop in (MAX_LOADS, 0))
@@ -51,7 +51,7 @@ async def calling_the_roll(access: Access) -> AsyncIterator[RollCall]:
     def on_message(topic: str, payload: bytes, retained: bool) -> None:
         if payload == end:
             heard_all.set()
-        call.hear(payload)
+        check.hear(payload)
 
     topic = links.topics.host_claim
     link = links.open(HOST_USER, [topic], None, on_message, lambda _: None, session)
@@ -60,16 +60,16 @@ async def calling_the_roll(access: Access) -> AsyncIterator[RollCall]:
         link.publish(topic, question)
         await link.drain()
         asked_at = time.monotonic()
-        yield call
+        yield check
         listened_s = time.monotonic() - asked_at
         link.publish(topic, end)
         if has_asked and await _in_time(heard_all) and link.ups == 1:
-            call.listened_s = listened_s
+            check.listened_s = listened_s
     finally:
         await links.close()
 
 
 async def _in_time(event: asyncio.Event) -> bool:
     with suppress(TimeoutError):
-        await asyncio.wait_for(event.wait(), _PATIENCE_S)
+        await asyncio.wait_for(event.wait(), _BROKER_TIMEOUT_S)
     return event.is_set()
