@@ -87,6 +87,6 @@ def test_it_is_frugal_and_its_bids_hold_on_other_seeds():
 
 
 def test_confidence_is_binomial():
-    assert (seeds_needed(0.9), seeds_needed(0.95)) == (22, 45)
+    assert (seeds_needed(0.9), seeds_needed(0.95), seeds_needed(0.9, failures=1)) == (22, 45, 38)
     assert confidence(22, 0, 0.9) == pytest.approx(1 - 0.9**22)
     assert [failures_allowed(seeds, 0.9) for seeds in (1, 22, 37, 38, 52)] == [0, 0, 0, 1, 2]

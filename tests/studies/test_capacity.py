@@ -14,13 +14,16 @@ from thermofleet.studies.capacity.cases import capacity_grid, parse_hours
 from thermofleet.studies.capacity.ceiling import regulation_ceiling_kw, shed_ceiling_kw
 from thermofleet.studies.capacity.trial import error_shares
 
-SMALL = {
-    "fleet.agents": 200,
-    "run.duration_s": "20min",
-    "run.round_s": 10,
-    "controller.name": "priority-stack",
-}
+SMALL = {"fleet.agents": 200, "controller.name": "priority-stack", "signal.file": "signal.csv"}
 SMALL_FLAGS = ("regulation", *(word for key, value in SMALL.items() for word in ("--set", f"{key}={value}")))
+
+
+@pytest.fixture
+def one_signal(tmp_path, monkeypatch):
+    """Twenty minutes on 10 s rounds. So short a synthetic signal would differ too much from seed to seed."""
+    rows = (f"{time_s},{np.sin(2 * np.pi * time_s / 600):.4f}" for time_s in range(0, 1200, 10))
+    (tmp_path / "signal.csv").write_text("\n".join(["time_s,regulation", *rows]))
+    monkeypatch.chdir(tmp_path)
 
 
 def found(folder):
@@ -33,6 +36,7 @@ def precisions(bid_kw, seeds):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("one_signal")
 def test_a_bid_is_what_simulate_confirms(processes, tmp_path):
     output = processes.run("capacity", *SMALL_FLAGS, "--seeds", 4, "--out", "out")
     answer, runs = found(tmp_path / "out"), pd.read_csv(tmp_path / "out" / "runs.csv")
@@ -46,14 +50,19 @@ def test_a_bid_is_what_simulate_confirms(processes, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("one_signal")
 def test_a_bid_holds_on_unseen_seeds_and_1_3_times_it_does_not(processes, tmp_path):
-    processes.run("capacity", *SMALL_FLAGS, "--out", "out")
+    # In so small and noisy a fleet, one of the first 22 seeds fails far earlier than the others.
+    assert "--seeds 38 may find a larger one" in processes.run("capacity", *SMALL_FLAGS, "--out", "first")
+    assert "may find" not in processes.run("capacity", *SMALL_FLAGS, "--seeds", 38, "--out", "out")
     bid_kw, unseen = found(tmp_path / "out")["capacity_kw"], range(101, 121)
+    assert bid_kw > found(tmp_path / "first")["capacity_kw"]
     assert (precisions(bid_kw, unseen) >= 0.75).mean() >= 0.9
     assert (precisions(1.3 * bid_kw, unseen) >= 0.75).mean() < 0.9
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("one_signal")
 def test_a_sweep_is_the_same_on_any_number_of_cores_and_has_its_page(processes, tmp_path):
     for jobs in (1, 3):
         processes.run("capacity", *SMALL_FLAGS, "--drop", "0,1", "--seeds", 3, "--jobs", jobs, "--out", jobs)
@@ -105,6 +114,7 @@ def test_from_a_users_own_files_to_a_bid_for_each_hour(processes, tmp_path):
         (("--drop", 1), "control", "free to switch"),
     ],
 )
+@pytest.mark.usefixtures("one_signal")
 def test_nothing_comes_with_its_reason(flags, limit, words, processes, tmp_path):
     output = processes.run("capacity", *SMALL_FLAGS, *flags, "--out", "out")
     answer = found(tmp_path / "out")

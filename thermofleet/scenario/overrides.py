@@ -57,7 +57,7 @@ def _set(tree: Tree, key: str, value: object) -> None:
         place = _place(holder, section, key)
         holder = holder.setdefault(place, {}) if isinstance(holder, dict) else holder[place]
     holder[_place(holder, last, key)] = value
-    if sections[:2] == ["signal", "events"] and last in _RIVAL_REDUCTIONS:
+    if sections[:2] == ["signal", "events"] and last in _RIVAL_REDUCTIONS and value is not None:
         holder.pop(_RIVAL_REDUCTIONS[last], None)
 
 

@@ -7,6 +7,7 @@ every seed, and one at most `LARGEST_GAP` times as large was seen to fail.
 
 import math
 from collections.abc import Generator, Sequence
+from itertools import count
 from typing import NamedTuple
 
 LARGEST_GAP = 1.2
@@ -43,9 +44,9 @@ def confidence(seeds: int, failures: int, share: float) -> float:
     return 1 - sum(map(math.exp, logs))
 
 
-def seeds_needed(share: float) -> int:
-    """The fewest that give `CONFIDENCE` if all of them pass."""
-    return math.ceil(math.log(1 - CONFIDENCE) / math.log(share))
+def seeds_needed(share: float, failures: int = 0) -> int:
+    """The fewest that give `CONFIDENCE` if no more than `failures` of them fail."""
+    return next(seeds for seeds in count(failures + 1) if confidence(seeds, failures, share) >= CONFIDENCE)
 
 
 def failures_allowed(seeds: int, share: float) -> int:

@@ -15,7 +15,7 @@ from thermofleet.runs.folder import RunFolder
 from thermofleet.runs.planning import reseeded
 from thermofleet.studies.capacity.ceiling import regulation_ceiling_kw, shed_ceiling_kw
 from thermofleet.studies.capacity.requirements import Requirements
-from thermofleet.studies.capacity.search import BidSearch, Bracket, Run, confidence
+from thermofleet.studies.capacity.search import LARGEST_GAP, BidSearch, Bracket, Run, confidence, seeds_needed
 from thermofleet.studies.capacity.trial import Trial, try_bid
 from thermofleet.studies.files import CAPACITY_JSON, CAPACITY_TABLE, RUNS, Row, append_row, save_table
 from thermofleet.studies.grid import Case, Grid
@@ -87,6 +87,15 @@ class Sizing:
     def confidence(self) -> float:
         """That the required share of all seeds pass at the bid."""
         return confidence(len(self.seeds), self._search.allowed, self.requirements.seed_share)
+
+    @property
+    def seeds_to_outvote(self) -> int | None:
+        """Where a rare seed holds the bid far down: how many seeds would let one more fail."""
+        share, far_kw = self.requirements.seed_share, LARGEST_GAP * self.capacity_kw
+        far_above = {one.run.seed for one in self.trials if one.margin >= 0 and one.run.bid_kw > far_kw}
+        if not self.capacity_kw or len(far_above) < share * len(self.seeds):
+            return None
+        return seeds_needed(share, self._search.allowed + 1)
 
     @property
     def baseline_kw(self) -> float:

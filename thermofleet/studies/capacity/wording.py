@@ -51,6 +51,8 @@ def the_test(study: CapacityStudy) -> str:
         sure = f"{int(100 * min(confidences))}% confidence that it holds on other seeds"
         sentence += f" Each bid ran on {counted(len(study.grid.seeds), 'seed')}, which gives {sure}"
         sentence += "." if min(confidences) >= CONFIDENCE else ": run more --seeds."
+    if more := max((sizing.seeds_to_outvote or 0 for sizing in study.sizings), default=0):
+        sentence += f" A rare seed holds a bid far down: --seeds {more} may find a larger one."
     return sentence
 
 
