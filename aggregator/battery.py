@@ -69,6 +69,13 @@ class Battery:
         return 0.5 + self.stored_kwh / self.capacity_kwh / 2 if self.capacity_kwh else 0.5
 
     @property
+    def all_on_kw(self) -> float | None:
+        """What the whole fleet would draw now with every load running. None before any report."""
+        if not self.heard_share:
+            return None
+        return round((self.power_kw + self.idle_kw) / self.heard_share, _DECIMALS)
+
+    @property
     def leak_kw(self) -> float:
         """The power above the natural draw that keeps `stored_kwh` as it is."""
         return self.leak_per_h * self.stored_kwh

@@ -65,8 +65,7 @@ class Dispatcher(Stateful):
         eased_kw = self._governor.eased_kw(setpoint_kw - natural_kw, battery, lasts_s)
         is_eased = eased_kw != setpoint_kw - natural_kw and (self._is_governed or phase == Phase.AHEAD)
         target_kw = round(natural_kw + eased_kw, _DECIMALS) if is_eased else setpoint_kw
-        if battery.heard_share and (self._is_governed or phase != Phase.SHED):
-            all_on_kw = round((battery.power_kw + battery.idle_kw) / battery.heard_share, _DECIMALS)
+        if (all_on_kw := battery.all_on_kw) is not None and (self._is_governed or phase != Phase.SHED):
             target_kw = min(target_kw, max(all_on_kw, natural_kw))
         if phase == Phase.NONE:
             return Dispatch(request, request.setpoint_kw if request.released else target_kw)

@@ -105,6 +105,17 @@ def test_from_a_users_own_files_to_a_bid_for_each_hour(processes, tmp_path):
 
 
 @pytest.mark.slow
+def test_in_great_heat_the_ceiling_goes_by_what_the_loads_draw_and_not_their_ratings(processes, tmp_path):
+    heat = ("--set=weather.mean_c=46", "--set=weather.solar_w_per_m2=300", "--set=run.round_s=10")
+    processes.run("capacity", *heat, "--agents=500", "--duration=20min", "--seeds=2", "--out=out")
+    (case,) = found(tmp_path / "out")["cases"]
+    rated_kw = thermofleet.Simulation("summer", {"fleet.agents": 500}).view.loads.rated_kw.sum()
+    assert case["baseline_kw"] > rated_kw
+    assert case["ceiling_kw"] > case["capacity_kw"]
+    assert case["limit"] in ("power", "timers")
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "limit", "words"),
     [
@@ -210,6 +221,8 @@ def test_the_ceiling_of_a_shed(notice_s, ceiling_kw):
     [
         ({"available": 9}, "control"),
         ({"locked_out": 9}, "timers"),
+        ({"available": 16, "loads": 16, "uncontrolled_kw": 30}, "power"),
+        ({"available": 16, "locked_out": 9, "uncontrolled_kw": 30}, "timers"),
         ({"too_cold": 9, "too_hot": 0}, "energy"),
         ({"available": 9, "target_kw": 80}, "governor"),
         ({"too_hot": 9, "locked_out": 1, "heat_pump_kw": 80}, "energy"),
@@ -217,7 +230,7 @@ def test_the_ceiling_of_a_shed(notice_s, ceiling_kw):
 )
 def test_an_error_is_put_down_to_its_cause(changes, cause):
     idle = "available heat_pump_kw water_heater_kw too_cold too_hot locked_out min_on"
-    row = dict.fromkeys(idle.split(), 0) | {"setpoint_kw": 100, "target_kw": 100, "running": 16}
+    row = dict.fromkeys(idle.split(), 0) | {"setpoint_kw": 100, "target_kw": 100, "running": 16, "loads": 25}
     row |= {"power_kw": 80, "uncontrolled_kw": 80} | changes
     shares = error_shares({name: np.array([value], dtype=float) for name, value in row.items()})
     assert shares[cause] >= 0.9

@@ -110,23 +110,27 @@ def _against_the_bid(sizing: Sizing, score: str, mark: float | None) -> Figure:
             across, up = [one.run.bid_kw for one in trials], [one.scores[score] for one in trials]
             marker = {"color": colour, "symbol": symbol, "size": 7, "opacity": 0.7}
             traces.append(kit.line(name, across, up, mode="markers", marker=marker))
-    shapes = [_rule("x", sizing.ceiling_kw, "ceiling", kit.GREY)]
+    widest_kw = 1.06 * max(bids_kw[-1], sizing.ceiling_kw)
+
+    def upright(at_kw: float, text: str, colour: str, end: str) -> dict[str, Any]:
+        return _rule("x", at_kw, text, colour, end, "left" if at_kw < widest_kw / 4 else "right")
+
+    shapes = [upright(sizing.ceiling_kw, "ceiling", kit.GREY, "middle")]
     if sizing.capacity_kw:
-        shapes.append(_rule("x", sizing.capacity_kw, f"bid {kw(sizing.capacity_kw)}", kit.GREEN))
+        shapes.append(upright(sizing.capacity_kw, f"bid {kw(sizing.capacity_kw)}", kit.GREEN, "start"))
     if mark is not None:
-        shapes.append(_rule("y", mark, f"test: {mark:g}", kit.INK))
-    axes = {
-        "xaxis": {"range": [0, 1.06 * max(bids_kw[-1], sizing.ceiling_kw)]},
-        "yaxis": {"rangemode": "tozero"},
-    }
+        is_left_crowded = sizing.capacity_kw < widest_kw / 4
+        place = ("end", "right") if is_left_crowded else ("start", "left")
+        shapes.append(_rule("y", mark, f"test: {mark:g}", kit.INK, *place))
+    axes = {"xaxis": {"range": [0, widest_kw]}, "yaxis": {"rangemode": "tozero"}}
     return kit.figure(traces, "Bid (kW)", _SCORE_TITLES[score], shapes=shapes, hovermode="closest", **axes)
 
 
-def _rule(axis: str, at: float, text: str, colour: str) -> dict[str, Any]:
+def _rule(axis: str, at: float, text: str, colour: str, end: str, anchor: str) -> dict[str, Any]:
     other = "y" if axis == "x" else "x"
     place = {f"{axis}0": at, f"{axis}1": at, f"{other}ref": "paper", f"{other}0": 0, f"{other}1": 1}
-    anchors = {"xanchor": "right" if axis == "x" else "left", "yanchor": "bottom"}
-    label = {"text": text, "textposition": "start", "textangle": 0, "font": {"size": 12, "color": colour}}
+    anchors = {"xanchor": anchor, "yanchor": "bottom"}
+    label = {"text": text, "textposition": end, "textangle": 0, "font": {"size": 12, "color": colour}}
     line = {"dash": "dot", "width": 1.5, "color": colour}
     return {"type": "line", "line": line, "label": label | anchors} | place
 
@@ -180,4 +184,4 @@ def _course(sizing: Sizing) -> Figure:
         for column, (name, colour) in looks.items()
         if column in course
     ]
-    return kit.figure(lines, time_title, "Power (kW)", yaxis={"rangemode": "tozero", "hoverformat": ",.0f"})
+    return kit.figure(lines, time_title, "Power (kW)", yaxis={"hoverformat": ",.0f"})

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Generator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
 from statistics import fmean
 from typing import Any
@@ -36,9 +36,9 @@ class Sizing:
         self.runs_wanted = 0
         plan, fleet = case.plan, case.plan.scenario.fleet
         loads = populate(fleet, seeds[0], range(fleet.agents), plan.fleet_table).parameters
-        self.battery = Battery.at_rest(loads, float(plan.ambient_c.mean()))
-        rated_kw = self.battery.rated_kw
-        natural_kw = max(self.battery.natural_kw, 0.05 * rated_kw)
+        self._at_rest = Battery.at_rest(loads, float(plan.ambient_c.mean()))
+        rated_kw = self._at_rest.rated_kw
+        natural_kw = max(self._at_rest.natural_kw, 0.05 * rated_kw)
         most_kw = rated_kw / min(requirements.mark, 1)
         self._search = BidSearch(seeds, requirements.seed_share, _LEAST_BID_SHARE * natural_kw, most_kw)
         self._steps = self._search_and_survey(_FIRST_BID_SHARE * natural_kw)
@@ -100,6 +100,13 @@ class Sizing:
     @property
     def baseline_kw(self) -> float:
         return fmean(trial.scores["baseline_kw"] for trial in self.trials_at(self.capacity_kw) or self.trials)
+
+    @cached_property
+    def battery(self) -> Battery:
+        """With the power that the loads reported, since ratings hold for other weather."""
+        trials = self.trials_at(self.capacity_kw) or self.trials
+        reported_kw = [trial.all_on_kw for trial in trials if trial.all_on_kw]
+        return replace(self._at_rest, rated_kw=fmean(reported_kw or [self._at_rest.rated_kw]))
 
     @cached_property
     def ceiling_kw(self) -> float:

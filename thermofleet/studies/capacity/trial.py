@@ -28,6 +28,8 @@ class Trial:
     margins: dict[str, float]
     error_shares: dict[str, float]
     course: dict[str, Floats]
+    all_on_kw: float | None
+    """What the fleet would draw in this weather with every load running. None if no load was heard."""
 
     @property
     def margin(self) -> float:
@@ -50,7 +52,8 @@ def with_bid(plan: Plan, service: Service, run: Run) -> Plan:
 
 def try_bid(plan: Plan, requirements: Requirements, run: Run, label: str) -> Trial:
     try:
-        result = play_out(simulation_of(with_bid(plan, requirements.service, run)))
+        simulation = simulation_of(with_bid(plan, requirements.service, run))
+        result = play_out(simulation)
     except (BadInputError, RunFailedError) as error:
         raise type(error)(f"{label}, {run.bid_kw:g} kW, seed {run.seed}: {error}") from error
     summary, rounds = result.summary, rounds_as_arrays(result)
@@ -74,29 +77,36 @@ def try_bid(plan: Plan, requirements: Requirements, run: Run, label: str) -> Tri
         requirements.margins({**scores, "bid_kw": run.bid_kw}),
         error_shares({name: column[asked] for name, column in rounds.items()}),
         {name: rounds[name][rows] for name in ("time_s", "setpoint_kw", "power_kw", reference)},
+        simulation.view.battery.all_on_kw,
     )
 
 
 def error_shares(rounds: Mapping[str, Floats]) -> dict[str, float]:
-    """Split the tracking error among `energy`, `timers`, `governor` and `control`.
+    """Split the tracking error among `power`, `energy`, `timers`, `governor` and `control`.
 
     Error that loads free to switch could have met is the control's: the controller's and the network's.
-    The rest is shared between the loads held by a timer and those held by their thermostats, by their
-    numbers. What the governor withheld while loads were free is its own.
+    What would remain with every load running is for want of power. The rest is shared between the loads
+    held by a timer and those held by their thermostats, by their numbers. What the governor withheld
+    while loads were free is its own.
     """
     error_kw = rounds["setpoint_kw"] - rounds["power_kw"]
     wants_more, size_kw = error_kw > 0, np.abs(error_kw)
     # From the meters, since the aggregator's battery knows nothing of loads that it cannot hear.
     down_kw = rounds["power_kw"] - rounds["uncontrolled_kw"]
-    up_kw = rounds["available"] * rounds["power_kw"].sum() / max(rounds["running"].sum(), 1) - down_kw
+    load_kw = rounds["power_kw"].sum() / max(rounds["running"].sum(), 1)
+    idle = rounds["loads"] - rounds["running"]
+    up_kw = np.minimum(rounds["available"] * load_kw - down_kw, (idle - rounds["locked_out"]) * load_kw)
     free_kw = np.where(wants_more, up_kw, down_kw).clip(0, size_kw)
+    beyond_kw = (error_kw - idle * load_kw).clip(0, size_kw - free_kw)
+    held_kw = size_kw - free_kw - beyond_kw
     withheld_kw = np.minimum(np.abs(rounds["setpoint_kw"] - rounds["target_kw"]), free_kw)
     heats = 2 * (rounds["heat_pump_kw"] + rounds["water_heater_kw"]).sum() > rounds["power_kw"].sum()
     by_thermostat = np.where(wants_more != heats, rounds["too_cold"], rounds["too_hot"])
     by_timer = np.where(wants_more, rounds["locked_out"], rounds["min_on"])
-    timers_kw = (size_kw - free_kw) * by_timer / np.maximum(by_timer + by_thermostat, 1)
+    timers_kw = held_kw * by_timer / np.maximum(by_timer + by_thermostat, 1)
     parts_kw = {
-        "energy": size_kw - free_kw - timers_kw,
+        "power": beyond_kw,
+        "energy": held_kw - timers_kw,
         "timers": timers_kw,
         "governor": withheld_kw,
         "control": free_kw - withheld_kw,

@@ -5,6 +5,7 @@ from thermofleet.studies.capacity.search import CONFIDENCE
 from thermofleet.studies.capacity.study import CapacityStudy, Sizing
 
 LIMITS = {
+    "power": "the power of the loads",
     "energy": "stored energy",
     "timers": "lockouts and least runs",
     "governor": "the governor",
@@ -14,6 +15,7 @@ LIMITS = {
     "discomfort": "the bound on discomfort",
 }
 _CAUSES = {
+    "power": "would have remained with every load running",
     "energy": "came while the loads were at, or near, the edges of their bands",
     "timers": "came while compressors were locked out or in a least run",
     "governor": "was what the governor held back, to spare the stored energy",
