@@ -1,7 +1,7 @@
 """From a round's request to the controller's target: peak events take its place, and the governor eases it.
 
-An event has the fleet charge ahead, shed, and recover. Where events overlap, a shed comes before charging,
-charging before a recovery, and the largest reduction before the others.
+An event has the fleet charge ahead, shed, recover, and go back to its thermostats. Where events overlap, a
+shed comes before charging, charging before a recovery, and the largest reduction before the others.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,6 +16,8 @@ from fleet_core.stateful import Stateful
 LONGEST_AHEAD_S = 2 * 3600.0
 """Charging starts no earlier than this before a shed, since more would leak away."""
 LONGEST_RECOVERY_S = 12 * 3600.0
+HANDBACK_S = 3600.0
+"""Steered loads stop short of their bands' edges. Once let go they all run on, so their power is capped."""
 # The share of a shed's energy that is stored ahead. The rest is made up afterwards.
 _STORED_AHEAD_SHARE = 0.5
 # A recovery tapers over this share of the capacity, down to this share of its power.
@@ -34,12 +36,12 @@ class Dispatch(NamedTuple):
 class Dispatcher(Stateful):
     """Gives each round its dispatch. `events` may be replaced between rounds."""
 
-    SAVED = ("_governor", "_recovery_share", "_recovery_ends_s", "_usual_kwh")
+    SAVED = ("_governor", "_recovery_share", "_recovery_ends_s", "_handback_ends_s", "_usual_kwh")
 
     def __init__(self, round_s: float, is_governed: bool) -> None:
         self.events: Sequence[PeakEvent] = ()
         self._governor, self._is_governed = Governor(round_s), is_governed
-        self._recovery_share = self._recovery_ends_s = self._usual_kwh = 0.0
+        self._recovery_share = self._recovery_ends_s = self._handback_ends_s = self._usual_kwh = 0.0
 
     def dispatch(
         self, time_s: float, request: Request, battery: Battery, natural_draw_kw: Callable[[], float]
@@ -48,6 +50,9 @@ class Dispatcher(Stateful):
         phase, event = self._phase(time_s, request.baseline_kw, battery)
         if request.is_live and phase != Phase.SHED:
             phase, event = Phase.NONE, None
+        if phase == Phase.NONE and request.released and time_s < self._handback_ends_s:
+            self._governor.look_away()
+            return self._handback(request, battery, natural_draw_kw())
         if phase == Phase.NONE and not self._is_governed:
             self._governor.look_away()
             return Dispatch(request, request.setpoint_kw)
@@ -83,8 +88,15 @@ class Dispatcher(Stateful):
             self._recovery_share, self._recovery_ends_s = event.recovery_share, time_s + LONGEST_RECOVERY_S
             return Phase.SHED if time_s >= event.start_s else Phase.AHEAD, event
         if time_s < self._recovery_ends_s and not self._recovery_effort(battery):
-            self._recovery_ends_s = 0.0
+            self._recovery_ends_s, self._handback_ends_s = 0.0, time_s + HANDBACK_S
         return Phase.RECOVERY if time_s < self._recovery_ends_s else Phase.NONE, None
+
+    def _handback(self, request: Request, battery: Battery, natural_kw: float) -> Dispatch:
+        """The fleet is steered only in the rounds that it opens above the recovery's power."""
+        cap_kw = round(natural_kw * (1.0 + self._recovery_share), _DECIMALS)
+        if battery.power_kw > cap_kw * battery.heard_share:
+            request = Request(cap_kw, request.baseline_kw)
+        return Dispatch(request, request.setpoint_kw, Phase.HANDBACK)
 
     def _recovery_effort(self, battery: Battery) -> float:
         """From 1 while the fleet is far below its charge before the event, to 0 once it is back."""

@@ -21,6 +21,7 @@ class Phase(IntEnum):
     AHEAD = 1
     SHED = 2
     RECOVERY = 3
+    HANDBACK = 4
 
 
 class PeakEvent(Settings):

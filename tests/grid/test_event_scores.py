@@ -58,6 +58,12 @@ def test_a_peak_just_after_the_release_counts_and_a_much_later_one_does_not():
     assert scored(late)["rebound_ratio"] == pytest.approx(1.1)
 
 
+def test_a_handback_is_no_part_of_the_recovery_and_the_watch_for_a_peak_outlasts_it():
+    rounds = table()
+    rounds["event_phase"][180:240], rounds["power_kw"][255:270] = Phase.HANDBACK, 1500
+    assert (scored(rounds)["rebound_ratio"], scored(rounds)["recovery_s"]) == (pytest.approx(1.5), 3600)
+
+
 def test_charging_for_the_next_event_is_no_rebound():
     rounds = table()
     rounds["event_phase"][150:], rounds["power_kw"][150:] = Phase.AHEAD, 1300

@@ -7,7 +7,7 @@ import pytest
 
 import thermofleet
 from aggregator import Battery
-from aggregator.dispatch import LONGEST_RECOVERY_S, Dispatcher
+from aggregator.dispatch import HANDBACK_S, LONGEST_RECOVERY_S, Dispatcher
 from aggregator.events import PeakEvent, Phase, with_event, without_event
 from aggregator.setpoints import Request
 from tests.process.test_checkpoint import path, resumed_rounds
@@ -20,7 +20,7 @@ from thermofleet.simulation import simulate_plan
 __all__ = ["path"]
 
 EVENT = {"start_s": 3600, "end_s": 7200, "notice_s": 1800, "reduction_share": 0.4}
-ALL_PHASES = [Phase.NONE, Phase.AHEAD, Phase.SHED, Phase.RECOVERY, Phase.NONE]
+ALL_PHASES = [Phase.NONE, Phase.AHEAD, Phase.SHED, Phase.RECOVERY, Phase.HANDBACK, Phase.NONE]
 
 
 def dispatcher_of(*events):
@@ -45,6 +45,23 @@ def test_an_event_takes_the_signals_place_until_the_charge_is_back():
     assert at(7200, -300) == (Phase.RECOVERY, 1100)
     assert at(9000, 10) == (Phase.RECOVERY, 1050)
     assert at(9060, 20) == at(9120, -50) == (Phase.NONE, 900)
+
+
+def test_a_recovered_fleet_is_let_go_but_held_under_the_recoverys_power_for_a_while():
+    dispatcher, nothing = Dispatcher(60.0, is_governed=True), Request(1000.0, 1000.0, released=True)
+    dispatcher.events = [PeakEvent(**EVENT)]
+
+    def at(time_s, power_kw, request=nothing):
+        battery = Battery(500, 500, 1000, 2000, 0, 200, 800, power_kw=power_kw, idle_kw=500, heard_share=0.5)
+        dispatch = dispatcher.dispatch(time_s, request, battery, lambda: 1000.0)
+        return dispatch.phase, None if dispatch.request.released else dispatch.target_kw
+
+    at(3600, 300)
+    assert at(7200, 540) == (Phase.HANDBACK, None)
+    assert at(7260, 560) == (Phase.HANDBACK, 1100)
+    assert at(7320, 560, Request(1000.0, 1000.0)) == (Phase.NONE, 1000)
+    assert at(7380, 400) == (Phase.HANDBACK, None)
+    assert at(7200 + HANDBACK_S, 700) == (Phase.NONE, None)
 
 
 def test_a_small_shed_or_a_long_notice_charges_no_more_than_is_useful():
@@ -163,8 +180,9 @@ def test_events_changed_during_a_run_are_followed_stored_and_replayed(tmp_path, 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("drop", "least_share", "most_rebound"), [(0, 0.40, 1.15), (0.3, 0.35, 1.2)])
-def test_the_built_in_event_holds_and_recovers_without_a_peak(drop, least_share, most_rebound):
-    result = thermofleet.simulate("peak-event", {"drop": drop})
+@pytest.mark.parametrize("seed", [1, 13], ids=["ordinary", "peaks if let go at once"])
+def test_the_built_in_event_holds_and_recovers_without_a_peak(seed, drop, least_share, most_rebound):
+    result = thermofleet.simulate("peak-event", {"drop": drop, "run.seed": seed})
     (event,), rounds = result.summary["events"], result.rounds
     assert phases(rounds) == ALL_PHASES
     assert event["worst_quarter_hour_share"] >= least_share

@@ -22,7 +22,7 @@ _OF_THE_ROUND = {
     "battery_kwh": "The electric energy stored in the loads.",
     "battery_capacity_kwh": "How far the stored energy can go either way.",
     "battery_leak_kw": "The power that keeps the stored energy as it is.",
-    "event_phase": "0 outside a peak event, 1 charging ahead, 2 shedding, 3 recovering.",
+    "event_phase": "0 outside a peak event, 1 charging ahead, 2 shedding, 3 recovering, 4 handing back.",
     "mean_discomfort_c": "Degrees outside the thermostat's band, averaged over the loads.",
 }
 _CONTROLS = {

@@ -41,8 +41,11 @@ _PHASES = {
     Phase.AHEAD: ("Notice", kit.SKY),
     Phase.SHED: ("Shed", kit.GREEN),
     Phase.RECOVERY: ("Recovery", kit.YELLOW),
+    Phase.HANDBACK: ("Handback", kit.GREY),
 }
-_MOST_LABELS = 6
+# The names of the short phases lean away from their neighbours, so that they stay apart on a phone.
+_LABEL_PLACES = {Phase.AHEAD: ("right", 1.0), Phase.HANDBACK: ("left", 0.0)}
+_MOST_LABELS = 8
 
 
 def scored_events(summary: Mapping[str, Any]) -> list[Event]:
@@ -153,8 +156,7 @@ def phase_marks(timeline: Timeline) -> dict[str, Any]:
             continue
         shapes.append(kit.shade(spans, colour, 0.1))
         look = {"showarrow": False, "yref": "paper", "y": 1, "yanchor": "top", "font": {"size": 11}}
-        # The notice's name ends where the shed begins, so that the two stay apart on a phone.
-        anchor, share = ("right", 1.0) if phase == Phase.AHEAD else ("center", 0.5)
+        anchor, share = _LABEL_PLACES.get(phase, ("center", 0.5))
         labels += [{"text": name, "x": a + share * (b - a), "xanchor": anchor} | look for a, b in spans]
     return {
         "shapes": shapes,

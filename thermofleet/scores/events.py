@@ -9,7 +9,7 @@ from aggregator.events import PeakEvent, Phase
 from fleet_core.arrays import Bools, Floats
 
 QUARTER_HOUR_S = 900.0
-WATCHED_AFTER_RECOVERY_S = 3600.0
+WATCHED_AFTER_HANDBACK_S = 3600.0
 """A fleet that is let go too early rebounds within this time."""
 
 _SHED_SCORES = (
@@ -63,15 +63,15 @@ def _shed_scores(rounds: Mapping[str, Floats], event: PeakEvent, round_s: float)
 
 
 def _recovery_scores(rounds: Mapping[str, Floats], event: PeakEvent, round_s: float) -> dict[str, Any]:
-    """From the event's end until an hour after its recovery, or until the next event takes over."""
+    """From the event's end until an hour after the fleet is let go, or until the next event takes over."""
     time_s, unscored = rounds["time_s"], {"rebound_ratio": None, "recovery_s": None}
     if not ((time_s >= event.announced_s) & (time_s < event.over_s)).any():
         return unscored
     after = time_s >= event.over_s
     after &= ~_from_first(after & np.isin(rounds["event_phase"], (Phase.AHEAD, Phase.SHED)))
-    recovered_s = time_s[after & (rounds["event_phase"] == Phase.NONE)][:1]
-    if len(recovered_s):
-        after &= time_s < recovered_s.item() + WATCHED_AFTER_RECOVERY_S
+    recovered_s = time_s[after & (rounds["event_phase"] != Phase.RECOVERY)][:1]
+    if len(let_go_s := time_s[after & (rounds["event_phase"] == Phase.NONE)][:1]):
+        after &= time_s < let_go_s.item() + WATCHED_AFTER_HANDBACK_S
     if not (counted := after & (rounds["unmetered"] == 0)).any():
         return unscored
     quarters = _quarter_hours(time_s[counted], event.over_s, round_s)
