@@ -305,7 +305,7 @@ def test_flaws_in_the_weathers_times_and_length(weather):
     [
         ('{"hourly": {"time": [0, 1]}}', "JSON"),
         ("<!DOCTYPE html>\n<html>", "a web page"),
-        (gzip.compress(b"0,1\n"), "compressed"),
+        (gzip.compress(b"0,1\n", mtime=0), "compressed"),  # the bytes name the test, so no clock in them
         (b"\x89HDF\r\n\x1a\n", "NetCDF"),
         (b"GRIB\0\0\0\x02", "GRIB"),
         (b"PAR1\x15\x04", "Parquet"),
