@@ -36,12 +36,13 @@ class Dispatch(NamedTuple):
 class Dispatcher(Stateful):
     """Gives each round its dispatch. `events` may be replaced between rounds."""
 
-    SAVED = ("_governor", "_recovery_share", "_recovery_ends_s", "_handback_ends_s", "_usual_kwh")
+    SAVED = ("_governor", "_recovery_share", "_recovery_ends_s", "_usual_kwh")
 
     def __init__(self, round_s: float, is_governed: bool) -> None:
         self.events: Sequence[PeakEvent] = ()
         self._governor, self._is_governed = Governor(round_s), is_governed
-        self._recovery_share = self._recovery_ends_s = self._handback_ends_s = self._usual_kwh = 0.0
+        self._recovery_share = self._usual_kwh = 0.0
+        self._recovery_ends_s = -HANDBACK_S  # so long ago that no handback is due
 
     def dispatch(
         self, time_s: float, request: Request, battery: Battery, natural_draw_kw: Callable[[], float]
@@ -50,7 +51,7 @@ class Dispatcher(Stateful):
         phase, event = self._phase(time_s, request.baseline_kw, battery)
         if request.is_live and phase != Phase.SHED:
             phase, event = Phase.NONE, None
-        if phase == Phase.NONE and request.released and time_s < self._handback_ends_s:
+        if phase == Phase.NONE and request.released and 0 <= time_s - self._recovery_ends_s < HANDBACK_S:
             self._governor.look_away()
             return self._handback(request, battery, natural_draw_kw())
         if phase == Phase.NONE and not self._is_governed:
@@ -88,7 +89,7 @@ class Dispatcher(Stateful):
             self._recovery_share, self._recovery_ends_s = event.recovery_share, time_s + LONGEST_RECOVERY_S
             return Phase.SHED if time_s >= event.start_s else Phase.AHEAD, event
         if time_s < self._recovery_ends_s and not self._recovery_effort(battery):
-            self._recovery_ends_s, self._handback_ends_s = 0.0, time_s + HANDBACK_S
+            self._recovery_ends_s = time_s
         return Phase.RECOVERY if time_s < self._recovery_ends_s else Phase.NONE, None
 
     def _handback(self, request: Request, battery: Battery, natural_kw: float) -> Dispatch:

@@ -92,6 +92,24 @@ def test_a_recovery_that_never_gets_there_ends():
     assert at(3600 + LONGEST_RECOVERY_S, -100)[0] == Phase.NONE
 
 
+def test_a_recovery_that_runs_out_of_time_is_handed_back_under_the_cap_too():
+    dispatcher, nothing = Dispatcher(60.0, is_governed=False), Request(1000.0, 1000.0, released=True)
+    dispatcher.events = [PeakEvent(**EVENT)]
+
+    def at(time_s, stored_kwh):
+        battery = Battery(
+            500, 500, 1000, 2000, stored_kwh, 200, 800, power_kw=1500, idle_kw=1000, heard_share=1
+        )
+        dispatch = dispatcher.dispatch(time_s, nothing, battery, lambda: 1000.0)
+        return dispatch.phase, round(dispatch.target_kw)
+
+    assert at(0, 0) == (Phase.NONE, 1000)
+    at(3600, 0)
+    assert at(3540 + LONGEST_RECOVERY_S, -100) == (Phase.RECOVERY, 1100)
+    assert at(3600 + LONGEST_RECOVERY_S, -100) == (Phase.HANDBACK, 1100)
+    assert at(3600 + LONGEST_RECOVERY_S + HANDBACK_S, -100) == (Phase.NONE, 1000)
+
+
 def phases(rounds):
     return [phase for phase, _ in groupby(rounds["event_phase"])]
 
