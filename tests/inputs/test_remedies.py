@@ -10,8 +10,8 @@ import pytest
 import thermofleet
 from fleet_core.errors import BadInputError
 from tests.inputs.support import follow, plan_by_flags, refusal_of, write
-from thermofleet.inputs import fleet_file
-from thermofleet.inputs.tables import formats, table, workbook
+from thermofleet.inputs import fleet_file, signal_file
+from thermofleet.inputs.tables import delimited, formats, table, workbook
 
 SIGNAL = "time,RegD\n0:00:00,0.25\n0:00:02,-0.5\n0:00:04,1\n0:00:06,0\n0:00:08,0.5\n"
 WEATHER = "time,temp_c\n" + "".join(f"2023-07-16 {n - 8}:00,{n}\n" for n in (20, 21, 22, 23))
@@ -263,6 +263,7 @@ def test_a_packed_file_is_read_once_it_is_unpacked(tmp_path):
     [
         ("signal", formats, "MAX_FILE_BYTES", len(SIGNAL)),
         ("signal", table, "MAX_ROWS", 6),
+        ("signal", delimited, "MAX_CELLS", SIGNAL.count(",")),
         ("fleet", fleet_file, "MAX_FLEET_ROWS", 2),
     ],
 )
@@ -272,6 +273,21 @@ def test_a_file_past_a_limit_is_read_once_it_is_shortened(
     monkeypatch.setattr(module, limit, most)
     assert "shorten it" in refusal(section, write(tmp_path, SOUND[section] + "c,6,22\n"))
     assert read(section, write(tmp_path, SOUND[section])) == VALUES[section]
+
+
+def test_too_many_days_side_by_side_are_read_once_some_are_cut(tmp_path, monkeypatch):
+    monkeypatch.setattr(signal_file, "MAX_ROWS", 5)
+    rows = ["time,2024-07-16,2024-07-17", "0:00:00,0.25,0", "0:00:02,-0.5,0", "0:00:04,1,0"]
+    flags = "--signal-column all --signal-gap 1d"
+    assert "shorten it" in refusal("signal", write(tmp_path, "\n".join(rows)), flags)
+    one_day = "\n".join(row.rpartition(",")[0] for row in rows)
+    assert read("signal", write(tmp_path, one_day), flags) == [0.25, -0.5, 1]
+
+
+def test_a_run_of_too_many_rounds_is_planned_once_it_is_shorter():
+    assert (
+        follow("--duration 9000d", ("give a shorter --duration", "--duration 1h")).scenario.run.rounds == 60
+    )
 
 
 def test_a_sheet_can_be_chosen_or_saved_alone(monkeypatch):

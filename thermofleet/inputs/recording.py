@@ -59,5 +59,7 @@ def recorded_rounds(path: Path) -> int | None:
             f"cannot read {table}: {error.strerror}. A replay takes its length from it"
         ) from error
     if rounds < 1:
-        raise BadInputError(f"{table} holds no round, so there is nothing to replay")
+        raise BadInputError(
+            f"{table} holds no round, so there is nothing to replay: name a run that played one"
+        )
     return rounds
