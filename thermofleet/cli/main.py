@@ -4,7 +4,6 @@ import gc
 import io
 import logging
 import os
-import signal
 import sys
 from contextlib import suppress
 from importlib import import_module
@@ -16,6 +15,7 @@ from typer.core import TyperCommand, TyperGroup
 from fleet_core.errors import BadInputError, RunFailedError
 from thermofleet import _PACKAGES
 from thermofleet.cli.flag_groups import with_flag_groups
+from thermofleet.cli.interrupts import interrupts_unwrapped, take_stop_signals
 
 _COMMANDS = {
     "Run a fleet": ("run", "simulate", "init"),
@@ -100,18 +100,16 @@ def main() -> None:
     gc.set_threshold(20_000)
     # Looking for plugins reads every installed package's metadata.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
-    # A shell leaves SIGINT ignored in a background job.
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    # `docker stop` and `kill` go the way of Ctrl-C, which asyncio turns into a clean cancellation.
-    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    take_stop_signals()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     for package in _PACKAGES:
         logging.getLogger(package).addHandler(_LineHandler())
         logging.getLogger(package).setLevel(logging.INFO)
     try:
-        _add_commands()
-        app(prog_name="thermofleet")
+        with interrupts_unwrapped():
+            _add_commands()
+            app(prog_name="thermofleet")
     except (BadInputError, RunFailedError) as error:
         _say(f"Error: {error}")
         sys.exit(2 if isinstance(error, BadInputError) else 1)
