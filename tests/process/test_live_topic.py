@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import sys
 import tracemalloc
 
 import pytest
@@ -162,6 +163,8 @@ def test_an_endless_runs_memory_stays_flat(wire, monkeypatch):
                 tracemalloc.start()
             if number in (500, 1199):
                 gc.collect()
+                # Python keeps up to 4,096 names that were looked up, and how soon that fills is chance.
+                getattr(sys, "_clear_internal_caches", sys._clear_type_cache)()
                 held.append(tracemalloc.get_traced_memory()[0])
         tracemalloc.stop()
         for task in tasks:
