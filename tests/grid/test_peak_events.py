@@ -21,17 +21,18 @@ __all__ = ["path"]
 
 EVENT = {"start_s": 3600, "end_s": 7200, "notice_s": 1800, "reduction_share": 0.4}
 ALL_PHASES = [Phase.NONE, Phase.AHEAD, Phase.SHED, Phase.RECOVERY, Phase.HANDBACK, Phase.NONE]
+SIGNAL = Request(900.0, 1000.0)
 
 
-def dispatcher_of(*events):
+def dispatcher_of(*events, request=SIGNAL, power_kw=1000):
     dispatcher = Dispatcher(60.0, is_governed=False)
     dispatcher.events = [PeakEvent(**EVENT | event) for event in events]
 
     def at(time_s, stored_kwh=0.0):
         battery = Battery(
-            500, 500, 1000, 2000, stored_kwh, 200, 800, power_kw=1000, idle_kw=1000, heard_share=1
+            500, 500, 1000, 2000, stored_kwh, 200, 800, power_kw=power_kw, idle_kw=1000, heard_share=1
         )
-        dispatch = dispatcher.dispatch(time_s, Request(900.0, 1000.0), battery, lambda: 1000.0)
+        dispatch = dispatcher.dispatch(time_s, request, battery, lambda: 1000.0)
         return dispatch.phase, round(dispatch.target_kw)
 
     return at
@@ -93,16 +94,7 @@ def test_a_recovery_that_never_gets_there_ends():
 
 
 def test_a_recovery_that_runs_out_of_time_is_handed_back_under_the_cap_too():
-    dispatcher, nothing = Dispatcher(60.0, is_governed=False), Request(1000.0, 1000.0, released=True)
-    dispatcher.events = [PeakEvent(**EVENT)]
-
-    def at(time_s, stored_kwh):
-        battery = Battery(
-            500, 500, 1000, 2000, stored_kwh, 200, 800, power_kw=1500, idle_kw=1000, heard_share=1
-        )
-        dispatch = dispatcher.dispatch(time_s, nothing, battery, lambda: 1000.0)
-        return dispatch.phase, round(dispatch.target_kw)
-
+    at = dispatcher_of({}, request=Request(1000.0, 1000.0, released=True), power_kw=1500)
     assert at(0, 0) == (Phase.NONE, 1000)
     at(3600, 0)
     assert at(3540 + LONGEST_RECOVERY_S, -100) == (Phase.RECOVERY, 1100)
