@@ -1,20 +1,19 @@
-"""Runs that release 0.1.0 made replay to the same text. Columns and fields may be added, and none changed."""
+"""Runs that a release made replay to the same text. Columns and fields may be added, and none changed."""
 
 import json
 
 import pytest
 
 import thermofleet
-from tests.stored.release import RELEASE, columns_of, fields_of
+from tests.stored.release import columns_of, fields_of, in_every_release
 
-RUNS = sorted((RELEASE / "runs").iterdir())
 TABLES = ("rounds.csv", "network.csv", "loads.csv", "traces.csv")
 TIMINGS = ("round_ms", "decision_ms")
 # Release 0.1.0 left PJM's allowance of 10 s out of the precision, and so out of the composite.
-CORRECTED = ("pjm.precision", "pjm.score")
+CORRECTED = {"release-0.1.0": ("pjm.precision", "pjm.score")}
 
 
-@pytest.mark.parametrize("stored", RUNS, ids=lambda folder: folder.name)
+@pytest.mark.parametrize("stored", in_every_release("runs/*"))
 def test_a_stored_run_replays(stored, tmp_path):
     replay = thermofleet.simulate(stored, out=tmp_path / "replay").folder
 
@@ -26,7 +25,8 @@ def test_a_stored_run_replays(stored, tmp_path):
 
     then, now = (fields_of(json.loads((run / "summary.json").read_text())) for run in (stored, replay))
     assert then.keys() - now.keys() == set()
+    corrected = CORRECTED.get(stored.parents[1].name, ())
     for path, value in then.items():
-        if not path.startswith(TIMINGS + CORRECTED):
+        if not path.startswith(TIMINGS + corrected):
             # A sum's last bits depend on the processor and on numpy's version.
             assert now[path] == (pytest.approx(value, rel=1e-12) if isinstance(value, float) else value), path
