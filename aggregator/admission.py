@@ -51,13 +51,14 @@ class Admission:
         registry, links, wanted, most_known = self._registry, self._session.links, self._wanted, 0
         timeout, rejoining = IdleTimeout(self.attendance.wait_s), IdleTimeout(_REJOINING_S)
         while True:
+            await links.wait_out_outage()
             joining = self._hosts_to_enrol()
             ready = sum(len(host.numbers) for host in joining)
             if self._run.next_round > 1:
                 emulated = len(registry.numbers) - len(registry.external_loads)
                 if ready >= emulated:
                     break
-                if rejoining.has_expired(links.down or len(joining)):
+                if rejoining.has_expired((self._session.link.ups, len(joining))):
                     if self._last_mismatch is None:
                         break
                     # Going on would fill the rest of the run with unmetered rounds.

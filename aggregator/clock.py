@@ -26,9 +26,9 @@ class Clock(ABC):
     period_s: float | None = None
     """A round's length on the wall clock. None in lockstep."""
 
-    def __init__(self, session: Session, hosts: Hosts, wait_s: float, between: Callable[[], None]) -> None:
+    def __init__(self, session: Session, hosts: Hosts, between: Callable[[], None]) -> None:
         self._links, self._losses, self._hosts = session.links, session.losses, hosts
-        self._wait_s, self._between = wait_s, between
+        self._between = between
 
     @abstractmethod
     def restart(self) -> None:
@@ -55,10 +55,9 @@ class Clock(ABC):
         """Whether hosts that are at work missed the deadline."""
 
     async def until(self, condition: Condition) -> None:
-        """Wait without limit, unless the broker stays away."""
+        """Wait without limit. A timeout in `condition` stands still while the broker is away."""
         while not condition():
-            if self._links.down:
-                await self._links.reach_broker(self._wait_s)
+            await self._links.wait_out_outage()
             await self.idle()
 
     async def idle(self, longest_s: float = 0.1) -> None:
@@ -108,12 +107,11 @@ class Paced(Clock):
         self,
         session: Session,
         hosts: Hosts,
-        wait_s: float,
         between: Callable[[], None],
         round_s: float,
         speed: float,
     ) -> None:
-        super().__init__(session, hosts, wait_s, between)
+        super().__init__(session, hosts, between)
         self.period_s, self._speed = round_s / speed, f"--speed {speed:.7g}"
         self._due_at = time.monotonic()
         self._thought_s = 0.0

@@ -38,7 +38,7 @@ class RoundLoop:
         # The built-in controllers are quick, and two changes of thread a round would only slow them.
         is_built_in = type(state.run.engine.controller).__module__.startswith("aggregator.")
         self._think = think_in_place if is_built_in else think
-        waiting = (session, admission.hosts, admission.attendance.wait_s, self._write_rounds)
+        waiting = (session, admission.hosts, self._write_rounds)
         self._clock: Clock = Lockstep(*waiting)
         if state.speed is not None:
             self._clock = Paced(*waiting, state.run.engine.round_s, state.speed)

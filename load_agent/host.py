@@ -8,6 +8,7 @@ from fleet_core.errors import BadInputError, RunFailedError
 from fleet_wire.mqtt.access import HOST_USER, Access
 from fleet_wire.mqtt.limits import require_ports, require_sockets
 from fleet_wire.mqtt.link import Link, Links
+from fleet_wire.mqtt.waiting import IdleTimeout
 from fleet_wire.protocol.messages import decode
 from fleet_wire.rig.claims import Claimant
 from fleet_wire.rig.messages import (
@@ -113,7 +114,7 @@ class _Host:
             self._on_run_config(self._run_config)
 
     async def _follow(self) -> None:
-        was_ready = False
+        was_ready, aggregator_timeout = False, IdleTimeout(self._orders.wait_s)
         while not self._stopped:
             if was_ready == bool(self._links.down):
                 was_ready = not was_ready
@@ -122,8 +123,13 @@ class _Host:
             if run is not None and await run.advance():
                 self._links.check()
                 continue
-            if run and run.last_round == run.run_config.rounds and run.silence.read() > self._orders.wait_s:
-                raise RunFailedError("the last round is over, but the aggregator has not come back for it")
+            if run and run.last_round == run.run_config.rounds:
+                await self._links.wait_out_outage()
+                # `silence` is replaced whenever the aggregator is heard.
+                if aggregator_timeout.has_expired((run.silence, self._rig.ups)):
+                    raise RunFailedError(
+                        "the last round is over, but the aggregator has not come back for it"
+                    )
             await self._links.pause(min(0.1, (run and run.run_config.period_s) or 0.1))
 
     def _on_up(self, rig: Link) -> None:

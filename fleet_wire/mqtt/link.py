@@ -34,6 +34,7 @@ _AVOID_A_FAILED_NODE_S, _AVOID_A_SILENT_NODE_S = 10.0, 30.0
 # Mosquitto listens with a backlog of 100, and an overflow stalls a connection for a second.
 _CONNECTING_AT_ONCE = 32
 _KEEP_ALIVE_EVERY_S = 3.0
+_REMIND_OF_OUTAGE_EVERY_S = 60
 _TAKEOVER_LOSSES, _TAKEOVER_WINDOW_S = 4, 20.0
 
 
@@ -56,6 +57,7 @@ class Links:
         self._failure: Exception | None = None
         self._tasks: set[asyncio.Task[None]] = set()
         self.start_task(self._keep_alive())
+        self.start_task(self._remind_of_outages())
 
     def open(
         self,
@@ -99,6 +101,7 @@ class Links:
         self.check()
 
     async def reach_broker(self, wait_s: float) -> None:
+        """At the start, when the address may be wrong. Later, use `wait_out_outage`."""
         timeout, notice = IdleTimeout(wait_s), IdleTimeout(2.0)
         noticed = False
         while not self.reachable.is_set():
@@ -109,6 +112,11 @@ class Links:
             if not noticed and wait_s > 10 and notice.has_expired():
                 noticed = True
                 _log.info("Waiting for the broker at %s", self._errors())
+            await self.pause()
+
+    async def wait_out_outage(self) -> None:
+        """Wait without limit for a broker that was reached before."""
+        while not self.reachable.is_set():
             await self.pause()
 
     async def close(self) -> None:
@@ -131,6 +139,20 @@ class Links:
         self._tasks.discard(task)
         if not task.cancelled() and isinstance(error := task.exception(), Exception):
             self.fail(error)
+
+    async def _remind_of_outages(self) -> None:
+        """A process that waits in silence looks hung."""
+        away_s = 0
+        while True:
+            await asyncio.sleep(1)
+            is_lost = bool(self.members and self.members[0].ups) and not self.reachable.is_set()
+            away_s = away_s + 1 if is_lost else 0
+            if is_lost and away_s % _REMIND_OF_OUTAGE_EVERY_S == 0:
+                _log.warning(
+                    "still waiting for the broker, lost %d min ago (%s). This goes on when it is back",
+                    away_s // 60,
+                    self._errors(),
+                )
 
     async def _keep_alive(self) -> None:
         # A broker hangs up after 1.5 silent keep-alives.

@@ -1,5 +1,6 @@
 """`thermofleet run`: a broker and agent processes on this machine, with this process as the aggregator."""
 
+import asyncio
 import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -15,9 +16,11 @@ from aggregator.run_state import RunState
 from aggregator.session import Session, open_session
 from broker.programs import KINDS, find_program
 from broker.running import running_broker
-from fleet_core.errors import BadInputError
+from fleet_core.errors import BadInputError, RunFailedError
 from fleet_wire.mqtt.access import Access, Address
 from fleet_wire.mqtt.limits import fewest_processes, require_files, require_ports
+from fleet_wire.mqtt.link import Links
+from fleet_wire.mqtt.waiting import IdleTimeout
 from load_agent.population import connection_count
 from load_agent.settings import FleetSettings
 from thermofleet.inputs.plan import Plan
@@ -44,6 +47,7 @@ _log = logging.getLogger(__name__)
 MAX_PROCESSES = 256
 _CONNECTIONS_A_PROCESS, _LOADS_A_PROCESS = 500, 50_000
 _REACH_BROKER_S, _WAIT_S = 3.0, 120.0
+_OWN_BROKER_RESTART_S = 120.0
 
 
 @dataclass(frozen=True)
@@ -86,6 +90,8 @@ def run_plan(
                 experiment = Experiment(plan, controller, recorder, [*watchers, *hints])
                 agents.start(recorder.folder.path, access, processes)
                 session.links.start_task(agents.watch(experiment))
+                if is_own_broker:
+                    session.links.start_task(watch_own_broker(session.links))
                 state = RunState(experiment, launch.speed)
                 await round_loop(session, experiment, state, Attendance(_WAIT_S), think).play()
             if not is_own_broker:
@@ -99,6 +105,17 @@ def run_plan(
         finally:
             agents.stop()
     return finish(recorder, session)
+
+
+async def watch_own_broker(links: Links) -> None:
+    """Fail the run if the broker that it started stays away, because nobody else will start that one."""
+    timeout = IdleTimeout(_OWN_BROKER_RESTART_S)
+    while links.reachable.is_set() or not timeout.has_expired(links.members[0].ups):  # noqa: ASYNC110
+        await asyncio.sleep(0.2)
+    raise RunFailedError(
+        "the broker that this run started has stopped, and did not come back. The rounds so far are kept. "
+        "If memory ran out, share connections with --hub-size 100, or else try another --broker"
+    )
 
 
 @contextmanager
