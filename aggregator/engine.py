@@ -99,7 +99,7 @@ class RoundEngine(Stateful):
 
     def steers(self, now: Conditions) -> bool:
         """False in a round in which the controller neither decides nor learns."""
-        return not now.released and not self._is_away(now)
+        return not now.released and not self.is_away(now)
 
     def decide(self, view: View) -> Decision | None:
         with self._blaming_the_controller(view.round):
@@ -114,7 +114,7 @@ class RoundEngine(Stateful):
 
     def apply(self, now: Conditions, decision: Decision | None) -> Opening:
         """Turn a checked decision into commands. Call it once a round, so that delayed ones come out."""
-        decision = decision if self.steers(now) else None
+        decision = None if self.is_away(now) else decision
         # No view shows the last round's arrivals any more, and a large fleet's take much memory.
         self._arrivals, self._arrivals_window = _NO_REPORTS, TableWindow()
         commands = _NO_COMMANDS
@@ -135,13 +135,14 @@ class RoundEngine(Stateful):
                 if not math.isfinite(self._believed_kw):
                     raise ValueError("believed_kw must return a finite number")
             self._last_setpoint_kw = now.target_kw
-        elif not self._is_away(now):
+        elif not self.is_away(now):
             self._believed_kw = Controller.believed_kw(self.controller, view)
         loads = self._arrivals.load
         heard = len(loads) - int(np.count_nonzero(loads[1:] == loads[:-1]))
         return Closing(self._believed_kw, tally, heard, int(np.count_nonzero(view.written_off)))
 
-    def _is_away(self, now: Conditions) -> bool:
+    def is_away(self, now: Conditions) -> bool:
+        """True in a round in which no command can be sent."""
         return now.aggregator_away or in_outage(now.faults, now.round, self.round_s)
 
     def _view(self, now: Conditions, setpoint_kw: float | None, closed_round: int) -> View:

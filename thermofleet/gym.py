@@ -44,7 +44,7 @@ class FleetEnv(gymnasium.Env[Any, Any]):
         action: "loads" for on or off to each load, or "fleet" for one number from -1 to 1, which runs
             from none to all of the power that is free to switch.
         reward: a function of the round's row of rounds.csv. By default the reward is minus the
-            tracking error, as a share of the fleet's rated power.
+            tracking error, as a share of the fleet's rated power, and 0 while nothing is asked.
     """
 
     def __init__(
@@ -65,6 +65,7 @@ class FleetEnv(gymnasium.Env[Any, Any]):
         check_fault_loads(self._plan)
         self._per_load, self._reward = action == "loads", reward
         self._simulation: Simulation | None = None
+        self._first_seed = self._plan.scenario.run.seed if "run.seed" in (overrides or {}) else None
         loads, spaces = self._plan.scenario.fleet.agents, gymnasium.spaces
         self.action_space = spaces.MultiBinary(loads) if self._per_load else spaces.Box(-1, 1, (1,))
         self.observation_space = spaces.Box(-_BOUND, _BOUND, (len(FLEET_FEATURES),))
@@ -82,12 +83,12 @@ class FleetEnv(gymnasium.Env[Any, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        """`seed` is the run's. Without one, the first episode has the scenario's, and later ones follow."""
+        """`seed` is the run's. Without one it is drawn, from entropy if the environment was never seeded."""
         if seed is None and self._simulation is None:
-            seed = self._plan.scenario.run.seed
+            seed = self._first_seed
         super().reset(seed=seed)
         run_seed = int(self.np_random.integers(2**63)) if seed is None else seed % 2**63
-        self._simulation = simulation_of(reseeded(self._plan, run_seed), Policy())
+        self._simulation = simulation_of(reseeded(self._plan, run_seed), Policy(), after=self._simulation)
         return self._observe(), {"seed": run_seed}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
@@ -95,10 +96,12 @@ class FleetEnv(gymnasium.Env[Any, Any]):
         simulation = self.simulation
         view = simulation.view
         row = simulation.step(action if self._per_load else _dispatch(view, _share_of(action)))
-        if self._reward is None:
-            reward = -abs(row["power_kw"] - row["setpoint_kw"]) / view.loads.rated_kw.sum()
-        else:
+        if self._reward is not None:
             reward = self._reward(row)
+        elif row["released"]:
+            reward = 0.0
+        else:
+            reward = -abs(row["power_kw"] - row["setpoint_kw"]) / view.loads.rated_kw.sum()
         return self._observe(), float(reward), False, simulation.done, row
 
     def result(self) -> Result:

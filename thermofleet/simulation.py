@@ -1,6 +1,7 @@
 """A run in memory: the same engine, loads and faults as over MQTT, joined by function calls."""
 
 import copy
+import logging
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
@@ -30,6 +31,8 @@ from thermofleet.runs.planning import ControllerChoice, plan_run, with_controlle
 from thermofleet.runs.summary import summarise
 from thermofleet.runs.tables import MemoryTables, TableWriter
 from thermofleet.runs.watcher import Watcher
+
+_log = logging.getLogger(__name__)
 
 
 class Simulation:
@@ -86,7 +89,7 @@ class Simulation:
         # The thermostat controller does nothing, which is right for a round that the caller decides.
         self._learner = Thermostat() if given is None else given
         self._view: View | None = None
-        self._has_begun = self._has_failed = False
+        self._has_begun = self._has_failed = self._has_warned_of_outage = False
         self._population = population = populate(fleet, run.seed, range(fleet.agents), plan.fleet_table)
         check_load_names(plan.scenario.faults, population.roster)
         self._recorder = Recorder.begin(plan, out, "memory") if with_files else None
@@ -119,8 +122,9 @@ class Simulation:
     def step(self, decision: Decision | Bools | EllipsisType | None = ...) -> dict[str, float]:
         """Play a round, and return its row of rounds.csv.
 
-        `decision` is what `Controller.decide` returns. Left out, the controller makes it. During an
-        outage of the aggregator it is not sent. A wrong one raises BadInputError, and plays no round.
+        `decision` is what `Controller.decide` returns. Left out, the controller makes it. One that you
+        give is sent even while nothing is asked of the fleet. Only an outage of the aggregator stops it,
+        and the first that does is logged. A wrong one raises BadInputError, and plays no round.
         """
         self._begin_round()
         run = self._run
@@ -130,6 +134,8 @@ class Simulation:
             pending, commands = run.open_round(run.decide() if decision is ... else checked)
             run.close_round(pending, run.learn(pending, self._run_loads(pending, commands)))
             run.write_oldest_round()
+        if checked is not None and run.engine.is_away(pending.conditions):
+            self._warn_of_outage(pending.conditions.round)
         self._view, self._result, self._has_begun = None, None, False
         self._last_conditions = pending.conditions
         if self.done and self._recorder:
@@ -191,6 +197,14 @@ class Simulation:
             run.recorder.save_scenario(run.scenario)
         return checked
 
+    def _warn_of_outage(self, round_number: int) -> None:
+        if not self._has_warned_of_outage:
+            _log.warning(
+                "the decision for round %d was not sent, and none will be while an outage fault lasts",
+                round_number,
+            )
+        self._has_warned_of_outage = True
+
     def _run_loads(self, pending: PendingRound, commands: Transmission[Commands]) -> Reports:
         """Meter the round into `pending`, and return the reports that reach the aggregator."""
         now, emulator = pending.conditions, self._emulator
@@ -222,9 +236,13 @@ def play_out(simulation: Simulation) -> Result:
     return simulation.result()
 
 
-def simulation_of(plan: Plan, controller: Controller | None = None) -> Simulation:
-    """A simulation without files, for callers that run one plan many times."""
-    return Simulation._of(plan, controller)
+def simulation_of(
+    plan: Plan, controller: Controller | None = None, after: Simulation | None = None
+) -> Simulation:
+    """A simulation without files, to run one plan many times. It does not repeat the warning of `after`."""
+    simulation = Simulation._of(plan, controller)
+    simulation._has_warned_of_outage = after is not None and after._has_warned_of_outage
+    return simulation
 
 
 def simulate_plan(plan: Plan, out: Path | None, watchers: Sequence[Watcher] = ()) -> Result:

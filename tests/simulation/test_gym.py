@@ -75,3 +75,32 @@ def test_the_example_beats_thermostats():
     said = subprocess.run([sys.executable, example], capture_output=True, text=True, check=True).stdout
     learnt_kw, thermostat_kw = map(float, re.findall(r"([\d.]+) kW", said))
     assert learnt_kw < 0.9 * thermostat_kw
+
+
+def test_unseeded_environments_of_a_vector_differ_and_each_names_its_seed():
+    envs = gymnasium.make_vec("thermofleet/Fleet-v0", 3, "sync", overrides=SMALL)
+    seeds = envs.reset()[1]["seed"]
+    powers_kw = envs.step(np.ones((3, 40)))[4]["power_kw"]
+    assert len(set(seeds)) == len(set(powers_kw)) == 3
+    assert episode(make(), np.ones(40), int(seeds[1]))[0][4]["power_kw"] == powers_kw[1]
+
+
+def test_a_seed_among_the_overrides_seeds_the_environment():
+    assert make({"run.seed": 7}).reset()[1] == {"seed": 7}
+
+
+@pytest.mark.parametrize(("action", "off", "on"), [("fleet", [-1], [1]), ("loads", [0] * 40, [1] * 40)])
+def test_while_nothing_is_asked_actions_count_and_cost_nothing(action, off, on):
+    event = {"start_s": 600, "end_s": 1500, "reduction_share": 0.4}
+    env = make({"signal.kind": "none", "signal.events": [event]}, action=action)
+    low, high = episode(env, off, 1), episode(env, on, 1)
+    assert low[1][4]["power_kw"] < high[1][4]["power_kw"] - 10
+    assert [reward for _, reward, *_ in high[:10]] == [0] * 10
+    assert all(reward < 0 for _, reward, *_ in high[10:])
+
+
+def test_actions_that_an_outage_stops_are_warned_of_once_for_all_episodes(caplog):
+    env = make({"faults": [{"kind": "outage", "start_s": 120, "end_s": 300}]})
+    for seed in (1, 2):
+        episode(env, np.ones(40), seed)
+    assert caplog.text.count("was not sent") == caplog.text.count("round 3 was not sent") == 1

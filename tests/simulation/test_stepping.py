@@ -162,3 +162,11 @@ def test_a_notebook_shows_the_scores_and_the_chart(rounds):
     html = result._repr_html_()
     assert "&lt;b&gt;mine" in html
     assert ("<img" in html and f"{result.summary['rmse_kw']:,.2f} kW" in html) == (rounds > 0)
+
+
+def test_a_decision_is_sent_while_nothing_is_asked_and_the_controller_still_rests():
+    simulation = thermofleet.Simulation("peak-event", {"fleet.agents": 30})
+    off, on, rested = (simulation.copy().step(*given) for given in ([[False] * 30], [[True] * 30], []))
+    assert off["released"] == on["released"] == 1
+    assert off["power_kw"] < rested["power_kw"] < on["power_kw"]
+    assert simulation.step(None) == rested
