@@ -15,6 +15,7 @@ from fleet_core.loads import rules
 from fleet_core.loads.kinds import Kind
 from fleet_core.loads.model import Weather
 from fleet_core.loads.states import State
+from fleet_core.loads.weather_history import WeatherHistory
 from fleet_wire.faults.channel import Channel, Transmission
 from fleet_wire.faults.model import Fault, rebooting
 from fleet_wire.protocol.messages import MAX_TEMP_C, MIN_TEMP_C
@@ -58,9 +59,10 @@ class Emulator:
         round_s: float,
         traced: Sequence[int],
         packs_states: bool = True,
+        history: WeatherHistory | None = None,
     ) -> None:
-        """Readings that stay in this process need no `packs_states`."""
-        self._packs_states = packs_states
+        """Readings that stay in this process need no `packs_states`. A steady start follows `history`."""
+        self._packs_states, self._history = packs_states, history
         self._fleet, self._population, self._seed, self._round_s = fleet, population, seed, round_s
         count = len(population.roster)
         self._traced = [number for number in traced if 0 <= number - population.first < count]
@@ -73,6 +75,12 @@ class Emulator:
         self._paper_rows = np.flatnonzero(loads.kind == Kind.PAPER) if self._has_others else slice(None)
         self.loads = Loads(fleet, population.stocks, seed, round_s)
         self._first_round = self.last_round = 0
+
+    def begin(self, round_number: int, weather: Weather) -> None:
+        """Bring the loads to their first round, unless that is done. `step` calls this too."""
+        if not self._first_round:
+            self._first_round = round_number
+            self.loads.begin(round_number, weather, self._fleet.start == "steady", self._history)
 
     def step(
         self,
@@ -88,9 +96,7 @@ class Emulator:
         """
         if not isinstance(weather, Weather):
             weather = Weather(weather, clock_s=(round_number - 1) * self._round_s)
-        if not self.last_round:
-            self._first_round = round_number
-            self.loads.begin(round_number, weather, self._fleet.start == "steady")
+        self.begin(round_number, weather)
         self.last_round = round_number
         roster = self._population.roster
         wish, commanded, heard = self._take_commands(round_number, arrivals)

@@ -195,7 +195,14 @@ class _Host:
         elif self._hosted is not None:
             population, devices = self._hosted
             devices.horizon = 0
-            emulator = Emulator(orders.fleet, population, orders.seed, run_config.round_s, run_config.traced)
+            emulator = Emulator(
+                orders.fleet,
+                population,
+                orders.seed,
+                run_config.round_s,
+                run_config.traced,
+                history=run_config.history(),
+            )
             self._round_loop = HostRoundLoop(
                 self._links, self._rig, self._session, devices, emulator, run_config
             )

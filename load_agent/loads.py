@@ -1,7 +1,7 @@
 """Load models under their local rules, one load or a million, a round at a time. No I/O and no clock."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,12 +18,13 @@ from fleet_core.loads.rules import LocalControl, rounds_in
 from fleet_core.loads.states import State
 from fleet_core.loads.tank import TankDesign, Tanks
 from fleet_core.loads.thermal import Rooms
+from fleet_core.loads.weather_history import WeatherHistory
+from load_agent.run_up import run_up_weather, stages
 from load_agent.settings import FleetSettings
 from load_agent.stock import Stock
 
 MAX_STEP_S = 4.0
 """A house's or a tank's thermostat looks at least this often, however long the round."""
-_WARM_UP_S, _WARM_UP_STEP_S = 3600.0, 30.0
 
 
 @dataclass
@@ -62,10 +63,15 @@ class Loads:
         self.switches: list[tuple[int, Ints]] = []
         """Each step after the last round's first, with the loads that switched at its start."""
 
-    def begin(self, round_number: int, weather: Weather, steady: bool) -> None:
-        """Call before the first `step`. Loads that join a run late wait out a lockout."""
+    def begin(
+        self, round_number: int, weather: Weather, steady: bool, history: WeatherHistory | None = None
+    ) -> None:
+        """Call before the first `step`. Loads that join a run late wait out a lockout.
+
+        A `steady` start runs the loads through the weather's `history`, or else through an hour of `weather`.
+        """
         for group in self.groups:
-            group.begin(round_number, weather, steady)
+            group.begin(round_number, weather, steady, history)
             self.on[group.stock.rows] = group.control.on
 
     def step(
@@ -101,9 +107,11 @@ class LoadGroup:
         self._manual_rounds_left: Ints = np.zeros(len(stock.keys), dtype=np.int64)
         self._pace(round_s, steps)
 
-    def begin(self, round_number: int, weather: Weather, steady: bool) -> None:
+    def begin(
+        self, round_number: int, weather: Weather, steady: bool, history: WeatherHistory | None = None
+    ) -> None:
         if steady:
-            self._settle(weather)
+            self._settle(*run_up_weather((round_number - 1) * self._round_s, weather, history))
         else:
             self.model.place(self.stock.parameters.desired_c.copy(), weather)
         if round_number > 1:
@@ -169,17 +177,21 @@ class LoadGroup:
         else:
             self.control.loads = replace(loads, max_c=loads.max_c - self.model.overshoot_c)
 
-    def _settle(self, weather: Weather) -> None:
-        """Take the state that an hour as plain thermostats leaves, from a guess at it."""
+    def _settle(self, run_up_s: float, weather_at: Callable[[float], Weather]) -> None:
+        """Take the state that `run_up_s` as plain thermostats leaves, from a guess at it."""
         loads, control, pace = self.stock.parameters, self.control, (self._round_s, self._steps)
+        weather = weather_at(-run_up_s)
         self.model.place(loads.min_c + (loads.max_c - loads.min_c) * self._draw("start/temp"), weather)
         control.on = self._draw("start/on") < loads.natural_duty(weather.ambient_c)
         # The paper's thermostats look once a round. For the others, longer rounds only save time.
         round_s = 60.0 if self.stock.kind == Kind.PAPER else 300.0
-        self._pace(round_s, rounds_in(round_s, _WARM_UP_STEP_S))
-        for round_number in range(-rounds_in(_WARM_UP_S, round_s), 0):
-            before = weather._replace(clock_s=weather.clock_s + round_number * round_s)
-            self.step(round_number, before, control.on, None, None)
+        for stage in stages(run_up_s, round_s, self.model.longest_step_s):
+            self._manual_rounds_left = np.ceil(
+                self._manual_rounds_left * self._round_s / stage.round_s
+            ).astype(np.int64)
+            self._pace(stage.round_s, stage.steps)
+            for round_number in stage.rounds:
+                self.step(round_number, weather_at(round_number * stage.round_s), control.on, None, None)
         coarse_s, phase = self._step_s, self._draw("start/phase")
         self._pace(*pace)
 

@@ -1,5 +1,6 @@
 """A host's part in one run: a round for each tick, and rounds by its own clock while no aggregator speaks."""
 
+import asyncio
 import time
 from collections import deque
 
@@ -140,6 +141,9 @@ class HostRoundLoop:
 
     async def _run(self, round_number: int, weather: Weather, corrupted: int = 0) -> None:
         self._devices.horizon = max(self._devices.horizon, round_number + _ROUNDS_AHEAD)
+        if not self.last_round and self.run_config.earlier_weather:
+            # A large fleet's run-up is long, and a host that stopped answering heartbeats would be given up.
+            await asyncio.to_thread(self._emulator.begin, round_number, weather)
         arrivals, invalid = self._devices.inbox.take(round_number, corrupted)
         self._last_reports = None
         done = self._emulator.step(round_number, weather, self._faults, arrivals, invalid)

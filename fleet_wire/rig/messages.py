@@ -11,6 +11,7 @@ from typing import Annotated
 from pydantic import BaseModel, ConfigDict, Field, JsonValue
 
 from fleet_core.loads.model import Weather
+from fleet_core.loads.weather_history import TimedWeather, WeatherHistory
 from fleet_core.settings import MAX_LOADS, Id
 from fleet_wire.faults.model import Fault
 from fleet_wire.protocol.inbox import Expected
@@ -19,7 +20,7 @@ from fleet_wire.rig.metering import Reading
 
 MAX_RIG_PAYLOAD_BYTES = 4_000_000
 HEARTBEAT_EVERY_S = 1.0
-RIG_VERSION = 2
+RIG_VERSION = 3
 
 _Round = Annotated[int, Field(ge=0, le=MAX_ROUND)]
 _Number = Annotated[int, Field(ge=0, le=MAX_LOADS)]
@@ -60,6 +61,17 @@ class RunConfig(RigMessage):
     weather: dict[int, Weather] = Field(min_length=1)
     """At some of the rounds, for running on while the aggregator is away."""
     traced: list[_Number]
+    earlier_weather: tuple[TimedWeather, ...] = ()
+    """Up to the start of round 1, for the loads' run-up."""
+
+    def history(self) -> WeatherHistory | None:
+        """It goes on into the run, so that a host that joins late has the hours before its own start."""
+        if not self.earlier_weather:
+            return None
+        later = [
+            ((number - 1) * self.round_s, one) for number, one in sorted(self.weather.items()) if number > 1
+        ]
+        return WeatherHistory([*self.earlier_weather, *later])
 
 
 class Heartbeat(RigMessage):
