@@ -58,9 +58,9 @@ def test_the_site_is_taken_from_above_the_table(tmp_path, day, head):
     assert plan.solar_w_per_m2 == pytest.approx(day.expected[:12], rel=0.002)
 
 
-def test_without_a_site_the_scenarios_sun_holds_and_a_warning_says_why(tmp_path, day, caplog):
+def test_without_a_site_the_scenarios_sun_holds_by_day_and_a_warning_says_why(tmp_path, day, caplog):
     plan = plan_of("weather", write(tmp_path, table(day, "ghi")), HOUSES, solar_w_per_m2=80)
-    assert set(plan.solar_w_per_m2) == {80}
+    assert plan.solar_w_per_m2 == pytest.approx([0] + [80] * 11)
     assert "weather.latitude_deg, weather.longitude_deg, weather.utc_offset_h" in caplog.text
 
 

@@ -55,7 +55,7 @@ class Plan:
     def weather_at(self, round_number: int) -> Weather:
         """Past the plan's end it stays as it was, but for a run that could have been stopped anywhere."""
         run, weather, row = self.scenario.run, self.scenario.weather, round_number - 1
-        clock_s = weather.time_of_day_s + row * run.round_s
+        clock_s = weather.clock_s(row * run.round_s)
         if row >= len(self.ambient_c):
             if weather.file is None and (self.is_recorded or self.requests is not None):
                 ambient_c = _sine_c(self.scenario, np.array([row])).item()
@@ -133,10 +133,10 @@ def _plan(scenario: Scenario) -> Plan:
     signal, series = (built_in_signal(scenario), None) if series is None else _file_signal(scenario, series)
     table = None if fleet_file is None else fleet_file.loads
     kinds = kinds_in(fleet, table)
-    outdoors, weather = _weather(scenario, for_houses=not kinds.isdisjoint(HOUSE_KINDS))
+    outdoors, weather = _weather(scenario, kinds)
     ambient_c = outdoors["temp_c"]
-    if weather is not None and weather.time_of_day_s is not None:
-        by_the_file = scenario.weather.model_copy(update={"time_of_day_s": weather.time_of_day_s})
+    if weather is not None:
+        by_the_file = scenario.weather.model_copy(update=weather.clock)
         scenario = scenario.model_copy(update={"weather": by_the_file})
     if fleet_file is not None:
         check_loads(fleet_file, scenario, float(ambient_c.min()))
@@ -214,7 +214,7 @@ def _file_signal(scenario: Scenario, series: SignalSeries) -> tuple[Signal, Sign
     return scaled_signal(settings, series.values[places], series.meaning), used
 
 
-def _weather(scenario: Scenario, for_houses: bool) -> tuple[dict[str, Floats], WeatherSeries | None]:
+def _weather(scenario: Scenario, kinds: set[Kind]) -> tuple[dict[str, Floats], WeatherSeries | None]:
     """`temp_c`, `solar_w_per_m2` and `humidity` at the start of each round."""
     run, weather, rows = scenario.run, scenario.weather, planned_rows(scenario.run)
     columns = {
@@ -222,7 +222,8 @@ def _weather(scenario: Scenario, for_houses: bool) -> tuple[dict[str, Floats], W
     }
     if weather.file is None:
         return columns | {"temp_c": _sine_c(scenario, rows)}, None
-    series = read_weather(Path(weather.file), weather, (run.rounds - 1) * run.round_s, for_houses=for_houses)
+    for_houses, for_tanks = not kinds.isdisjoint(HOUSE_KINDS), Kind.WATER_HEATER in kinds
+    series = read_weather(Path(weather.file), weather, (run.rounds - 1) * run.round_s, for_houses, for_tanks)
     starts_s = np.arange(run.rounds) * run.round_s
     return columns | {
         name: np.interp(starts_s, series.times_s, one) for name, one in series.columns.items()

@@ -35,6 +35,11 @@ def wall_sun_w_per_m2(
     return sun_w_per_m2
 
 
+def sine_of_height(unix_s: Floats, latitude_deg: float, longitude_deg: float) -> Floats:
+    """Of the sun above the horizon, so negative at night."""
+    return _towards_the_sun(unix_s, np.radians(latitude_deg), longitude_deg)[2]
+
+
 def _towards_the_sun(unix_s: Floats, latitude: float, longitude_deg: float) -> tuple[Floats, Floats, Floats]:
     """A unit vector: east, north and up. These are the Astronomical Almanac's low-precision formulas."""
     days = (unix_s - _J2000_UNIX_S) / 86400

@@ -17,9 +17,11 @@ from thermofleet.inputs.tables.stamps import (
     Stamps,
     UnreadableTimeError,
     date_parts,
+    dated,
     parse_stamps,
 )
 from thermofleet.inputs.tables.times import TimeColumns
+from thermofleet.inputs.weather_zones import Zones
 
 _COMMON_YEAR = 1901
 
@@ -32,21 +34,28 @@ class Timeline:
     """From the run's start."""
     rows: Ints
     stamps: Stamps
-    """In the table's own order."""
+    """In the table's own order and zone."""
     time_of_day_s: float
-    """Of the run's start."""
+    """Of the run's start, by the site's clock."""
+    start_unix_s: float
+    """It means something only where the file has dates and its zone is known."""
+    clock_changes_s: list[tuple[float, float]]
+    """When, from the run's start, the site's clocks change, and how far they go forward."""
     step_s: float
     is_regular: bool
     extent: str
     start: str
 
 
-def make_timeline(times: TimeColumns, readings: list[Stamps], start: str | None) -> Timeline:
+def make_timeline(times: TimeColumns, readings: list[Stamps], zones: Zones, start: str | None) -> Timeline:
     table = times.table
     if len(table.rows) < 2:
         raise table.refusal("weather needs at least 2 rows: add more, or set weather.mean_c instead", 0)
-    stamps, is_typical = _likeliest(times, readings, start)
-    wall_s, steady_s, rows = stamps.wall_s(), stamps.steady_s(), np.arange(len(table.rows))
+    stamps, is_typical = _likeliest(times, [zones.of_the_file(one) for one in readings], start)
+    steady_s, rows = stamps.steady_s(), np.arange(len(table.rows))
+    wall_s = steady_s if zones.site_s is None else steady_s + zones.site_s
+    # The site's dates differ from the file's where its times are moved across a midnight.
+    local = stamps if stamps.days is None or np.array_equal(wall_s, stamps.wall_s()) else dated(wall_s)
     if (np.diff(steady_s) < 0).mean() > 0.9:
         wall_s, steady_s, rows = wall_s[::-1], steady_s[::-1], rows[::-1]
     step_s, regular_share = _rhythm(steady_s)
@@ -59,16 +68,33 @@ def make_timeline(times: TimeColumns, readings: list[Stamps], start: str | None)
     start_s = first_s
     if start is not None:
         earliest_s = first_s - step_s * (year_s is not None)
-        candidates_s = _start_candidates_s(times, stamps, start, is_typical, first_s)
+        candidates_s = _start_candidates_s(times, local, start, is_typical, first_s)
         inside = [one for one in candidates_s if earliest_s <= one <= wall_s.max()]
+        if not inside and year_s is not None:
+            # East of the file's zone, the first hours of 1 January are the file's last rows.
+            inside = [one for one in candidates_s if first_s - DAY_S <= one <= first_s]
         if not inside:
-            raise table.refusal(f"it has no {start}, as it runs {extent}: choose a --start within that")
+            moved = " in its own zone, while --start is by the site's clock" * (local is not stamps)
+            raise table.refusal(
+                f"it has no {start}, as it runs {extent}{moved}: choose a --start within that"
+            )
         start_s = inside[0]
     nearest = int(np.abs(wall_s - start_s).argmin())
-    times_s = steady_s - (start_s + steady_s[nearest] - wall_s[nearest])
-    began = start or "the first row (--start chooses another time)"
+    start_unix_s = float(start_s + steady_s[nearest] - wall_s[nearest])
+    # Clocks change by whole quarters of an hour. Less is the jitter between two columns of time.
+    times_s, jumps_s = steady_s - start_unix_s, 900 * (np.diff(wall_s - steady_s) / 900).round()
+    changes_s = [(times_s.item(at + 1), jumps_s.item(at)) for at in np.flatnonzero(jumps_s) if at >= nearest]
     return Timeline(
-        times_s, rows, stamps, float(start_s % DAY_S), step_s, regular_share >= 0.5, extent, began
+        times_s=times_s,
+        rows=rows,
+        stamps=stamps,
+        time_of_day_s=float(start_s % DAY_S),
+        start_unix_s=start_unix_s,
+        clock_changes_s=changes_s,
+        step_s=step_s,
+        is_regular=regular_share >= 0.5,
+        extent=extent,
+        start=start or "the first row (--start chooses another time)",
     )
 
 

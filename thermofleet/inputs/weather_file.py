@@ -1,26 +1,24 @@
 """Read the weather from an EPW, TMY3 or Open-Meteo file, or from a plain table."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from fleet_core.arrays import Floats, Ints
 from thermofleet.inputs.series import check_gaps, headed, main_column, open_series, source, value_columns
-from thermofleet.inputs.tables.cells import words
 from thermofleet.inputs.tables.layout import find_table
-from thermofleet.inputs.tables.stamps import Stamps, dated, spell_duration
+from thermofleet.inputs.tables.stamps import Stamps, spell_duration
 from thermofleet.inputs.tables.table import Column, Table, first_where, listed
 from thermofleet.inputs.tables.times import TimeColumns
-from thermofleet.inputs.weather_air import Quantity, sun_and_humidity
+from thermofleet.inputs.weather_air import Quantity, find_site, sun_and_humidity
+from thermofleet.inputs.weather_assumed import clock_assumptions, humidity_assumption, stand_in_sun
 from thermofleet.inputs.weather_calendar import Timeline, make_timeline
+from thermofleet.inputs.weather_formats import with_epw_times, with_named_facts
 from thermofleet.inputs.weather_units import celsius, possible_units, unit_flag
+from thermofleet.inputs.weather_zones import find_zones, zones_in_words
 from thermofleet.scenario.weather import MAX_AMBIENT_C, MIN_AMBIENT_C, WeatherSettings
 
-_EPW_HEADINGS = {0: "year", 1: "month", 2: "day", 3: "hour", 6: "dry bulb (°C)", 8: "relative humidity (%)"}
-_EPW_HEADINGS |= {13: "shortwave radiation", 14: "direct normal irradiance", 15: "diffuse radiation"}
-_EPW_COLUMNS = [Column(index, heading, "number") for index, heading in _EPW_HEADINGS.items()]
-_EPW_MINUTE = Column(4, "minute", "number")
 _TEMPERATURE = (
     r"temp([cfs]|air|out|amb)?(?![a-z])|temperat|dry ?bulb|° [cf]\b"
     r"|\b(t|ta|t2m|tair|tamb|tout|tdry|tmp[cf]?|oat|tdb|dbt|tt tu)\b"
@@ -40,14 +38,16 @@ class WeatherSeries:
 
     times_s: Floats
     columns: dict[str, Floats]
-    """`temp_c`, and `solar_w_per_m2` and `humidity` where they were wanted and the file has them."""
-    time_of_day_s: float | None
-    """When the run starts by the file's clock. None for a file that only counts seconds."""
+    """`temp_c`, and for houses `solar_w_per_m2` and `humidity`, unless the scenario's constant holds."""
+    clock: dict[str, object]
+    """The scenario's keys for the site's clock, as the file has it. Empty if it only counts seconds."""
     account: str
-    """One line on what was read."""
+    """One line on what was read, and what was assumed."""
 
 
-def read_weather(path: Path, settings: WeatherSettings, span_s: float, for_houses: bool) -> WeatherSeries:
+def read_weather(
+    path: Path, settings: WeatherSettings, span_s: float, for_houses: bool, for_tanks: bool = False
+) -> WeatherSeries:
     """`span_s` runs from the start of the first round to that of the last. Only houses need the sun."""
     table, times = open_series(path, "weather", settings, _find_table)
     if times is None:
@@ -56,10 +56,11 @@ def read_weather(path: Path, settings: WeatherSettings, span_s: float, for_house
     column = _choose_column(table, times, settings.column)
     values = table.numbers(column, gaps_allowed=settings.max_gap_s is not None)
     readings = times.read(settings.dates) or [_counted_in_seconds(times)]
-    readings = [_by_the_local_clock(times, _with_epw_minutes(table, one), settings) for one in readings]
-    timeline = make_timeline(times, readings, settings.start)
+    zones = find_zones(times, readings[0], settings)
+    timeline = make_timeline(times, [with_epw_times(table, one) for one in readings], zones, settings.start)
     temp_c, unit = celsius(table, column, values, settings.unit, timeline.stamps.days)
-    air = sun_and_humidity(table, timeline, settings) if for_houses else {}
+    site = find_site(table, timeline, settings) if for_houses else None
+    air = {} if site is None else sun_and_humidity(table, timeline, site, settings)
     quantities = {"temp_c": Quantity(temp_c, [column]), **air}
     windows = {name: _window(table, timeline, one, span_s, settings) for name, one in quantities.items()}
     rows = timeline.rows[windows["temp_c"]]
@@ -70,28 +71,33 @@ def read_weather(path: Path, settings: WeatherSettings, span_s: float, for_house
         raise table.refusal(f"{temp_c[rows[at]]:g} °C is no outdoor temperature: {remedy}", rows[at])
     times_s, columns = _resampled(timeline, quantities, windows)
     met_c = np.interp(np.append(times_s[times_s < span_s], span_s), times_s, columns["temp_c"])
-    offset_s = timeline.stamps.utc_offset_s
-    clock = "" if offset_s is None or np.ptp(offset_s) else f", at UTC{offset_s[0] / 3600:+g}"
     account = (
         f"{source(table, settings, column.label)} in {unit}: {len(table.rows):,} rows "
-        f"{spell_duration(timeline.step_s)} apart (by column {times.label}{clock}), {timeline.extent}. "
-        f"The run starts at {timeline.start} and meets {met_c.min():.1f} to {met_c.max():.1f} °C"
-    ) + "".join(f"; {name} from {listed(quantity.columns)}" for name, quantity in air.items())
+        f"{spell_duration(timeline.step_s)} apart (by column {times.label}{zones_in_words(zones)}), "
+        f"{timeline.extent}. The run starts at {timeline.start} "
+        f"and meets {met_c.min():.1f} to {met_c.max():.1f} °C"
+    )
+    account += "".join(f"; {name} from {listed(quantity.columns)}" for name, quantity in air.items())
     has_clock = "count" not in times.parts or timeline.stamps.days is not None or times.counts_hours
-    return WeatherSeries(times_s, columns, timeline.time_of_day_s if has_clock else None, account)
+    assumed = []
+    if site is not None and "humidity" not in air:
+        assumed.append(humidity_assumption(settings))
+    if site is not None and "solar_w_per_m2" not in air:
+        times_s, columns, sun = stand_in_sun(
+            table, times_s, columns, timeline if has_clock else None, site, settings
+        )
+        assumed.append(sun)
+    if for_tanks or (site is not None and site.lacking and has_clock and settings.solar_w_per_m2):
+        assumed += clock_assumptions(has_clock, zones, settings)
+    account += f". Not read, and so assumed: {'; '.join(assumed)}" * bool(assumed)
+    changes_s = tuple((max(at_s, 0.0), by_s) for at_s, by_s in timeline.clock_changes_s if at_s <= span_s)
+    clock: dict[str, object] = {"time_of_day_s": timeline.time_of_day_s, "clock_changes_s": changes_s or None}
+    return WeatherSeries(times_s, columns, clock if has_clock else {}, account)
 
 
 def _find_table(sheet: Table) -> Table | None:
-    """EPW and TMY3 give by position what other files name."""
-    if (table := find_table(sheet, _TEMPERATURE)) is None:
-        return None
-    top = (sheet.preamble + sheet.rows[:20])[:20]
-    if any(words(row[0]) in ("data periods", "holidays daylight savings") for row in top):
-        site = [("latitude", "longitude", "time zone"), top[0][6:9]]
-        return replace(table, header=(), columns=_EPW_COLUMNS, preamble=site)
-    if table.header[:2] == ("Date (MM/DD/YYYY)", "Time (HH:MM)") and len(table.preamble) > 1:
-        return replace(table, preamble=[("time zone", "latitude", "longitude"), top[0][3:6]])
-    return table
+    table = find_table(sheet, _TEMPERATURE)
+    return None if table is None else with_named_facts(sheet, table)
 
 
 def _choose_column(table: Table, times: TimeColumns, wanted: str | None) -> Column:
@@ -111,44 +117,21 @@ def _counted_in_seconds(times: TimeColumns) -> Stamps:
     return Stamps(None, counts)
 
 
-def _with_epw_minutes(table: Table, stamps: Stamps) -> Stamps:
-    """Hour 13 ends at 13:00. Only a file with several rows an hour means anything by its minutes."""
-    if table.columns != _EPW_COLUMNS or len(stamps.seconds) < 3 or np.diff(stamps.seconds[:3]).all():
-        return stamps
-    minutes = np.nan_to_num(table.numbers(_EPW_MINUTE))
-    return replace(stamps, seconds=stamps.seconds - 3600 + 60 * minutes)
-
-
-def _by_the_local_clock(times: TimeColumns, stamps: Stamps, settings: WeatherSettings) -> Stamps:
-    """Apply the UTC offset that the user gives, or that the file states apart from its times."""
-    if settings.utc_offset_h is not None:
-        offset_s = np.array([settings.utc_offset_h * 3600])
-    elif stamps.utc_offset_s is None or "count" in times.parts:
-        stated = times.table.stated(r"(utc|gmt) offset( \w+)?|time ?zone|tz")
-        if stated is None:
-            return stamps
-        # Offsets in hours, minutes and seconds do not overlap in size.
-        offset_s = stated * np.select([np.abs(stated) <= 14, np.abs(stated) <= 14 * 60], [3600, 60], 1)
-        if (at := first_where((offset_s % 900 != 0) | (np.abs(offset_s) > 14 * 3600))) is not None:
-            problem = f"{stated[at]:g} is no UTC offset, and is ignored: add --set weather.utc_offset_h=HOURS"
-            times.table.warn(problem)
-            return stamps
-    else:
-        return stamps
-    if stamps.utc_offset_s is not None and stamps.days is not None:
-        stamps = dated(stamps.steady_s() + offset_s)
-    return replace(stamps, utc_offset_s=offset_s)
-
-
 def _resampled(
     timeline: Timeline, quantities: dict[str, Quantity], windows: dict[str, Ints]
 ) -> tuple[Floats, dict[str, Floats]]:
     """All quantities at the times of each, from the run's start."""
     curves = {}
     for name, quantity in quantities.items():
-        places, after = windows[name], windows[name][-1] + 1
-        if quantity.lag_s and after < len(timeline.rows) and quantity.values[timeline.rows[after]] >= 0:
-            places = np.append(places, after)
+        places = windows[name]
+        # Values that hold before or after their rows' times need one more row to cover the run.
+        beyond = places[-1] + 1 if quantity.lag_s > 0 else places[0] - 1
+        if (
+            quantity.lag_s
+            and 0 <= beyond < len(timeline.rows)
+            and quantity.values[timeline.rows[beyond]] >= 0
+        ):
+            places = np.sort(np.append(places, beyond))
         curves[name] = (timeline.times_s[places] - quantity.lag_s, quantity.values[timeline.rows[places]])
     all_s = np.concatenate([times_s for times_s, _ in curves.values()])
     knots_s: Floats = np.unique(np.append(all_s[all_s > 0], [0.0, max(all_s.max(), 1.0)]).round(3))

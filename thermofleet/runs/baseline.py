@@ -61,7 +61,7 @@ class NaturalDraw:
         for minute in range(block * _BLOCK_MINUTES, (block + 1) * _BLOCK_MINUTES):
             midway = int((minute + 0.5) * _MINUTE_S / run.round_s) + 1
             weather = plan.weather_at(midway)._replace(
-                clock_s=plan.weather_at(1).clock_s + minute * _MINUTE_S
+                clock_s=plan.scenario.weather.clock_s(minute * _MINUTE_S)
             )
             for group, weight in self._groups:
                 total_kw += (

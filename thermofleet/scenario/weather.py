@@ -9,17 +9,19 @@ from thermofleet.scenario.file_keys import ANY_CASE, SERIES_KEYS, Label, SeriesK
 
 MIN_AMBIENT_C, MAX_AMBIENT_C = -90.0, 70.0
 MAX_SOLAR_W_PER_M2 = 1500.0
-_QUANTITIES = ("humidity", "ghi", "dni", "dhi", "solar_w_per_m2")
+_QUANTITIES = ("humidity", "ghi", "dni", "dhi", "bhi", "solar_w_per_m2")
 WEATHER_FILE_KEYS = (
     *SERIES_KEYS,
     "start",
     "unit",
     "dates",
     "utc_offset_h",
+    "file_utc_offset_h",
     "columns",
     "latitude_deg",
     "longitude_deg",
 )
+_ClockChange = Annotated[Number, Field(ge=-2 * 86400, le=2 * 86400)]
 
 
 class WeatherSettings(SeriesKeys):
@@ -29,6 +31,9 @@ class WeatherSettings(SeriesKeys):
     unit: Annotated[Literal["c", "f", "k", "tenths"], ANY_CASE] | None = None
     dates: Annotated[Literal["dmy", "mdy"], ANY_CASE] | None = None
     utc_offset_h: Number | None = Field(None, ge=-12, le=14)
+    """The site's clock."""
+    file_utc_offset_h: Number | None = Field(None, ge=-12, le=14)
+    """The zone in which the file's times are written."""
     columns: dict[str, Label] | None = None
     latitude_deg: Number | None = Field(None, ge=-90, le=90)
     longitude_deg: Number | None = Field(None, ge=-180, le=360)
@@ -38,6 +43,13 @@ class WeatherSettings(SeriesKeys):
     solar_w_per_m2: Number = Field(0.0, ge=0, le=MAX_SOLAR_W_PER_M2)
     humidity: Share = 0.4
     time_of_day_s: Seconds = Field(43200.0, le=86400)
+    clock_changes_s: tuple[tuple[Seconds, _ClockChange], ...] | None = None
+    """Pairs of a time into the run, and how far the clocks then go forward."""
+
+    def clock_s(self, elapsed_s: float) -> float:
+        """What the site's clock shows this far into the run, counted from the midnight before its start."""
+        changes_s = sum(by_s for at_s, by_s in self.clock_changes_s or () if at_s <= elapsed_s + 1e-6)
+        return self.time_of_day_s + elapsed_s + changes_s
 
     @model_validator(mode="after")
     def _check_keys_apply(self) -> Self:

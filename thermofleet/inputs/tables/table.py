@@ -171,12 +171,17 @@ class Table:
                 if not re.fullmatch(name, words(label)):
                     continue
                 # A file of several sites has a row of facts for each, and a row of units may come first.
+                # A fact tells the sites apart only if one of them has the table's own value of it.
+                below = self.preamble[place + 1 :]
+                keys = [
+                    (at, own[key])
+                    for at, key in enumerate(names[:100])
+                    if key and any(cell_at(row, at) == own.get(key) for row in below)
+                ]
                 under = [
                     cell_at(row, index)
-                    for row in self.preamble[place + 1 :]
-                    if all(
-                        own.get(key, value) == value for key, value in zip(names, row, strict=False) if key
-                    )
+                    for row in below
+                    if all(cell_at(row, at) == value for at, value in keys)
                 ]
                 for value in (after.strip(), cell_at(names, index + 1), *under[:2]):
                     numbers, _ = parse_numbers([value], chain(*self.preamble), self.separator)
