@@ -348,7 +348,7 @@ def test_a_value_that_the_file_tried_to_give_is_not_drawn(fleet, heading):
     [
         ("id,R (K/W)\na,0.002\n", "did you mean resistance_c_per_kw"),
         ("id,cop,C (MJ/K)\na,3,7\n", "did you mean capacitance_kwh_per_c"),
-        ("id,rated_kw,SEER\na,3,14\n", "did you mean cop"),
+        ("id,rated_kw,HSPF\na,3,9\n", "did you mean cop"),
         ("Setpoint\n72\n", "head it desired_f"),
         ("Setpoint (°F),Deadband\n72,2\n", "head it deadband_c or deadband_f"),
     ],

@@ -69,7 +69,7 @@ def test_agents_takes_the_first_rows(tmp_path):
         (CLEAN.replace("007", "house-a"), ["line 3", "also on line 2"]),
         (CLEAN.replace("007", "a/#"), ["line 3", "MQTT topics"]),
         (CLEAN.replace("007", ""), ["line 3", "MQTT topics"]),
-        (CLEAN.replace("rated_kw", "rated_w"), ["line 1", "did you mean rated_kw"]),
+        (CLEAN.replace("rated_kw", "rated_hp"), ["line 1", "did you mean rated_kw"]),
         (CLEAN.replace("desired_c", "Rated kW"), ["line 1", "more than one column may be rated_kw"]),
         ("min_c,max_c\n20,21\n22,21\n", ["line 3", "must be in order"]),
         ("desired_c,min_c\n20,21\n", ["line 2", "must be in order"]),
@@ -161,7 +161,7 @@ def test_columns_for_other_kinds_leave_a_paper_fleet_as_it_was(tmp_path, caplog)
         ),
         (MIXED.replace("140,", "140,190"), ["line 2", "air-conditioner has no volume_l"]),
         (MIXED.replace("heat-pump", "boiler"), ["line 4", "'boiler' is not a kind"]),
-        (MIXED.replace("floor_area_m2", "Area (sq ft)"), ["line 1", "did you mean floor_area_m2"]),
+        (MIXED.replace("floor_area_m2", "Area (acres)"), ["line 1", "did you mean floor_area_m2"]),
         ("kind,max_c,deadband_c\nwater-heater,21,10\n", ["line 2", "must be from 20 to 75 °C"]),
     ],
 )

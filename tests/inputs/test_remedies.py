@@ -204,8 +204,8 @@ CASES = [
     ),
     Case(
         "fleet",
-        ("rated_kw,desired_c\na,4,20\nb,5", "rated_w,desired_c\na,4000,20\nb,5000"),
-        "convert and rename it",
+        ("rated_kw,desired_c\na,4,20\nb,5", "rated_hp,desired_c\na,5.4,20\nb,6.7"),
+        "Convert it to kW or W, and head it so",
     ),
     Case("fleet", (FLEET, "desired_c,min_c\n20,19\n25,26\n"), "must be in order: correct them", ("26", "24")),
     Case(

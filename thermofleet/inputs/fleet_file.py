@@ -8,15 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from fleet_core.arrays import Codes
-from fleet_core.loads.kinds import KIND_LABELS, Kind
+from fleet_core.loads.kinds import Kind
 from fleet_core.loads.parameters import FIRST_ORDER_FIELDS
 from fleet_core.settings import ID_PATTERN
 from fleet_core.table_format import TableFormat
 from fleet_wire.protocol.messages import MIN_TEMP_C
 from load_agent.population import FleetTable, kinds_of, populate
 from load_agent.settings import FleetSettings
-from thermofleet.inputs.fleet_headings import ID, column_for, field_columns, is_known, not_given
-from thermofleet.inputs.fleet_values import LIMITS, fields_of, read_values
+from thermofleet.inputs.fleet_headings import ID, field_columns, is_known, not_given
+from thermofleet.inputs.fleet_kinds import KIND, checked_kinds, find_kind_column, kind_named, kinds_named
+from thermofleet.inputs.fleet_units import UNITS
+from thermofleet.inputs.fleet_values import LIMITS, fields_of, fitted_to_kinds, read_values, unit_labels_in
 from thermofleet.inputs.tables.cells import kind_of, words
 from thermofleet.inputs.tables.formats import read_table
 from thermofleet.inputs.tables.table import (
@@ -26,15 +28,12 @@ from thermofleet.inputs.tables.table import (
     Table,
     cell_at,
     first_where,
-    joined,
     shortened,
 )
 from thermofleet.scenario.model import Scenario
 
 MAX_FLEET_ROWS = 500_000
 
-_KIND = "kind"
-_KIND_OF = {joined(kind.label): kind for kind in Kind}
 _ALTERNATIVES = ("cooling_kw", "capacity_kw", "element_kw", "min_c", "max_c")
 """In the line on what was read, rated_kw and deadband_c stand for these."""
 _SUMMARY_ROWS = {"total", "totals", "grand total", "sum", "average", "mean"}
@@ -60,24 +59,38 @@ def read_fleet(path: Path, settings: FleetSettings) -> FleetFile:
     )
     blank, sheet_name = Table(path, "fleet", settings.format or TableFormat()), settings.sheet
     head = read_table(blank, None if sheet_name is None else str(sheet_name), partial(_find, chosen), 0, lack)
-    kind_column, named_kinds = _kind_column(head, chosen)
+    kind_column = find_kind_column(head, chosen)
+    volume_column = None if kind_column else _tanks_volume(head, settings, chosen)
+    named_kinds = (
+        kinds_named(head, kind_column) if kind_column else {Kind.WATER_HEATER} if volume_column else set()
+    )
     _check_not_a_runs_loads(head, kind_column)
     fields = fields_of({Kind.PAPER, *settings.shares(), *named_kinds})
-    found = field_columns(head, fields, {name: one for name, one in chosen.items() if name != _KIND})
+    found = field_columns(head, fields, {name: one for name, one in chosen.items() if name != KIND})
     ignored = [column.label for column in head.columns if column not in (*found.values(), kind_column)]
     id_column = found.pop(ID, None)
     if not (found or chosen or kind_column) and len(head.columns) > 1:
-        raise head.refusal(f"no column is a load's field: head them with any of {', '.join(fields)}", 0)
+        raise head.refusal(
+            f"no column is a load's field: head them with any of {', '.join(fields)}. "
+            "If this line is not the header, fleet.format.header_line says which is",
+            0,
+        )
     places = _load_places(head, list(found.values()), id_column, kind_column)
     table = _first_loads(head, places, settings.agents if "agents" in settings.model_fields_set else None)
     count = len(table.rows)
     ids = _checked_ids(table, id_column) if id_column and any(table.cells(id_column)) else None
-    loads = FleetTable(ids, kinds=_checked_kinds(table, kind_column) if kind_column else None)
+    labels = checked_kinds(table, kind_column) if kind_column else None
+    if volume_column:
+        labels = [Kind.WATER_HEATER.label * bool(cell) for cell in table.cells(volume_column)]
+    loads = FleetTable(ids, kinds=labels)
     kinds = kinds_of(settings.model_copy(update={"agents": count}), np.arange(count), loads)
+    found = fitted_to_kinds(found, kinds)
     loads = replace(loads, columns=read_values(table, found, kinds))
-    parts = {
-        "given": [_KIND] * bool(kind_column)
-        + [name + f" as {one.label}" * (one.heading != name) for name, one in found.items()],
+    unnamed = kinds if labels is None else kinds[[not label for label in labels]]
+    kind_heading = [KIND + f" as {one.label}" * (one.heading != KIND) for one in [kind_column] if one]
+    parts: dict[str, list[str]] = {
+        "given": kind_heading + [_as_given(table, name, column) for name, column in found.items()],
+        "kind by the scenario": [Kind(code).label for code in np.unique(unnamed).tolist()],
         "drawn where not given": _drawn(loads, kinds),
         "columns ignored": ignored,
     }
@@ -85,6 +98,25 @@ def read_fleet(path: Path, settings: FleetSettings) -> FleetFile:
     account += f"{len(places):,} load" + "s" * (len(places) > 1)
     details = "".join(f"; {label}: {shortened(names)}" for label, names in parts.items() if names)
     return FleetFile(loads, table, account + details)
+
+
+def _as_given(table: Table, name: str, column: Column) -> str:
+    converted = [label for label in unit_labels_in(table, name, column) if label != UNITS[name][0].label]
+    heading = f" as {column.label}" * (column.heading != name)
+    return name + heading + f" (converted from {' and '.join(converted)})" * bool(converted)
+
+
+def _tanks_volume(head: Table, settings: FleetSettings, chosen: dict[str, str]) -> Column | None:
+    """The column of volumes, in a file of tanks alone that is given to a scenario without any."""
+    if Kind.WATER_HEATER in settings.shares() or chosen.keys() & {KIND, "volume_l"}:
+        return None
+    not_a_tanks = [name for name in fields_of(Kind) if name not in LIMITS[Kind.WATER_HEATER]]
+    columns = [one for one in head.columns if not is_known(one.heading, ())]
+    volume = next((one for one in columns if is_known(one.heading, ["volume_l"])), None)
+    if volume is None or any(is_known(one.heading, not_a_tanks) for one in columns):
+        return None
+    head.warn(f"rows with a {volume.label} are taken as water heaters. A {KIND} column overrules that", 0)
+    return volume
 
 
 def _drawn(loads: FleetTable, kinds: Codes) -> list[str]:
@@ -134,15 +166,26 @@ def _first_loads(head: Table, places: list[int], count: int | None) -> Table:
 
 
 def _find(chosen: dict[str, str], sheet: Table) -> Table | None:
-    """The header and all rows under it. Unless it is given, it is the row with the most known headings."""
-    fields, line = [_KIND, *fields_of(Kind)], sheet.format.header_line
+    """The header and all rows under it. By default it is the row with the most known headings."""
+    fields, line = [KIND, *fields_of(Kind)], sheet.format.header_line
     known = [
         sum(cell in chosen.values() or is_known(cell, fields) for cell in row[:200] if cell)
         for row in sheet.rows[: 200 if line is None else bool(line)]
     ]
     if not (any(known) or (line and known)):
         return None
-    table = sheet.only(range(known.index(max(known)), len(sheet.rows)))
+    top = known.index(max(known))
+    width = sum(map(bool, sheet.rows[top]))
+    as_wide = [
+        at for at in range(top) if sum(map(bool, sheet.rows[at])) >= width and sheet.rows[at][0][:1] != "#"
+    ]
+    if as_wide and max(known) == 1 and width > 1:
+        # One known word inside a table, such as Idaho's ID, is a value.
+        top = as_wide[0]
+    elif len(as_wide) > (width == 1):
+        remedy = "If the header is another line, fleet.format.header_line says which"
+        sheet.warn(f"this is read as the header, and all above it is skipped. {remedy}", top)
+    table = sheet.only(range(top, len(sheet.rows)))
     columns = [Column(index, heading, "number") for index, heading in enumerate(table.rows[0]) if heading]
     return replace(table, header=table.rows[0], columns=columns)
 
@@ -154,34 +197,30 @@ def _load_places(table: Table, columns: list[Column], ids: Column | None, kinds:
         if row == table.header or row[0].startswith("#") or words(row[0]) in _SUMMARY_ROWS:
             return False
         cells = [cell for column in columns if (cell := cell_at(row, column.index))]
-        if any(kind_of(cell) == "number" for cell in cells):
+        if any(kind_of(cell) == "number" or cell[0].isdigit() for cell in cells):
             return True
-        if kinds and (kind := cell_at(row, kinds.index)) and (joined(kind) in _KIND_OF or not columns):
+        if kinds and (kind := cell_at(row, kinds.index)) and (kind_named(kind) is not None or not columns):
             return True
         if ids is None:
             return any(" " not in cell and cell[0] not in "([-" for cell in cells)
         name = cell_at(row, ids.index)
         return bool(re.fullmatch(ID_PATTERN, name) and name.strip("-")) or bool(name and not columns)
 
-    return [at for at, row in enumerate(table.rows) if is_load(row)]
-
-
-def _kind_column(head: Table, chosen: dict[str, str]) -> tuple[Column | None, set[Kind]]:
-    """The column of kinds, and those that it names."""
-    column = column_for(head, _KIND, chosen, [one for one in head.columns if joined(one.heading) == _KIND])
-    cells = set(head.cells(column)[1:] if column else ())
-    kinds = {kind for cell in cells if (kind := _KIND_OF.get(joined(cell))) is not None}
-    if column and not kinds and _KIND not in chosen and any(cells):
-        head.warn(f"column {column.label} is ignored, as it holds none of {', '.join(KIND_LABELS)}", 0)
-        return None, kinds
-    return column, kinds
+    are_loads = list(map(is_load, table.rows))
+    if skipped := [at for at, row in enumerate(table.rows) if not are_loads[at] and row != table.header]:
+        lines = [f"{table.lines[at]} ({next(filter(None, table.rows[at]))[:20]!r})" for at in skipped]
+        table.warn(
+            f"skipped as notes, units or totals: line{'s' * (len(lines) > 1)} {shortened(lines)}. "
+            "If one is a load, give it a value and a plain id"
+        )
+    return [at for at, is_one in enumerate(are_loads) if is_one]
 
 
 def _check_not_a_runs_loads(head: Table, kind_column: Column | None) -> None:
     """Its R, C and COP sum up a house or a tank for controllers, and would make other loads if read back."""
-    if not {"load", _KIND, *FIRST_ORDER_FIELDS} <= set(head.header):
+    if not {"load", KIND, *FIRST_ORDER_FIELDS} <= set(head.header):
         return
-    kinds = {_KIND_OF.get(joined(cell_at(row, head.header.index(_KIND)))) for row in head.rows}
+    kinds = {kind_named(cell_at(row, head.header.index(KIND))) for row in head.rows}
     heats = not kinds.isdisjoint({Kind.HEAT_PUMP, Kind.WATER_HEATER})
     if heats or (kind_column and Kind.AIR_CONDITIONER in kinds):
         as_paper = "" if heats else f". To read them as paper loads, add --set fleet.columns.kind={NO_COLUMN}"
@@ -189,16 +228,6 @@ def _check_not_a_runs_loads(head: Table, kind_column: Column | None) -> None:
             "it is a run's loads.csv, whose first-order models cannot rebuild houses or water heaters. "
             f"For the same fleet, give that run's folder as the scenario, and no --fleet{as_paper}"
         )
-
-
-def _checked_kinds(table: Table, column: Column) -> list[str]:
-    """Empty where the scenario decides."""
-    cells = table.cells(column)
-    labels = {cell: _KIND_OF[joined(cell)].label for cell in set(cells) if joined(cell) in _KIND_OF}
-    for row, cell in enumerate(cells):
-        if cell and cell not in labels:
-            raise table.refusal(f"{cell[:40]!r} is not a kind: write one of {', '.join(KIND_LABELS)}", row)
-    return [labels.get(cell, "") for cell in cells]
 
 
 def _checked_ids(table: Table, column: Column) -> list[str]:

@@ -5,6 +5,7 @@ import shlex
 from collections.abc import Collection, Mapping, Sequence
 from difflib import get_close_matches
 
+from thermofleet.inputs.fleet_units import COOLING_UNITS, UNITS, has_other_unit, split_unit, unit_labels
 from thermofleet.inputs.tables.cells import words
 from thermofleet.inputs.tables.table import NO_COLUMN, Column, Table
 
@@ -24,7 +25,7 @@ _NAMES = {
         r"|\b(electric(al)?|nominal|thermal|cooling|ac|hvac|unit|compressor|input) (power|kw|w)\b",
     ),
     "cooling_kw": (r"(cooling(power|capacity)?|thermalpower)kw|(cooling|thermal)power", ""),
-    "cop": (r"η|eta|coefficientofperformance", r"\b(s?cop|s?eer2?|efficiency)\b"),
+    "cop": (r"η|eta|coefficientofperformance", r"\b(s?cop|s?eer2?|hspf2?|efficiency)\b"),
     "desired_c": (
         rf"{_TEMP}(desired|set|setpoint|thermostat|target){_TEMP}[cf]?",
         r"set ?point|desired|^t ?set",
@@ -38,6 +39,16 @@ _NAMES = {
     "floor_area_m2": (r"(floor)?aream2", r"\barea\b|\bsq ?ft\b"),
     "volume_l": (r"(tank)?volume(l|litres|liters)", r"\b(volume|gal|gallons|litres|liters)\b"),
 }
+THERMAL_RATINGS = ("cooling_kw", "capacity_kw")
+"""A paper load's and a house's. One column may give both."""
+_COOLING_SIZE = "(ac|hvac|unit|system|cooling|rated|nominal){0,3}(capacity|size)?"
+# What a heading may say beside a unit of the field, other than the start of the field's own name.
+_BESIDE_A_UNIT = {
+    "floor_area_m2": "(conditioned|living|house|home)?(floor)?(area|size)?",
+    "volume_l": "(tank)?(volume|size|capacity)?",
+    "rated_kw": "(rated|nominal|electric(al)?){1,2}power",
+    "cop": "(rating)?",
+}
 # A field is not drawn once all those of one of its sets are given.
 _RATINGS = ("rated_kw", "cooling_kw", "capacity_kw", "element_kw")
 _IMPLIED_BY = {field: [{name} for name in _RATINGS] for field in _RATINGS} | {
@@ -49,11 +60,6 @@ _IMPLIED_BY = {field: [{name} for name in _RATINGS] for field in _RATINGS} | {
 
 def is_known(heading: str, fields: Collection[str]) -> bool:
     return _spelling(heading) in _ID_HEADINGS or any(_gives(heading, name) for name in fields)
-
-
-def temperature_unit(heading: str) -> str | None:
-    unit = re.search(r"(?:\b|deg)([cfk])(?:elsius|ahrenheit)?$", heading)
-    return unit[1] if unit else None
 
 
 def not_given(fields: Collection[str], given: Collection[str]) -> list[str]:
@@ -101,20 +107,47 @@ def _check_not_meant(table: Table, column: Column, drawn: list[str]) -> None:
     ]
     near += [name for one, name in name_of.items() if len(spelling) > 2 and one.startswith(spelling)]
     near += [name_of[one] for one in get_close_matches(spelling, name_of, n=1, cutoff=0.75)]
+    if "rated_kw" in near:
+        near += [name for name in reversed(THERMAL_RATINGS) if name in drawn]
     if near:
-        name = near[0]
-        which = "rated_kw (electric), or cooling_kw (thermal)" if name == "rated_kw" else name
-        raise table.refusal(
-            f"unknown column {column.label}: did you mean {which}? If it is in that unit, add "
-            f"--set {shlex.quote(f'fleet.columns.{name}={column.heading}')}; in another, convert and "
-            f"rename it. To have the value drawn, add --set fleet.columns.{name}={NO_COLUMN}",
-            0,
-        )
+        raise table.refusal(f"unknown column {column.label}: {_advice(column.heading, near)}", 0)
+
+
+def _advice(heading: str, near: Sequence[str]) -> str:
+    """It offers to read the column only as a field whose unit the heading does not contradict."""
+    readable = [name for name in near if not has_other_unit(heading, name)]
+    name = (readable or near)[0]
+    unit = split_unit(heading, name)[1]
+
+    def flag(field: str) -> str:
+        return f"--set {shlex.quote(f'fleet.columns.{field}={heading}')}"
+
+    if not readable or (unit is None and re.search(r"[(\[]", heading)):
+        remedy = f"Convert it to {unit_labels(name)}, and head it so"
+    else:
+        meaning = "the electric power " * (name == "rated_kw") + f"in {(unit or UNITS[name][0]).label}"
+        remedy = f"If it is {meaning}, add {flag(name)}"
+        if name == "rated_kw" and (thermal := [one for one in readable if one in THERMAL_RATINGS]):
+            remedy += f" or, if thermal, {flag(thermal[0])}"
+        if unit is None:
+            remedy += f". In another unit, state it in the heading: {unit_labels(name)}"
+    return (
+        f"did you mean {name}? {remedy}. To have the value drawn, add --set fleet.columns.{name}={NO_COLUMN}"
+    )
 
 
 def _gives(heading: str, name: str) -> bool:
     spelling = _spelling(heading)
-    return spelling == _spelling(name) or (name in _NAMES and bool(re.fullmatch(_NAMES[name][0], spelling)))
+    if spelling == _spelling(name) or (name in _NAMES and re.fullmatch(_NAMES[name][0], spelling)):
+        return True
+    if name not in UNITS:
+        return False
+    rest, unit = split_unit(heading, name)
+    if unit is None:
+        return False
+    beside = _COOLING_SIZE if unit in COOLING_UNITS else _BESIDE_A_UNIT.get(name)
+    rest = _spelling(rest)
+    return rest == _spelling(split_unit(name, name)[0]) or bool(beside and re.fullmatch(beside, rest))
 
 
 def _spelling(heading: str) -> str:

@@ -1,6 +1,8 @@
 """The values that a fleet file may give for each kind of load, in their units and within their limits."""
 
+import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,10 +11,22 @@ from fleet_core.loads.kinds import Kind
 from fleet_wire.protocol.messages import MAX_POWER_KW
 from load_agent.settings import HOUSE_LIMITS, MAX_TANK_C, TANK_LIMITS, Bounds
 from load_agent.stock import DECIMALS
-from thermofleet.inputs.fleet_headings import temperature_unit
+from thermofleet.inputs.fleet_headings import THERMAL_RATINGS
+from thermofleet.inputs.fleet_units import (
+    COOLING_UNITS,
+    EER,
+    SEER,
+    UNITS,
+    Unit,
+    has_other_unit,
+    split_unit,
+    unit_labels,
+)
+from thermofleet.inputs.tables.cells import LONGEST_VALUE
 from thermofleet.inputs.tables.table import NO_COLUMN, Column, Table, first_where
 
 _TEMPERATURES = ("desired_c", "min_c", "max_c", "deadband_c")
+_NUMBER_AND_UNIT = re.compile(r"([-+]?[\d.,' ]*\d)[\s-]*((?![eE][-+]?\d)(?:[^\W\d]|[°%]).*)")
 _SIZES = ("resistance_c_per_kw", "capacitance_kwh_per_c", "rated_kw", "cooling_kw", "cop")
 _HOUSE = HOUSE_LIMITS | {"rated_kw": (0.2, 50.0), "min_c": (0.0, 40.0), "max_c": (0.0, 40.0)}
 LIMITS: dict[Kind, dict[str, Bounds]] = {
@@ -40,18 +54,83 @@ def read_values(table: Table, found: Mapping[str, Column], kinds: Codes) -> dict
     return columns
 
 
+def fitted_to_kinds(found: Mapping[str, Column], kinds: Codes) -> dict[str, Column]:
+    """A column in tons or Btu/h may give either thermal rating: leave out the one that no load has."""
+    is_paper = kinds == Kind.PAPER
+    unused = "capacity_kw" if is_paper.all() else None if is_paper.any() else "cooling_kw"
+    return {
+        name: column
+        for name, column in found.items()
+        if name != unused or split_unit(column.heading, name)[1] not in COOLING_UNITS
+    }
+
+
+def units_of(table: Table, name: str, column: Column) -> dict[str, tuple[str, Unit | None]]:
+    """For each cell's text, its number and its unit: its own, or else the heading's or the other cells'."""
+    if has_other_unit(column.heading, name):
+        problem = f"column {column.label} states a unit that {name} cannot have"
+        raise table.refusal(f"{problem}: convert it to {unit_labels(name)}, and head it so", 0)
+    cells, stated = table.cells(column), dict[str, tuple[str, Unit | None]]()
+    for cell in dict.fromkeys(cells):
+        if len(cell) <= LONGEST_VALUE and (parts := _NUMBER_AND_UNIT.fullmatch(cell)):
+            rest, unit = split_unit(parts[2], name)
+            if rest or unit is None:
+                problem = f"{cell!r} in column {column.label} is not a number in {unit_labels(name)}"
+                raise table.refusal(f"{problem}: correct it", cells.index(cell))
+            stated[cell] = parts[1], unit
+    usual, in_cells = split_unit(column.heading, name)[1], {unit for _, unit in stated.values()}
+    bare = [cell for cell in dict.fromkeys(cells) if cell not in stated]
+    if usual is None and len(in_cells) == 1:
+        (usual,) = in_cells
+    elif usual is None and in_cells and (unclear := next((one for one in bare if one), None)):
+        problem = f"{unclear[:40]!r} has no unit, while column {column.label} mixes several"
+        raise table.refusal(f"{problem}: write its unit after it", cells.index(unclear))
+    return stated | {cell: (cell, usual if cell else None) for cell in bare}
+
+
+def unit_labels_in(table: Table, name: str, column: Column) -> list[str]:
+    """The units that a column is given in, as far as it states them."""
+    return sorted({unit.label for _, unit in units_of(table, name, column).values() if unit})
+
+
+def _is_shared(found: Mapping[str, Column]) -> bool:
+    paper, house = map(found.get, THERMAL_RATINGS)
+    return paper is not None and paper == house
+
+
+def _converted(table: Table, name: str, column: Column, kinds: Codes) -> Floats:
+    readings, cells, at = units_of(table, name, column), table.cells(column), column.index
+    if any(cell != number for cell, (number, _) in readings.items()):
+        rows = [
+            (*row[:at], readings[cell][0], *row[at + 1 :]) if cell else row
+            for row, cell in zip(table.rows, cells, strict=True)
+        ]
+        table = replace(table, rows=rows)
+    values = table.numbers(column)
+    for unit in {unit for _, unit in readings.values()}:
+        if unit is None or unit.convert is None:
+            continue
+        is_in_unit = np.array([readings[cell][1] == unit for cell in cells]) & ~np.isnan(values)
+        if unit in (SEER, EER) and (row := first_where(is_in_unit & (kinds == Kind.HEAT_PUMP))) is not None:
+            raise table.refusal(
+                f"{unit.label} rates cooling, but a heat pump's cop is for heating: empty the cell, "
+                f"or add --set fleet.columns.cop={NO_COLUMN}",
+                row,
+            )
+        values[is_in_unit] = unit.convert(values[is_in_unit]).round(DECIMALS)
+    return values
+
+
 def _values(table: Table, name: str, found: Mapping[str, Column], kinds: Codes) -> Floats:
     column, remedy = found[name], "correct it, or empty the cell to have it drawn"
-    values = table.numbers(column)
-    if name in _TEMPERATURES:
-        unit = temperature_unit(table.described(column))
-        if unit == "f":
-            values = ((values - 32 * (name != "deadband_c")) / 1.8).round(DECIMALS)
-        elif unit is None:
-            remedy = f"if it is in °F, head it {name[:-1]}f. Else {remedy}"
-            if any(temperature_unit(table.described(one)) == "f" for one in found.values()):
-                problem = f"column {column.label} states no unit, while another is in °F"
-                raise table.refusal(f"{problem}: head it {name} or {name[:-1]}f", 0)
+    values = _converted(table, name, column, kinds)
+    if name in THERMAL_RATINGS and _is_shared(found):
+        values[(kinds == Kind.PAPER) != (name == "cooling_kw")] = np.nan
+    if UNITS[name][0].label == "°C" and any(table.cells(column)) and not unit_labels_in(table, name, column):
+        remedy = f"if it is in °F, head it {name[:-1]}f. Else {remedy}"
+        if any("°F" in unit_labels_in(table, *other) for other in found.items()):
+            problem = f"column {column.label} states no unit, while another is in °F"
+            raise table.refusal(f"{problem}: head it {name} or {name[:-1]}f", 0)
     low, high = np.array([LIMITS[kind].get(name, (np.inf, np.inf)) for kind in Kind])[kinds].T
     if (row := first_where((values < low) | (values > high))) is None:
         return values
