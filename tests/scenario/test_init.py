@@ -4,9 +4,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from thermofleet.inputs.starter import TEMPLATE
+from thermofleet.inputs.fleet_advice import kinds_in
+from thermofleet.inputs.plan import make_plan
+from thermofleet.inputs.starter import TEMPLATE, fleet_text, scenario_text, write_new
 from thermofleet.scenario.explain import all_keys
-from thermofleet.scenario.files import load_scenario
+from thermofleet.scenario.files import built_in_names, load_scenario
 from thermofleet.scenario.model import Scenario
 
 
@@ -61,3 +63,25 @@ def test_the_reference_lists_every_key(section):
     page = (Path(__file__).parents[2] / "docs" / "scenario.md").read_text()
     part = page.split(f"## `[{section}]`")[1].split("\n## ")[0]
     assert [key for key in all_keys(Scenario) if key[:-1] == (section,) and f"`{key[-1]}`" not in part] == []
+
+
+@pytest.mark.parametrize("name", built_in_names())
+def test_a_starter_is_its_built_in_scenario_and_its_fleet_has_the_same_kinds(tmp_path, name):
+    path, fleet, built_in = tmp_path / "my.toml", tmp_path / "loads.csv", load_scenario(name)
+    path.write_text(scenario_text(path, None, name), encoding="utf-8")
+    assert load_scenario(path, {"name": name}).model_dump() == built_in.model_dump()
+    write_new({fleet: fleet_text(name)})
+    path.write_text(scenario_text(path, fleet, name), encoding="utf-8")
+    plan = make_plan(load_scenario(path))
+    assert kinds_in(plan.scenario.fleet, plan.fleet_table) == set(built_in.fleet.shares())
+
+
+def test_a_fleet_table_alone_suits_the_scenario_that_capacity_starts_from(processes):
+    assert "thermofleet simulate summer --fleet houses.csv" in processes.run("init", "--fleet", "houses.csv")
+    assert "200 loads" in processes.run("simulate", "summer", "--fleet", "houses.csv", "--rounds", 2)
+
+
+def test_from_takes_a_built_in_name(processes, tmp_path):
+    assert "water-heaters" in processes.refusal("init", "--from", "spring")
+    processes.run("init", "--from", "winter")
+    assert load_scenario(tmp_path / "scenario.toml").fleet.kind == "heat-pump"

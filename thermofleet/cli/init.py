@@ -22,16 +22,25 @@ def init(
             metavar="FILE", help="Write an example of a fleet table: alone, or with a named scenario."
         ),
     ] = None,
+    built_in: Annotated[
+        str | None,
+        typer.Option(
+            "--from",
+            metavar="NAME",
+            help="The built-in scenario to start from, such as summer, winter, water-heaters or peak-event.",
+            show_default="paper, or summer for a fleet table alone",
+        ),
+    ] = None,
 ) -> None:
     """Write a commented scenario to edit, with every key. No file is ever overwritten.
 
     \b
     Examples:
       thermofleet init
-      thermofleet init my.toml --fleet houses.csv
+      thermofleet init my.toml --from summer --fleet houses.csv
       thermofleet init --fleet houses.csv
     """
-    from thermofleet.inputs.starter import fleet_text, scenario_text, write_new
+    from thermofleet.inputs.starter import checked_built_in, fleet_text, scenario_text, write_new
 
     if scenario is None and fleet is None:
         scenario = Path("scenario.toml")
@@ -41,9 +50,10 @@ def init(
         raise BadInputError(
             "the example fleet is written as CSV, which spreadsheets open: end its name in .csv"
         )
-    texts = {} if scenario is None else {scenario: scenario_text(scenario, fleet)}
+    built_in = checked_built_in(built_in or ("summer" if scenario is None else "paper"))
+    texts = {} if scenario is None else {scenario: scenario_text(scenario, fleet, built_in)}
     if fleet is not None:
-        texts[fleet] = fleet_text()
+        texts[fleet] = fleet_text(built_in)
     write_new(texts)
-    arguments = shlex.join(["--fleet", str(fleet)] if scenario is None else [str(scenario)])
+    arguments = shlex.join([built_in, "--fleet", str(fleet)] if scenario is None else [str(scenario)])
     _log.info("Wrote %s. Try: thermofleet simulate %s", " and ".join(map(str, texts)), arguments)

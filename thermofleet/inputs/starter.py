@@ -1,36 +1,98 @@
 """The files that a newcomer starts from: a commented scenario, and an example of a fleet table."""
 
 import os
+import re
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
+import numpy as np
 import tomli_w
 
 from fleet_core.errors import BadInputError
+from fleet_core.loads.kinds import Kind
 from fleet_core.loads.parameters import FIRST_ORDER_FIELDS
 from load_agent.population import FleetTable, populate
-from load_agent.settings import FleetSettings
+from load_agent.stock import Lottery
 from thermofleet.inputs.kept import fleet_lines
+from thermofleet.scenario.files import BUILT_IN_FOLDER, built_in_names, load_scenario
 
 TEMPLATE = Path(__file__).parents[1] / "scenario" / "template.toml"
 _FLEET_LINE = '# file = "fleet.csv"  '
-_EXAMPLE_LOADS = 50
+_ON_THE_PAPER = "# As it stands it is the paper's experiment. "
+_SECTION = re.compile(r"^(?=\[)", re.MULTILINE)
+_EXAMPLE_PAPER_LOADS = 50
+# Fewer whole compressors cannot follow a regulation signal closely.
+_EXAMPLE_HOMES = 200
 
 
-def scenario_text(path: Path, fleet: Path | None) -> str:
+def checked_built_in(name: str) -> str:
+    if name.lower() not in built_in_names():
+        raise BadInputError(
+            f"no built-in scenario {name[:60]!r}: give --from one of {', '.join(built_in_names())}"
+        )
+    return name.lower()
+
+
+def scenario_text(path: Path, fleet: Path | None, built_in: str = "paper") -> str:
     text = TEMPLATE.read_text(encoding="utf-8")
+    if built_in != "paper":
+        text = _with_built_in(text, built_in)
     if fleet is None:
         return text
     relative = Path(os.path.relpath(fleet.parent.resolve(), path.parent.resolve()), fleet.name).as_posix()
     return text.replace(_FLEET_LINE, tomli_w.dumps({"file": relative}).strip().ljust(len(_FLEET_LINE)))
 
 
-def fleet_text() -> str:
-    ids = [f"house-{number:02}" for number in range(1, _EXAMPLE_LOADS + 1)]
-    loads = populate(FleetSettings(agents=len(ids)), 1, range(len(ids)), FleetTable(ids)).parameters
-    columns = {name: getattr(loads, name).round(2) for name in FIRST_ORDER_FIELDS}
-    return "".join(f"{line}\n" for line in fleet_lines(FleetTable(ids, columns), len(ids)))
+def _with_built_in(template: str, name: str) -> str:
+    """Each of the built-in's keys goes under the template's line on it. Its faults and events go last."""
+    title, *own_sections = _SECTION.split((BUILT_IN_FOLDER / f"{name}.toml").read_text(encoding="utf-8"))
+    opening = f"# It starts from the built-in `{name}`:\n{title.splitlines()[0]}\n# "
+    sections = {text.split()[0]: text for text in _SECTION.split(template.replace(_ON_THE_PAPER, opening))}
+    last = ""
+    for section in own_sections:
+        heading, *lines = section.strip().splitlines()
+        if heading not in sections:
+            last += f"\n{section.strip()}\n"
+            continue
+        for line in lines:
+            if key := re.match(r"\w+ = ", line):
+                sections[heading] = _with_line(sections[heading], key[0], line)
+    return "".join(sections.values()) + last
+
+
+def _with_line(section: str, key: str, line: str) -> str:
+    """The template's own value stays above it, as a comment."""
+    lines = section.split("\n")
+    at = next((at for at, one in enumerate(lines) if one.removeprefix("# ").startswith(key)), 0)
+    if at and not lines[at].startswith("#"):
+        lines[at] = "# " + lines[at].replace("   #", " #", 1)
+    lines.insert(at + 1, line)
+    return "\n".join(lines)
+
+
+def fleet_text(built_in: str = "paper") -> str:
+    """Loads of the scenario's kinds, with the values that an owner is likeliest to know."""
+    fleet = load_scenario(built_in).fleet
+    is_paper = set(fleet.shares()) == {Kind.PAPER}
+    count = _EXAMPLE_PAPER_LOADS if is_paper else _EXAMPLE_HOMES
+    ids = [f"house-{number:0{len(str(count))}}" for number in range(1, count + 1)]
+    drawn = populate(fleet.model_copy(update={"agents": count}), 1, range(count), FleetTable(ids))
+    loads = drawn.parameters
+    if is_paper:
+        table = FleetTable(ids, {name: getattr(loads, name).round(2) for name in FIRST_ORDER_FIELDS})
+    else:
+        lottery, is_tank = Lottery(1, drawn.roster.keys, {}), loads.kind == Kind.WATER_HEATER
+        sizes = {
+            "floor_area_m2": np.where(
+                is_tank, np.nan, lottery.drawn("floor_area_m2", fleet.house.floor_area_m2)
+            ),
+            "volume_l": np.where(is_tank, lottery.drawn("volume_l", fleet.tank.volume_l), np.nan),
+        }
+        columns = {name: size.round() for name, size in sizes.items() if not np.isnan(size).all()}
+        kinds = [Kind(code).label for code in loads.kind.tolist()]
+        table = FleetTable(ids, columns | {"desired_c": loads.desired_c.round(1)}, kinds)
+    return "".join(f"{line}\n" for line in fleet_lines(table, count))
 
 
 def write_new(texts: Mapping[Path, str]) -> None:
