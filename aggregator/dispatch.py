@@ -22,6 +22,12 @@ HANDBACK_S = 3600.0
 _STORED_AHEAD_SHARE = 0.5
 # A recovery tapers over this share of the capacity, down to this share of its power.
 _TAPER_SHARE, _LEAST_TAPER = 0.5, 0.4
+# A recovery is judged only on at least this share of the fleet that was heard during its event.
+_LEAST_HEARD_SHARE = 0.5
+# Up to this share of the fleet may fall silent or return without moving a recovery's goal.
+_FEW_LOADS_SHARE = 0.2
+# Once the natural draw has moved by this share, the weather is no longer that before the event.
+_OTHER_WEATHER_SHARE = 0.2
 _DECIMALS = 3
 
 
@@ -36,12 +42,22 @@ class Dispatch(NamedTuple):
 class Dispatcher(Stateful):
     """Gives each round its dispatch. `events` may be replaced between rounds."""
 
-    SAVED = ("_governor", "_recovery_share", "_recovery_ends_s", "_usual_kwh")
+    SAVED = (
+        "_governor",
+        "_recovery_share",
+        "_recovery_ends_s",
+        "_usual_kwh",
+        "_usual_heard_share",
+        "_usual_natural_kw",
+        "_most_heard_share",
+    )
 
     def __init__(self, round_s: float, is_governed: bool) -> None:
         self.events: Sequence[PeakEvent] = ()
         self._governor, self._is_governed = Governor(round_s), is_governed
-        self._recovery_share = self._usual_kwh = 0.0
+        self._recovery_share = self._most_heard_share = 0.0
+        # The battery as the event began. The last two are 0 if no load was heard then.
+        self._usual_kwh = self._usual_heard_share = self._usual_natural_kw = 0.0
         self._recovery_ends_s = -HANDBACK_S  # so long ago that no handback is due
 
     def dispatch(
@@ -85,10 +101,12 @@ class Dispatcher(Stateful):
         if live:
             event = max(live, key=lambda one: (time_s >= one.start_s, one.promised_kw(baseline_kw)))
             if time_s >= self._recovery_ends_s:
-                self._usual_kwh = battery.stored_kwh
+                self._usual_kwh, self._usual_heard_share = battery.stored_kwh, battery.heard_share
+                self._usual_natural_kw, self._most_heard_share = battery.natural_kw, 0.0
+            self._most_heard_share = max(self._most_heard_share, battery.heard_share)
             self._recovery_share, self._recovery_ends_s = event.recovery_share, time_s + LONGEST_RECOVERY_S
             return Phase.SHED if time_s >= event.start_s else Phase.AHEAD, event
-        if time_s < self._recovery_ends_s and not self._recovery_effort(battery):
+        if time_s < self._recovery_ends_s and self._has_recovered(battery):
             self._recovery_ends_s = time_s
         return Phase.RECOVERY if time_s < self._recovery_ends_s else Phase.NONE, None
 
@@ -99,11 +117,35 @@ class Dispatcher(Stateful):
             request = Request(cap_kw, request.baseline_kw)
         return Dispatch(request, request.setpoint_kw, Phase.HANDBACK)
 
+    def _has_recovered(self, battery: Battery) -> bool:
+        """Whether the charge is what it was before the event.
+
+        Thermostats hold another charge in other weather, so then the middle of the bands is enough.
+        """
+        if not self._hears_enough(battery):
+            return False
+        usual_kw, usual_kwh = self._usual_natural_kw * self._heard_ratio(battery), self._goal_kwh(battery)
+        is_other_weather = usual_kw > 0 and abs(battery.natural_kw / usual_kw - 1) > _OTHER_WEATHER_SHARE
+        return battery.stored_kwh >= (min(usual_kwh, 0.0) if is_other_weather else usual_kwh)
+
+    def _hears_enough(self, battery: Battery) -> bool:
+        """Loads that are written off drop out of the battery, which says nothing of their rooms."""
+        return battery.capacity_kwh > 0 and battery.heard_share >= _LEAST_HEARD_SHARE * self._most_heard_share
+
+    def _heard_ratio(self, battery: Battery) -> float:
+        """The part of the fleet that is heard now, over that before the event."""
+        return battery.heard_share / self._usual_heard_share if self._usual_heard_share else 1.0
+
+    def _goal_kwh(self, battery: Battery) -> float:
+        """The charge before the event, scaled to the loads that are heard if many came or went."""
+        ratio = self._heard_ratio(battery)
+        return self._usual_kwh * (ratio if abs(ratio - 1) > _FEW_LOADS_SHARE else 1.0)
+
     def _recovery_effort(self, battery: Battery) -> float:
-        """From 1 while the fleet is far below its charge before the event, to 0 once it is back."""
-        lacking_kwh = self._usual_kwh - battery.stored_kwh
-        if lacking_kwh <= 0 or not battery.capacity_kwh:
-            return 0.0
+        """1 while the fleet is far below its charge before the event or is not heard, and less near it."""
+        if not self._hears_enough(battery):
+            return 1.0
+        lacking_kwh = self._goal_kwh(battery) - battery.stored_kwh
         return min(_LEAST_TAPER + lacking_kwh / (_TAPER_SHARE * battery.capacity_kwh), 1.0)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from aggregator.events import PeakEvent, Phase
+from thermofleet.report.events import event_lines, event_verdict, listed_events, peak_event_rows
 from thermofleet.scores.events import event_scores
 from thermofleet.scores.tracking import wrong_way_share
 
@@ -47,6 +48,7 @@ def test_a_shed_is_scored_against_the_counterfactual_and_promised_from_the_basel
             "worst_quarter_hour_of_promise": 0.5,
             "rebound_ratio": 1.1,
             "recovery_s": 3600,
+            "recovery_complete": True,
         }
     )
 
@@ -68,6 +70,55 @@ def test_charging_for_the_next_event_is_no_rebound():
     rounds = table()
     rounds["event_phase"][150:], rounds["power_kw"][150:] = Phase.AHEAD, 1300
     assert (scored(rounds)["rebound_ratio"], scored(rounds)["recovery_s"]) == (pytest.approx(1.1), None)
+
+
+def said(*events):
+    """The terminal's lines, the report's verdict and its table."""
+    return [str(words) for words in (event_lines(events), event_verdict(events), peak_event_rows(events))]
+
+
+def recovering_until(minute):
+    rounds = table(1000)
+    rounds["event_phase"][120:minute] = Phase.RECOVERY
+    return rounds
+
+
+def test_a_recovery_that_runs_out_of_time_is_shown_as_cut_off():
+    in_time, timed_out = scored(recovering_until(838)), scored(recovering_until(839))
+    assert (in_time["recovery_complete"], timed_out["recovery_complete"]) == (True, False)
+    assert all("cut off after" in words for words in said(timed_out))
+    assert not any("cut off" in words for words in said(in_time))
+    assert all("1 of the 2 events" in words for words in said(in_time, timed_out)[:2])
+
+
+def test_a_summary_of_an_earlier_release_shows_a_cut_off_recovery_too():
+    events = [scored(recovering_until(minute)) for minute in (838, 839, 1000)]
+    older = [{key: event[key] for key in event.keys() - {"recovery_complete"}} for event in events]
+    assert listed_events({"events": older, "round_s": 60.0}) == events
+
+
+def test_a_recovery_that_the_runs_end_or_a_live_setpoint_cuts_off_is_not_complete():
+    assert (scored(table(150))["recovery_complete"], scored(table(91))["recovery_complete"]) == (False, None)
+    for released in (0, 1):
+        (score,) = event_scores(table() | {"released": np.full(360, released)}, [EVENT], 60.0, is_live=True)
+        assert score["recovery_complete"] is bool(released)
+
+
+@pytest.mark.parametrize(
+    ("power_kw", "share", "promise"),
+    [
+        (600, "40% below what it would have drawn", "held: even its worst quarter hour gave 111%"),
+        (840, "16% below", "missed the promise: its worst quarter hour gave only 44%"),
+        (1100, "10% above", "missed the promise: its worst quarter hour gave no reduction"),
+    ],
+)
+def test_the_words_tell_a_kept_promise_from_a_missed_one(power_kw, share, promise):
+    rounds = table()
+    rounds["power_kw"][90:105] = power_kw
+    terminal, verdict, _ = said(scored(rounds))
+    assert share in terminal
+    assert promise in terminal
+    assert promise in verdict
 
 
 def test_loads_that_nobody_metered_are_no_reduction():

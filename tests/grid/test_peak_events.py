@@ -102,6 +102,50 @@ def test_a_recovery_that_runs_out_of_time_is_handed_back_under_the_cap_too():
     assert at(3600 + LONGEST_RECOVERY_S + HANDBACK_S, -100) == (Phase.NONE, 1000)
 
 
+def recovery_phases(before, *later):
+    """Each battery is given as the share that is heard, then the whole fleet's charge and natural draw."""
+    dispatcher = Dispatcher(60.0, is_governed=False)
+    dispatcher.events = [PeakEvent(**EVENT)]
+
+    def at(time_s, heard, stored_kwh, natural_kw=1000):
+        battery = Battery(0, 0, heard * natural_kw, 0, heard * stored_kwh, heard * 200, heard_share=heard)
+        return dispatcher.dispatch(time_s, SIGNAL, battery, lambda: 1000.0).phase
+
+    at(1800, *before)
+    at(7140, 1, -300)
+    return [at(7200 + 60 * place, *battery) for place, battery in enumerate(later)]
+
+
+@pytest.mark.parametrize(
+    ("before", "not_back", "back"),
+    [
+        pytest.param((1, -20), (0, -300), (1, -20), id="none heard"),
+        pytest.param((1, -20), (0.1, 50), (1, -20), id="too few heard"),
+        pytest.param((1, -100), (0.6, -150), (0.6, -99), id="silent loads do not count as back"),
+        pytest.param((1, 100), (0.6, 90), (0.6, 101), id="nor must the others make up for them"),
+        pytest.param((0.5, 100), (1, 60), (1, 100), id="half heard at the notice"),
+        pytest.param((0, 100), (0.1, 50), (1, 0), id="none heard at the notice"),
+        pytest.param((1, 30), (1, 0, 900), (1, 0, 700), id="in other weather the middle is enough"),
+        pytest.param((1, 30), (1, -5, 1400), (1, 0, 1400), id="but no less"),
+    ],
+)
+def test_a_recovery_ends_when_the_rooms_are_known_to_be_back(before, not_back, back):
+    assert recovery_phases(before, not_back, back) == [Phase.RECOVERY, Phase.NONE]
+
+
+def test_an_outage_that_writes_off_every_load_does_not_end_the_recovery():
+    outage = [{"kind": "outage", "start_s": 1140, "end_s": 1560}]
+    result = thermofleet.simulate("peak-event", SHORT | {"fleet.tolerance_c": 2, "faults": outage})
+    assert result.rounds["written_off"].max() == 12
+    assert phases(result.rounds)[-1] == Phase.RECOVERY
+    assert result.summary["events"][0]["recovery_complete"] is False
+
+
+def test_the_report_says_from_when_the_counterfactual_counts(tmp_path):
+    thermofleet.simulate("peak-event", SHORT, out=tmp_path / "run")
+    assert "counts from the first notice, at 2 min" in (tmp_path / "run" / "report.html").read_text()
+
+
 def phases(rounds):
     return [phase for phase, _ in groupby(rounds["event_phase"])]
 

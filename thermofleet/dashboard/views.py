@@ -207,7 +207,7 @@ def _scores(history: History, scenario: Scenario) -> dict[str, Any]:
         "energy_kwh": history.total("power_kw") * round_s / 3600.0,
         "rounds": len(history),
         "fully_metered": fully_metered_scores(rounds, round_s, with_pjm=False),
-        "events": event_scores(rounds, events, round_s),
+        "events": event_scores(rounds, events, round_s, scenario.signal.is_live),
         "missed_deadlines": int(history.total("missed_deadline")),
         "messages": {way: message_account(network, way) for way in ("commands", "reports")},
     }

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from aggregator.dispatch import LONGEST_RECOVERY_S
 from aggregator.events import Phase
 from fleet_core.arrays import Floats
 from thermofleet.report import figures as kit
@@ -14,20 +15,21 @@ from thermofleet.report.timeline import Chart, Timeline
 
 Event = Mapping[str, Any]
 
+# What was delivered comes first, because a phone shows only the first columns.
 PEAK_HEADER = (
     "Event",
-    "From",
-    "Until",
-    "Promised (kW)",
-    "Counterfactual (kW)",
     "Delivered (kW)",
+    "Promised (kW)",
     "Worst quarter hour (kW)",
     "Rebound",
     "Recovery",
+    "From",
+    "Until",
+    "Counterfactual (kW)",
 )
 PEAK_NOTE = (
-    "The counterfactual is what the same loads would have drawn on their thermostats, and reductions are "
-    "below it. The rebound is the highest quarter hour after the event, over the counterfactual."
+    "The counterfactual is what the same loads would have drawn on their thermostats. Delivered is how much "
+    "less they drew. The rebound is the highest quarter hour after the event, divided by the counterfactual."
 )
 EVENT_SCORES = {
     "promised_kw": ("Promised reduction", "{:,.1f} kW"),
@@ -48,9 +50,22 @@ _LABEL_PLACES = {Phase.AHEAD: ("right", 1.0), Phase.HANDBACK: ("left", 0.0)}
 _MOST_LABELS = 8
 
 
+def listed_events(summary: Mapping[str, Any]) -> list[Event]:
+    """Release 0.2.0 stored no `recovery_complete`, so there a recovery's length tells."""
+
+    def with_ending(event: Event) -> Event:
+        if "recovery_complete" in event:
+            return event
+        took_s = event["recovery_s"]
+        in_time = took_s is not None and took_s < LONGEST_RECOVERY_S - summary["round_s"]
+        return {**event, "recovery_complete": None if event["rebound_ratio"] is None else in_time}
+
+    return [with_ending(event) for event in summary.get("events") or ()]
+
+
 def scored_events(summary: Mapping[str, Any]) -> list[Event]:
     """Those whose shed has begun."""
-    return [event for event in summary.get("events") or () if event["delivered_kw"] is not None]
+    return [event for event in listed_events(summary) if event["delivered_kw"] is not None]
 
 
 def weakest(events: Sequence[Event]) -> Event:
@@ -63,15 +78,16 @@ def peak_event_rows(events: Sequence[Event]) -> list[tuple[str, ...]]:
     def cell(value: float | None, form: str = "{:z,.1f}") -> str:
         return "–" if value is None else form.format(value)
 
-    powers = ("promised_kw", "counterfactual_kw", "delivered_kw", "worst_quarter_hour_kw")
+    powers = ("delivered_kw", "promised_kw", "worst_quarter_hour_kw")
     return [
         (
             f"{event['name'] or number}{_standing(event)}",
-            duration_text(event["start_s"]),
-            duration_text(event["end_s"]),
             *(cell(event[key]) for key in powers),
             cell(event["rebound_ratio"], "{:.2f}×"),
-            "–" if event["recovery_s"] is None else duration_text(event["recovery_s"]),
+            _recovery_text(event),
+            duration_text(event["start_s"]),
+            duration_text(event["end_s"]),
+            cell(event["counterfactual_kw"]),
         )
         for number, event in enumerate(events, 1)
     ]
@@ -92,17 +108,29 @@ def event_tiles(events: Sequence[Event]) -> list[Tile]:
         Tile(
             "Worst quarter hour",
             f"{event['worst_quarter_hour_kw']:z,.1f} kW",
-            "" if share is None else f"{share:z.0%} off the counterfactual",
+            ""
+            if share is None
+            else f"{abs(share):.0%} {'below' if share >= 0 else 'above'} what it would have drawn",
             _tone(event),
         ),
-        Tile("Rebound", "n/a" if rebound is None else f"{rebound:.2f}×", "against the counterfactual"),
+        Tile(
+            "Rebound",
+            "n/a" if rebound is None else f"{rebound:.2f}×",
+            "the peak afterwards, against what it would have drawn",
+        ),
     ]
 
 
 def event_lines(events: Sequence[Event]) -> list[tuple[str, str]]:
-    """The tiles as labelled lines, for a terminal."""
-    tiles = event_tiles(events) if events else []
-    return [(tile.label, f"{tile.value}, {tile.note}".removesuffix(", ")) for tile in tiles]
+    """The tiles and the recovery as labelled lines, for a terminal."""
+    if not events:
+        return []
+    lines = [(tile.label, f"{tile.value}, {tile.note}".removesuffix(", ")) for tile in event_tiles(events)]
+    if promise := _promise_sentence(weakest(events)):
+        lines.insert(2, ("", promise))
+    if recovery := _recovery_sentence(events):
+        lines.append(("Recovery", recovery))
+    return lines
 
 
 def event_verdict(events: Sequence[Event]) -> tuple[list[str], Tone]:
@@ -112,13 +140,46 @@ def event_verdict(events: Sequence[Event]) -> tuple[list[str], Tone]:
         f"{which}, the fleet {'' if event['complete'] else 'has so far '}shed "
         f"{event['delivered_kw']:z,.1f} kW on average, against a promise of {event['promised_kw']:,.1f} kW."
     ]
-    if (kept := event["worst_quarter_hour_of_promise"]) is not None:
-        sentences.append(f"Every quarter hour gave at least {np.floor(100 * kept):z.0f}% of the promise.")
+    sentences.append(_promise_sentence(event))
     if (rebound := event["rebound_ratio"]) is not None:
-        sentences.append(f"Afterwards its highest quarter hour was {rebound:.2f} times the counterfactual.")
-        if event["recovery_s"] is None:
-            sentences.append("Its recovery had not ended.")
-    return sentences, _tone(event)
+        sentences.append(
+            f"Afterwards its highest quarter hour was {rebound:.2f} times what it would have drawn."
+        )
+    sentences.append(_recovery_sentence(events))
+    return [sentence for sentence in sentences if sentence], _tone(event)
+
+
+def _promise_sentence(event: Event) -> str:
+    if (kept := event["worst_quarter_hour_of_promise"]) is None:
+        return ""
+    if kept <= 0:
+        return "It missed the promise: its worst quarter hour gave no reduction."
+    share = f"{np.floor(100 * kept):.0f}%"
+    if kept < KEPT_PROMISE_SHARE:
+        return f"It missed the promise: its worst quarter hour gave only {share} of it."
+    return f"The shed held: even its worst quarter hour gave {share} of the promise."
+
+
+def _recovery_sentence(events: Sequence[Event]) -> str:
+    """Of all the events, so that an unfinished recovery is not hidden behind a finished one."""
+    begun = [event for event in events if event["recovery_complete"] is not None]
+    unfinished = [event for event in begun if not event["recovery_complete"]]
+    if not begun:
+        return ""
+    if not unfinished:
+        longest = duration_text(max(event["recovery_s"] for event in begun))
+        return f"The fleet recovered {'within' if begun[1:] else 'in'} {longest}."
+    if events[1:]:
+        return f"After {len(unfinished):,} of the {len(events):,} events, the recovery did not finish."
+    if (took_s := unfinished[0]["recovery_s"]) is None:
+        return "The recovery had not finished."
+    return f"The recovery was cut off after {duration_text(took_s)}, unfinished."
+
+
+def _recovery_text(event: Event) -> str:
+    if event["recovery_s"] is None:
+        return "–" if event["recovery_complete"] is None else "unfinished"
+    return f"{'' if event['recovery_complete'] else 'cut off after '}{duration_text(event['recovery_s'])}"
 
 
 def counterfactual_kw(rounds: Mapping[str, Floats]) -> Floats | None:
@@ -144,6 +205,12 @@ def reduction_chart(timeline: Timeline) -> Chart | None:
     ]
     figure = timeline.figure(lines, "Reduction (kW)", ",.1f", **phase_marks(timeline))
     note = "Below zero the fleet draws more than it would have: it charges ahead, or makes up for the shed."
+    if np.isnan(without_kw[0]):
+        since_s = float(rounds["time_s"][np.isfinite(without_kw)][0])
+        note += (
+            f" The counterfactual counts from the first notice, at {duration_text(since_s)}. Before that, "
+            "counterfactual_kw in rounds.csv is 0, so leave those rounds out of any sum."
+        )
     return Chart("Reduction below the counterfactual", figure, note, half=False)
 
 
@@ -175,7 +242,9 @@ def _stretches(timeline: Timeline) -> Iterator[tuple[float, float, float]]:
 def _standing(event: Event) -> str:
     if event["cancelled_s"] is not None:
         return f" (cancelled at {duration_text(event['cancelled_s'])})"
-    return " (unfinished)" if event["delivered_kw"] is not None and not event["complete"] else ""
+    if event["delivered_kw"] is None:
+        return " (held no metered round)" if event["complete"] else ""
+    return "" if event["complete"] else " (unfinished)"
 
 
 def _tone(event: Event) -> Tone:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from thermofleet.report import scores
 from thermofleet.report.charts import RunCharts
-from thermofleet.report.events import PEAK_HEADER, PEAK_NOTE, peak_event_rows
+from thermofleet.report.events import PEAK_HEADER, PEAK_NOTE, listed_events, peak_event_rows
 from thermofleet.report.external import add_real_devices
 from thermofleet.report.faults import EVENT_HEADER, event_rows
 from thermofleet.report.history import History
@@ -65,7 +65,7 @@ def _add_charts(page: Page, run: StoredRun, history: History) -> None:
 
     add_real_devices(page, run.folder, run.scenario.run.round_s)
 
-    if peaks := peak_event_rows(run.summary.get("events") or ()):
+    if peaks := peak_event_rows(listed_events(run.summary)):
         page.section("Peak events")
         more = f" {len(peaks) - _MOST_EVENTS:,} more are in {SUMMARY}." if peaks[_MOST_EVENTS:] else ""
         page.table(PEAK_HEADER, peaks[:_MOST_EVENTS], PEAK_NOTE + more)

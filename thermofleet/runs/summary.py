@@ -44,7 +44,7 @@ def summarise(
         "missed_deadlines": int(network["missed_deadline"].sum()),
         "pjm": pjm_of_rounds(rounds, scenario.run.round_s),
         "fully_metered": fully_metered_scores(rounds, scenario.run.round_s),
-        "events": event_scores(rounds, scenario.signal.events, scenario.run.round_s),
+        "events": event_scores(rounds, scenario.signal.events, scenario.run.round_s, scenario.signal.is_live),
     }
     return summary, rounds
 

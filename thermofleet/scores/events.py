@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from aggregator.dispatch import LONGEST_RECOVERY_S
 from aggregator.events import PeakEvent, Phase
 from fleet_core.arrays import Bools, Floats
 
@@ -23,7 +24,7 @@ _SHED_SCORES = (
 
 
 def event_scores(
-    rounds: Mapping[str, Floats], events: Sequence[PeakEvent], round_s: float
+    rounds: Mapping[str, Floats], events: Sequence[PeakEvent], round_s: float, is_live: bool = False
 ) -> list[dict[str, Any]]:
     """The `events` field of summary.json. A score is None where the run gives nothing to measure it on."""
     played_s = round(float(rounds["round"].max(initial=0)) * round_s, 6)
@@ -35,7 +36,7 @@ def event_scores(
             "cancelled_s": event.cancelled_s,
             "complete": played_s >= event.over_s,
             **_shed_scores(rounds, event, round_s),
-            **_recovery_scores(rounds, event, round_s),
+            **_recovery_scores(rounds, event, round_s, is_live),
         }
         for event in events
     ]
@@ -62,23 +63,32 @@ def _shed_scores(rounds: Mapping[str, Floats], event: PeakEvent, round_s: float)
     return dict(zip(_SHED_SCORES, scores, strict=True))
 
 
-def _recovery_scores(rounds: Mapping[str, Floats], event: PeakEvent, round_s: float) -> dict[str, Any]:
+def _recovery_scores(
+    rounds: Mapping[str, Floats], event: PeakEvent, round_s: float, is_live: bool
+) -> dict[str, Any]:
     """From the event's end until an hour after the fleet is let go, or until the next event takes over."""
-    time_s, unscored = rounds["time_s"], {"rebound_ratio": None, "recovery_s": None}
-    if not ((time_s >= event.announced_s) & (time_s < event.over_s)).any():
+    time_s, unscored = rounds["time_s"], dict.fromkeys(("rebound_ratio", "recovery_s", "recovery_complete"))
+    if not (known := (time_s >= event.announced_s) & (time_s < event.over_s)).any():
         return unscored
     after = time_s >= event.over_s
     after &= ~_from_first(after & np.isin(rounds["event_phase"], (Phase.AHEAD, Phase.SHED)))
-    recovered_s = time_s[after & (rounds["event_phase"] != Phase.RECOVERY)][:1]
+    ended = np.flatnonzero(after & (rounds["event_phase"] != Phase.RECOVERY))[:1]
     if len(let_go_s := time_s[after & (rounds["event_phase"] == Phase.NONE)][:1]):
         after &= time_s < let_go_s.item() + WATCHED_AFTER_HANDBACK_S
     if not (counted := after & (rounds["unmetered"] == 0)).any():
         return unscored
     quarters = _quarter_hours(time_s[counted], event.over_s, round_s)
     ratios = _ratios(rounds["power_kw"][counted], rounds["counterfactual_kw"][counted], quarters)
-    return {
-        "rebound_ratio": max(ratios, default=None),
-        "recovery_s": recovered_s.item() - event.over_s if len(recovered_s) else None,
+    scores = {"rebound_ratio": max(ratios, default=None), "recovery_s": None, "recovery_complete": False}
+    if not len(ended):
+        return scores
+    row = ended.item()
+    timed_out = time_s[row] >= time_s[known][-1] + LONGEST_RECOVERY_S
+    # A live setpoint comes before a recovery, wherever the rooms are.
+    displaced = is_live and rounds["event_phase"][row] == Phase.NONE and not rounds["released"][row]
+    return scores | {
+        "recovery_s": float(time_s[row]) - event.over_s,
+        "recovery_complete": not (timed_out or displaced),
     }
 
 
