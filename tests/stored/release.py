@@ -6,16 +6,24 @@ from pathlib import Path
 import pytest
 
 RELEASE = Path(__file__).parent / "release-0.1.0"
+"""The first one, whose files the tests of other parts read too."""
+
+
+def stored_paths(pattern):
+    """The paths that match within any release's folder."""
+    paths = sorted(RELEASE.parent.glob(f"release-*/{pattern}"))
+    assert paths, f"no release has {pattern}"
+    return paths
+
+
+def name_of(path):
+    """Such as `0.1.0/runs/paper`."""
+    return path.relative_to(RELEASE.parent).as_posix().removeprefix("release-")
 
 
 def in_every_release(pattern):
-    """Test cases for the stored paths that match, with names such as `0.1.0/runs/paper`."""
-    here = Path(__file__).parent
-    paths = sorted(here.glob(f"release-*/{pattern}"))
-    assert paths, pattern
-    return [
-        pytest.param(path, id=path.relative_to(here).as_posix().removeprefix("release-")) for path in paths
-    ]
+    """A test case for each stored path that matches."""
+    return [pytest.param(path, id=name_of(path)) for path in stored_paths(pattern)]
 
 
 def columns_of(table):

@@ -11,9 +11,11 @@ TABLES = ("rounds.csv", "network.csv", "loads.csv", "traces.csv")
 TIMINGS = ("round_ms", "decision_ms")
 # Release 0.1.0 left PJM's allowance of 10 s out of the precision, and so out of the composite.
 CORRECTED = {"release-0.1.0": ("pjm.precision", "pjm.score")}
+# A live run went over MQTT until Ctrl-C. Its replay goes through memory, to the end of the recording.
+OF_A_LIVE_RUN = ("transport", "broker", "complete")
 
 
-@pytest.mark.parametrize("stored", in_every_release("runs/*"))
+@pytest.mark.parametrize("stored", in_every_release("runs/*") + in_every_release("live/*"))
 def test_a_stored_run_replays(stored, tmp_path):
     replay = thermofleet.simulate(stored, out=tmp_path / "replay").folder
 
@@ -25,8 +27,10 @@ def test_a_stored_run_replays(stored, tmp_path):
 
     then, now = (fields_of(json.loads((run / "summary.json").read_text())) for run in (stored, replay))
     assert then.keys() - now.keys() == set()
-    corrected = CORRECTED.get(stored.parents[1].name, ())
+    may_differ = TIMINGS + CORRECTED.get(stored.parents[1].name, ())
+    if stored.parent.name == "live":
+        may_differ += OF_A_LIVE_RUN
     for path, value in then.items():
-        if not path.startswith(TIMINGS + corrected):
+        if not path.startswith(may_differ):
             # A sum's last bits depend on the processor and on numpy's version.
             assert now[path] == (pytest.approx(value, rel=1e-12) if isinstance(value, float) else value), path

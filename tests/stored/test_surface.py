@@ -1,4 +1,4 @@
-"""Every name, flag and key of release 0.1.0 is still there. Additions pass, and removals fail."""
+"""Every name, flag and key of each release is still there. Additions pass, and removals fail."""
 
 import functools
 import importlib
@@ -15,10 +15,11 @@ import openpyxl
 import pytest
 
 import thermofleet
-from tests.stored.release import RELEASE
+from tests.stored.release import in_every_release, name_of, stored_paths
 
 HERE = Path(__file__).parent
-RELEASED = json.loads((RELEASE / "surface.json").read_text())
+SURFACES = {name_of(path.parent): json.loads(path.read_text()) for path in stored_paths("surface.json")}
+SMALL = {"fleet.agents": 3, "run.rounds": 2}
 VARIABLE = r"THERMOFLEET_[A-Z_]*[A-Z]"
 REPORT_ROW = "load round controllable_kw override_kw override temp_c on lockout_s command_round"
 ROWS = {
@@ -32,6 +33,15 @@ DOCUMENTED_MODULES = {
     "one_horizon_bound longest_horizon finite_time_bound",
     "aggregator.loss": "RoundLoss",
 }
+
+
+def released(section):
+    """A test case for each name and value in this section of any release's surface."""
+    return [
+        pytest.param(name, value, id=f"{release}/{name}")
+        for release, surface in SURFACES.items()
+        for name, value in surface.get(section, {}).items()
+    ]
 
 
 class Onlooker(thermofleet.Controller):
@@ -49,16 +59,16 @@ class Onlooker(thermofleet.Controller):
 @functools.cache
 def handed_out():
     """One of each object that a user's program is given or makes."""
-    result = thermofleet.simulate(
-        "paper", {"fleet.agents": 3, "run.rounds": 2, "controller.name": f"{__name__}:Onlooker"}
-    )
+    result = thermofleet.simulate("paper", SMALL | {"controller.name": f"{__name__}:Onlooker"})
     view = Onlooker.view
     return {
         "view": view,
         **{f"view.{part}": getattr(view, part) for part in ("settings", "loads", "reports", "arrivals")},
+        "view.battery": view.battery,
         "decision": thermofleet.Decision(view.written_off),
         "controller": Onlooker(),
         "result": result,
+        "simulation": thermofleet.Simulation("paper", SMALL),
         "optimiser": importlib.import_module("aggregator").BinaryOGD(2, step_scale=1.0, horizon=9),
     }
 
@@ -85,6 +95,14 @@ def assert_takes(function, released):
     assert required <= {one.lstrip("*") for one in released}, f"{function} needs more arguments"
 
 
+def assert_has(owner, members):
+    """A method comes with its parameters, and any other attribute with None."""
+    for member, parameters in members.items():
+        value = getattr(owner, member)
+        if parameters is not None:
+            assert_takes(value, parameters)
+
+
 @functools.cache
 def help_of(command):
     return subprocess.run(
@@ -102,29 +120,45 @@ def flags_in(help_text):
     return [flag for head in heads for flag in re.split(", | / ", head)]
 
 
-@pytest.mark.parametrize("path", RELEASED["exports"])
-def test_an_export_takes_the_same_arguments(path):
+@pytest.mark.parametrize(("path", "parameters"), released("exports"))
+def test_an_export_takes_the_same_arguments(path, parameters):
     package, name = path.split(".")
     module = importlib.import_module(package)
     assert name in module.__all__
-    exported, parameters = getattr(module, name), RELEASED["exports"][path]
+    exported = getattr(module, name)
     if parameters is None:
         assert inspect.isclass(exported)
     else:
         assert_takes(exported, parameters)
 
 
-@pytest.mark.parametrize("name", RELEASED["errors"])
-def test_an_error_is_caught_by_the_same_clauses(name):
-    assert {base.__name__ for base in getattr(thermofleet, name).__mro__} >= set(RELEASED["errors"][name])
+@pytest.mark.parametrize(("path", "parameters"), released("documented"))
+def test_a_name_in_a_documented_module_takes_the_same_arguments(path, parameters):
+    module, _, name = path.rpartition(".")
+    assert_takes(getattr(importlib.import_module(module), name), parameters)
 
 
-@pytest.mark.parametrize("name", RELEASED["objects"])
-def test_an_object_keeps_its_attributes_and_methods(name):
-    for attribute, parameters in RELEASED["objects"][name].items():
-        value = getattr(handed_out()[name], attribute)
-        if parameters is not None:
-            assert_takes(value, parameters)
+@pytest.mark.parametrize(("name", "bases"), released("errors"))
+def test_an_error_is_caught_by_the_same_clauses(name, bases):
+    assert {base.__name__ for base in getattr(thermofleet, name).__mro__} >= set(bases)
+
+
+@pytest.mark.parametrize(("name", "attributes"), released("objects"))
+def test_an_object_keeps_its_attributes_and_methods(name, attributes):
+    assert_has(handed_out()[name], attributes)
+
+
+@pytest.mark.parametrize(("identifier", "then"), released("environments"))
+def test_a_gymnasium_environment_keeps_its_arguments_members_and_spaces(identifier, then):
+    gymnasium = pytest.importorskip("gymnasium")
+    importlib.import_module("thermofleet.gym")
+    for action, spaces in then["spaces"].items():
+        environment = gymnasium.make(identifier, overrides=SMALL, action=action).unwrapped
+        assert gymnasium.spaces.flatdim(environment.observation_space) == spaces["observations"]
+        assert gymnasium.spaces.flatdim(environment.action_space) == spaces["actions"]
+    environment.reset(seed=1)
+    assert_takes(type(environment), then["parameters"])
+    assert_has(environment, then["members"])
 
 
 @pytest.mark.parametrize("name", ROWS)
@@ -149,25 +183,34 @@ def test_a_module_that_the_docs_named_is_still_there(path):
     assert [name for name in DOCUMENTED_MODULES[path].split() if not callable(getattr(module, name))] == []
 
 
-@pytest.mark.parametrize("command", RELEASED["commands"])
-def test_a_command_keeps_its_flags_and_variables(command):
+@pytest.mark.parametrize(("command", "names"), released("commands"))
+def test_a_command_keeps_its_flags_and_variables(command, names):
     offered = flags_in(help_of(command)) + re.findall(VARIABLE, help_of(command))
-    assert set(RELEASED["commands"][command]) - set(offered) == set()
+    assert set(names) - set(offered) == set()
 
 
-def test_compose_keeps_its_variables():
-    offered = re.findall(VARIABLE, (HERE.parents[1] / "compose" / "compose.yaml").read_text())
-    assert set(RELEASED["compose"]) - set(offered) == set()
+@pytest.mark.parametrize("file", ["compose", "stack"])
+def test_compose_keeps_its_variables(file):
+    offered = re.findall(VARIABLE, (HERE.parents[1] / "compose" / f"{file}.yaml").read_text())
+    assert {name for surface in SURFACES.values() for name in surface.get(file, ())} - set(offered) == set()
 
 
-@pytest.mark.parametrize("overrides", RELEASED["scenarios"].values(), ids=RELEASED["scenarios"])
-def test_every_scenario_key_is_taken(overrides, tmp_path, monkeypatch):
-    """Between them, these set every key but a fault's, which the stored runs set."""
+@pytest.mark.parametrize("stored", in_every_release("init.toml"))
+def test_the_file_that_init_wrote_is_still_the_papers_experiment(stored):
+    assert thermofleet.simulate(stored, SMALL).rounds.equals(thermofleet.simulate("paper", SMALL).rounds)
+
+
+@pytest.mark.parametrize(("name", "overrides"), released("scenarios"))
+def test_every_scenario_key_is_taken(name, overrides, tmp_path, monkeypatch):
+    """Between them, these set every key but `run.endless` and a fault's, which the stored runs set."""
     monkeypatch.chdir(tmp_path)
     shutil.copy(HERE / "format-1" / "inputs" / "fleet.csv", tmp_path)
+    for inputs in stored_paths("inputs"):
+        shutil.copytree(inputs, tmp_path, dirs_exist_ok=True)
     book = openpyxl.Workbook()
     for title, rows in {
         "signal": [["regd"], [0.0], [0.5], [-0.5], [1.0]],
+        "fleet": [["id", "rated_kw"], ["a", 5.0], ["b", 6.0], ["c", 4.5], ["d", 5.5]],
         "weather": [["time", "temp"], ["01/07/2024 13:00", 33.0], ["01/07/2024 14:00", 35.0]],
     }.items():
         sheet = book.create_sheet(title)
@@ -175,4 +218,4 @@ def test_every_scenario_key_is_taken(overrides, tmp_path, monkeypatch):
             sheet.append(row)
     book.save("inputs.xlsx")
     summary = thermofleet.simulate("paper", overrides).summary
-    assert (summary["complete"], summary["agents"], summary["rounds"]) == (True, 4, 3)
+    assert (summary["complete"], summary["agents"], summary["rounds"]) == (True, 4, 3), name

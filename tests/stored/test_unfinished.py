@@ -1,19 +1,25 @@
-"""Runs whose aggregator was killed under release 0.1.0 resume, with agents that start anew."""
+"""Runs whose aggregator was killed under a release resume, with agents that start anew."""
 
 import shutil
 
 import pytest
 
-from tests.stored.release import RELEASE, columns_of
+from tests.stored.release import RELEASE, columns_of, in_every_release, name_of
 from tests.support.fleet import assert_whole, summary_of
 
 ROUNDS = 60
+# A run that was killed between its last row and the checkpoint that would have saved it has a row more.
+SAVED_ROUNDS = {
+    "0.1.0/unfinished/bogd": 22,
+    "0.1.0/unfinished/bogd-plus-faults": 23,
+    "0.2.0/unfinished/houses-faults": 22,
+    "0.2.0/unfinished/peak-event": 15,
+}
 
 
-# Both have 23 rows. The first was killed between its last row and the checkpoint that would have saved it.
-@pytest.mark.parametrize(("name", "saved_rounds"), [("bogd", 22), ("bogd-plus-faults", 23)])
-def test_it_resumes_with_no_gap_in_its_tables(processes, broker, tmp_path, name, saved_rounds):
-    stored = RELEASE / "unfinished" / name
+@pytest.mark.parametrize("stored", in_every_release("unfinished/*/"))
+def test_it_resumes_with_no_gap_in_its_tables(processes, broker, tmp_path, stored):
+    saved_rounds = SAVED_ROUNDS[name_of(stored)]
     run = shutil.copytree(stored, tmp_path / "run")
     host = processes.start("agents", broker.flag, stored)
     output = processes.run("aggregator", broker.flag, "--resume", run)
@@ -28,8 +34,8 @@ def test_it_resumes_with_no_gap_in_its_tables(processes, broker, tmp_path, name,
         for heading, cells in columns_of(stored / table).items():
             assert now[heading][saved] == cells[saved], f"{heading} in {table}"
 
-    # Unless the aggregator says that its controller starts afresh, it goes on as the release did.
-    if "afresh" not in output:
+    # It goes on as the release did. Only a controller of release 0.1.0 may start afresh, and must say so.
+    if not (stored.is_relative_to(RELEASE) and "afresh" in output):
         now = columns_of(run / "rounds.csv")
-        for heading, cells in columns_of(stored.with_name(f"{name}-resumed.csv")).items():
+        for heading, cells in columns_of(stored.with_name(f"{stored.name}-resumed.csv")).items():
             assert now[heading] == cells, heading
