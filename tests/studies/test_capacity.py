@@ -74,6 +74,11 @@ def test_a_sweep_is_the_same_on_any_number_of_cores_and_has_its_page(processes, 
         assert tab.charts()["The bid in each case"][0]["y"] == bids_kw
         assert f"Bid up to {bids_kw[0]:g} kW with drop = 0, but nothing in" in tab.text()
         assert not tab.overflows()
+        bid = tab.page.get_by_role("cell", name=f"{bids_kw[0]:g} kW", exact=True).first.bounding_box()
+        assert bid["x"] + bid["width"] < PHONE[0] / 2
+        chart = tab.page.locator(".chart").first
+        assert "Ceiling" in chart.locator(".legendtext").all_text_contents()
+        assert not chart.locator(".shape-label-text, .annotation-text").count()
 
 
 @pytest.mark.slow
@@ -112,7 +117,7 @@ def test_in_great_heat_the_ceiling_goes_by_what_the_loads_draw_and_not_their_rat
     rated_kw = thermofleet.Simulation("summer", {"fleet.agents": 500}).view.loads.rated_kw.sum()
     assert case["baseline_kw"] > rated_kw
     assert case["ceiling_kw"] > case["capacity_kw"]
-    assert case["limit"] in ("power", "timers")
+    assert case["limit"] == "power"
 
 
 @pytest.mark.slow
@@ -222,6 +227,8 @@ def test_the_ceiling_of_a_shed(notice_s, ceiling_kw):
         ({"available": 9}, "control"),
         ({"locked_out": 9}, "timers"),
         ({"available": 16, "loads": 16, "uncontrolled_kw": 30}, "power"),
+        ({"locked_out": 5, "loads": 21}, "power"),
+        ({"min_on": 16, "loads": 17, "setpoint_kw": 78, "target_kw": 78}, "timers"),
         ({"available": 16, "locked_out": 9, "uncontrolled_kw": 30}, "timers"),
         ({"too_cold": 9, "too_hot": 0}, "energy"),
         ({"available": 9, "target_kw": 80}, "governor"),

@@ -111,28 +111,21 @@ def _against_the_bid(sizing: Sizing, score: str, mark: float | None) -> Figure:
             marker = {"color": colour, "symbol": symbol, "size": 7, "opacity": 0.7}
             traces.append(kit.line(name, across, up, mode="markers", marker=marker))
     widest_kw = 1.06 * max(bids_kw[-1], sizing.ceiling_kw)
-
-    def upright(at_kw: float, text: str, colour: str, end: str) -> dict[str, Any]:
-        return _rule("x", at_kw, text, colour, end, "left" if at_kw < widest_kw / 4 else "right")
-
-    shapes = [upright(sizing.ceiling_kw, "ceiling", kit.GREY, "middle")]
+    shapes = [_rule("x", sizing.ceiling_kw, "Ceiling", kit.GREY, "dot")]
     if sizing.capacity_kw:
-        shapes.append(upright(sizing.capacity_kw, f"bid {kw(sizing.capacity_kw)}", kit.GREEN, "start"))
+        shapes.append(_rule("x", sizing.capacity_kw, f"Bid, {kw(sizing.capacity_kw)}", kit.GREEN, "dash"))
     if mark is not None:
-        is_left_crowded = sizing.capacity_kw < widest_kw / 4
-        place = ("end", "right") if is_left_crowded else ("start", "left")
-        shapes.append(_rule("y", mark, f"test: {mark:g}", kit.INK, *place))
+        shapes.append(_rule("y", mark, f"Test, {mark:g}", kit.INK, "dashdot"))
     axes = {"xaxis": {"range": [0, widest_kw]}, "yaxis": {"rangemode": "tozero"}}
     return kit.figure(traces, "Bid (kW)", _SCORE_TITLES[score], shapes=shapes, hovermode="closest", **axes)
 
 
-def _rule(axis: str, at: float, text: str, colour: str, end: str, anchor: str) -> dict[str, Any]:
+def _rule(axis: str, at: float, name: str, colour: str, dash: str) -> dict[str, Any]:
+    """A line across the chart. The legend names it, because a label beside it could cover runs."""
     other = "y" if axis == "x" else "x"
     place = {f"{axis}0": at, f"{axis}1": at, f"{other}ref": "paper", f"{other}0": 0, f"{other}1": 1}
-    anchors = {"xanchor": anchor, "yanchor": "bottom"}
-    label = {"text": text, "textposition": end, "textangle": 0, "font": {"size": 12, "color": colour}}
-    line = {"dash": "dot", "width": 1.5, "color": colour}
-    return {"type": "line", "line": line, "label": label | anchors} | place
+    line = {"dash": dash, "width": 1.5, "color": colour}
+    return {"type": "line", "layer": "below", "line": line, "name": name, "showlegend": True} | place
 
 
 def _across_cases(study: CapacityStudy) -> Figure:

@@ -17,6 +17,8 @@ from thermofleet.studies.capacity.requirements import Requirements, Service
 from thermofleet.studies.capacity.search import Run
 
 _POINTS_KEPT = 600
+FLAT_OUT_SHARE = 0.9
+"""A fleet that is asked for over this share of its all-on power is flat out. The figure is our choice."""
 
 
 @dataclass(frozen=True)
@@ -85,9 +87,9 @@ def error_shares(rounds: Mapping[str, Floats]) -> dict[str, float]:
     """Split the tracking error among `power`, `energy`, `timers`, `governor` and `control`.
 
     Error that loads free to switch could have met is the control's: the controller's and the network's.
-    What would remain with every load running is for want of power. The rest is shared between the loads
-    held by a timer and those held by their thermostats, by their numbers. What the governor withheld
-    while loads were free is its own.
+    What the governor withheld while loads were free is its own. A shortfall of a fleet that is flat out is
+    for want of power: its few idle loads are locked out only because none gets to rest any longer.
+    The rest is shared between the loads held by a timer and those held by thermostats, by their numbers.
     """
     error_kw = rounds["setpoint_kw"] - rounds["power_kw"]
     wants_more, size_kw = error_kw > 0, np.abs(error_kw)
@@ -97,7 +99,8 @@ def error_shares(rounds: Mapping[str, Floats]) -> dict[str, float]:
     idle = rounds["loads"] - rounds["running"]
     up_kw = np.minimum(rounds["available"] * load_kw - down_kw, (idle - rounds["locked_out"]) * load_kw)
     free_kw = np.where(wants_more, up_kw, down_kw).clip(0, size_kw)
-    beyond_kw = (error_kw - idle * load_kw).clip(0, size_kw - free_kw)
+    is_flat_out = rounds["setpoint_kw"] > FLAT_OUT_SHARE * (rounds["power_kw"] + idle * load_kw)
+    beyond_kw = np.where(wants_more & is_flat_out, size_kw - free_kw, 0.0)
     held_kw = size_kw - free_kw - beyond_kw
     withheld_kw = np.minimum(np.abs(rounds["setpoint_kw"] - rounds["target_kw"]), free_kw)
     heats = 2 * (rounds["heat_pump_kw"] + rounds["water_heater_kw"]).sum() > rounds["power_kw"].sum()

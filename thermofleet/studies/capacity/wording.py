@@ -3,6 +3,7 @@
 from thermofleet.report.faults import counted
 from thermofleet.studies.capacity.search import CONFIDENCE
 from thermofleet.studies.capacity.study import CapacityStudy, Sizing
+from thermofleet.studies.capacity.trial import FLAT_OUT_SHARE
 
 LIMITS = {
     "power": "the power of the loads",
@@ -15,7 +16,7 @@ LIMITS = {
     "discomfort": "the bound on discomfort",
 }
 _CAUSES = {
-    "power": "would have remained with every load running",
+    "power": f"came while the fleet ran flat out, asked for over {FLAT_OUT_SHARE:.0%} of its full power",
     "energy": "came while the loads were at, or near, the edges of their bands",
     "timers": "came while compressors were locked out or in a least run",
     "governor": "was what the governor held back, to spare the stored energy",
@@ -48,7 +49,7 @@ def case_name(study: CapacityStudy, sizing: Sizing) -> str:
 
 
 def the_test(study: CapacityStudy) -> str:
-    sentence = f"The test is {study.requirements}."
+    sentence = f"To pass, a bid needs {study.requirements}."
     if confidences := [sizing.confidence for sizing in study.sizings if sizing.capacity_kw]:
         sure = f"{int(100 * min(confidences))}% confidence that it holds on other seeds"
         sentence += f" Each bid ran on {counted(len(study.grid.seeds), 'seed')}, which gives {sure}"
@@ -74,10 +75,12 @@ def reason(sizing: Sizing) -> str:
     score = scores[requirements.score_name]
     fell = f"precision fell to {score:.3f}"
     if requirements.service == "shed":
-        fell = f"a quarter hour delivered {score:.1%} of the promise"
+        fell = f"a quarter hour delivered only {score:.1%} of the promise"
     text = f"{opening} {where} {fell}, and {trial.error_shares[limit]:.0%} of the error {_CAUSES[limit]}."
     if limit == "control" and sizing.case.controller not in _TRACKING_CONTROLLERS:
         text += " Try --controller bogd-plus."
+    if limit == "power":
+        text += " Try a milder hour, or offer a shed."
     if limit == "governor":
         text += " Compare --set controller.governor=true,false."
     return text
@@ -90,24 +93,19 @@ def table(study: CapacityStudy) -> tuple[list[str], list[list[str]]]:
         "starts_per_load_hour": ("Starts a load-hour", "{:.2f}"),
         "discomfort_c_h": ("Discomfort (°C·h)", "{:.3f}"),
     }
-    header = [
-        "Controller",
-        *study.grid.swept_keys,
-        "Bid",
-        "Ceiling",
-        *(title for title, _ in columns.values()),
-    ]
+    # The bid leads, so that a phone shows it however many keys are swept.
+    header = ["Bid", *study.grid.swept_keys, "Controller", "Limit", "Ceiling"]
     rows = []
     for sizing in study.sizings:
         means = ((sizing.mean_at_bid(key), form) for key, (_, form) in columns.items())
         rows.append(
             [
-                sizing.case.controller,
-                *map(str, sizing.case.values.values()),
                 kw(sizing.capacity_kw) if sizing.capacity_kw else "Nothing",
+                *map(str, sizing.case.values.values()),
+                sizing.case.controller,
+                sizing.limit,
                 kw(sizing.ceiling_kw),
                 *("–" if mean is None else form.format(mean) for mean, form in means),
-                sizing.limit,
             ]
         )
-    return [*header, "Limit"], rows
+    return [*header, *(title for title, _ in columns.values())], rows
