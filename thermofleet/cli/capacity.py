@@ -10,7 +10,7 @@ import typer
 
 from fleet_core.errors import BadInputError
 from thermofleet.cli.compare import GridFlags, Jobs
-from thermofleet.cli.scenario_flags import Out
+from thermofleet.cli.scenario_flags import HIDDEN, Out, ScenarioName
 
 if TYPE_CHECKING:
     from thermofleet.studies.capacity.requirements import Requirements, Service
@@ -27,10 +27,11 @@ def _flag(metavar: str, text: str, default: str | bool = False, panel: str = "Th
 class CapacityFlags(GridFlags):
     """The flags of a comparison, with other defaults and a sweep over the day."""
 
-    scenario: Annotated[
-        str, typer.Argument(help="A TOML file, a run's folder, or a built-in name such as peak-event.")
-    ] = "summer"
-    capacity_kw: Annotated[float | None, typer.Option(hidden=True)] = None
+    scenario: ScenarioName = "summer"
+    capacity_kw: Annotated[float | None, HIDDEN] = None
+    endless: Annotated[bool | None, typer.Option("--endless", hidden=True)] = None
+    signal_topic: Annotated[str | None, HIDDEN] = None
+    openadr: Annotated[str | None, HIDDEN] = None
     seeds: Annotated[
         str | None,
         _flag("N", "How many seeds, or which, such as 11-40.", "22 for a share of 0.9", "The grid"),

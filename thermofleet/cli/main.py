@@ -5,6 +5,7 @@ import io
 import logging
 import os
 import sys
+import textwrap
 from contextlib import suppress
 from importlib import import_module
 from typing import Annotated, Any
@@ -17,6 +18,7 @@ from thermofleet import _PACKAGES
 from thermofleet.cli.flag_groups import with_flag_groups
 from thermofleet.cli.interrupts import interrupts_unwrapped, take_stop_signals
 
+_HELP_WIDTH = 76
 _COMMANDS = {
     "Run a fleet": ("run", "simulate", "init"),
     "Study runs": ("report", "compare", "capacity", "reproduce"),
@@ -29,6 +31,32 @@ class _Command(TyperCommand):
 
     def get_params(self, ctx: Any) -> list[Any]:
         return _without_flag_types(super().get_params(ctx))
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        """Only here are the scenarios' files read, so that no run starts later for it."""
+        own_help = self.help
+        if any(parameter.name == "scenario" for parameter in self.params):
+            self.help = f"{own_help}\n\n\b\nBuilt-in scenarios:\n{_built_in_scenarios()}"
+        super().format_help(ctx, formatter)
+        self.help = own_help
+
+
+def _built_in_scenarios() -> str:
+    from thermofleet.scenario.files import BUILT_IN_FOLDER, built_in_names
+
+    names, lines = built_in_names(), []
+    for name in names:
+        # Each file opens with a comment of one line that describes it.
+        description = (BUILT_IN_FOLDER / f"{name}.toml").read_text("utf-8").partition("\n")[0].lstrip("# ")
+        label = f"  {name:{max(map(len, names))}}  "
+        lines += textwrap.wrap(
+            description,
+            _HELP_WIDTH,
+            break_on_hyphens=False,
+            initial_indent=label,
+            subsequent_indent=" " * len(label),
+        )
+    return "\n".join(lines)
 
 
 class _Group(TyperGroup):

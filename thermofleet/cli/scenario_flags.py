@@ -50,6 +50,9 @@ _KEY_OF_FLAG = {
 _SMALL_FLEET = 10_000
 _LIVE = "Requests from outside"
 
+ScenarioName = Annotated[str, typer.Argument(help="A TOML file, a run's folder, or a built-in scenario.")]
+HIDDEN = typer.Option(hidden=True)
+"""For a flag that a command refuses. It is still parsed, so that the refusal can say why."""
 Out = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Where the files go.", show_default="a new folder under runs/"),
@@ -68,13 +71,7 @@ def _input(metavar: str, text: str, *names: str) -> Any:
 class ScenarioFlags:
     """The argument and flags by which every command names a scenario and changes its keys."""
 
-    scenario: Annotated[
-        str,
-        typer.Argument(
-            help="A TOML file, a run's folder, or a built-in name: paper, lossy, outage, regulation, "
-            "summer, winter, water-heaters, neighbourhood or peak-event."
-        ),
-    ] = "paper"
+    scenario: ScenarioName = "paper"
     agents: Annotated[int | None, _flag("N", "How many loads the fleet has.")] = None
     hub_size: Annotated[int | None, _flag("K", "How many loads share a connection.")] = None
     rounds: Annotated[int | None, _flag("N", "How many rounds to run.")] = None
@@ -158,3 +155,11 @@ class ScenarioFlags:
         if scenario.fleet.agents > _SMALL_FLEET or scenario.fleet.file is not None:
             keep_freed_memory()
         return scenario
+
+
+@dataclass(frozen=True)
+class InMemoryFlags(ScenarioFlags):
+    """The same, for a command that runs in memory, which no live request reaches."""
+
+    signal_topic: Annotated[str | None, HIDDEN] = None
+    openadr: Annotated[str | None, HIDDEN] = None
