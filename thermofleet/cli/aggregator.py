@@ -64,4 +64,4 @@ def aggregator(
                 result = aggregating.aggregate(plan, out, access, pace, attendance, [bar, *watchers])
             else:
                 result = aggregating.resume(resume, access, speed, attendance, [bar, *watchers])
-        print_scores(result)
+        print_scores(result, bar.scenario)

@@ -45,4 +45,4 @@ def run(
             result = run_plan(
                 plan, out, Launch(broker, processes, pace, login.access_at, broker_nodes), [bar, *watchers]
             )
-        print_scores(result)
+        print_scores(result, bar.scenario)

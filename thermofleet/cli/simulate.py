@@ -1,9 +1,9 @@
 """`thermofleet simulate`."""
 
-from thermofleet.cli.scenario_flags import Out, ScenarioFlags
+from thermofleet.cli.scenario_flags import InMemoryFlags, Out
 
 
-def simulate(flags: ScenarioFlags, out: Out = None) -> None:
+def simulate(flags: InMemoryFlags, out: Out = None) -> None:
     """Run a scenario in memory. It gives the same rounds.csv as `run`, much sooner.
 
     \b
@@ -19,4 +19,4 @@ def simulate(flags: ScenarioFlags, out: Out = None) -> None:
     plan = make_plan(flags.load())
     with progress_bar() as bar:
         result = simulate_plan(plan, out, [bar])
-    print_scores(result)
+    print_scores(result, bar.scenario)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +11,13 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
 from aggregator.state_estimate import StateEstimate
+from fleet_core.errors import BadInputError
 from thermofleet.report import scores
+from thermofleet.report.advice import advice
 from thermofleet.report.events import event_lines, scored_events
 from thermofleet.report.kinds import plural
-from thermofleet.results.result import Result
-from thermofleet.runs.folder import ROUNDS
+from thermofleet.results.result import Result, rounds_as_arrays
+from thermofleet.runs.folder import ROUNDS, RunFolder
 from thermofleet.runs.records import RoundRecord
 from thermofleet.runs.watcher import Watcher
 from thermofleet.scenario.model import Scenario
@@ -44,9 +46,11 @@ class ProgressBar(Watcher):
         self._label, self._last_line_at = "", time.monotonic()
         self._rounds: int | None = 0
         self.folder: Path | None = None
+        self.scenario: Scenario | None = None
 
     def began(self, folder: Path | None, scenario: Scenario) -> None:
-        self.folder, self._rounds = folder, None if scenario.run.endless else scenario.run.rounds
+        self.folder, self.scenario = folder, scenario
+        self._rounds = None if scenario.run.endless else scenario.run.rounds
 
     def connecting(self, known_loads: int, wanted_loads: int) -> None:
         self.show("Connecting loads", known_loads, wanted_loads)
@@ -80,14 +84,30 @@ def progress_bar() -> Iterator[ProgressBar]:
     except KeyboardInterrupt:
         bar.close()
         if bar.folder is not None and (bar.folder / ROUNDS).exists():
-            notice = f"Interrupted. The rounds so far are in {bar.folder}"
-            plain_console(stderr=True).print(notice, soft_wrap=True)
+            _print_scores_so_far(RunFolder(bar.folder), bar.scenario)
         raise
     finally:
         bar.close()
 
 
-def print_scores(result: Result) -> None:
+def print_scores(result: Result, scenario: Scenario | None = None) -> None:
+    """With the scenario, it also gives the known reasons for a poor score."""
+    _print_summary(result, scenario)
+    plain_console().print(f"Files: {result.folder}", soft_wrap=True)
+
+
+def _print_scores_so_far(folder: RunFolder, scenario: Scenario | None) -> None:
+    """After Ctrl-C, which is how an endless run ends."""
+    with suppress(BadInputError):
+        summary = folder.read_summary()
+        # A second Ctrl-C can come before the summary is written, and leave an older one.
+        if 0 < summary["rounds"] == folder.count_rows(ROUNDS):
+            _print_summary(Result(summary, folder.read_numbers(ROUNDS), folder.path), scenario)
+    ending = "Stopped" if scenario and scenario.run.endless else "Interrupted"
+    plain_console(stderr=True).print(f"{ending}. The rounds so far are in {folder.path}", soft_wrap=True)
+
+
+def _print_summary(result: Result, scenario: Scenario | None) -> None:
     summary, console = result.summary, plain_console()
     where = "in memory" if summary["transport"] == "memory" else f"over MQTT on {summary['broker']}"
     console.print(
@@ -103,7 +123,8 @@ def print_scores(result: Result) -> None:
     console.print(table)
     if note := scores.metering_note(summary):
         console.print(note, soft_wrap=True)
-    console.print(f"Files: {result.folder}", soft_wrap=True)
+    for line in advice(summary, rounds_as_arrays(result), scenario) if scenario else ():
+        console.print(line, soft_wrap=True)
 
 
 def _score_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

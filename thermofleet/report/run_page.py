@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from thermofleet.report import scores
+from thermofleet.report.advice import advice
 from thermofleet.report.charts import RunCharts
 from thermofleet.report.events import PEAK_HEADER, PEAK_NOTE, listed_events, peak_event_rows
 from thermofleet.report.external import add_real_devices
@@ -45,6 +46,8 @@ def run_page(run: StoredRun) -> Page:
     page.verdict(*scores.verdict(run.summary, history.rounds, run.scenario.run))
     if len(history):
         page.tiles(scores.tiles(run.summary))
+        for line in advice(run.summary, history.rounds, run.scenario):
+            page.prose(line)
         _add_charts(page, run, history)
         _add_tables(page, run.summary)
     page.section("Scenario")
