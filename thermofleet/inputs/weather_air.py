@@ -33,6 +33,13 @@ _LOOKS_LIKE = {
     "ghi": r"ghi|glo|sol(ar|rad)|\bsun\b|rad(\b|ia)|insol|strahl|pyrano"
     r"|short ?wave|\bsw|ssrd|rsds|^g\b|w m ?2",
 }
+_MEANINGS = {
+    "humidity": "the relative humidity outdoors",
+    "ghi": "the global horizontal irradiance",
+    "dni": "the direct normal irradiance",
+    "dhi": "the diffuse horizontal irradiance",
+    "bhi": "the direct horizontal irradiance",
+}
 _NO_MEASURED_SUN = (
     r"flag|source|uncert|illum|clear|clrsky|zenith|azimuth|elevation|angle"
     r"|long ?wave|\b(lw|ir|etrn?)\b"
@@ -106,11 +113,7 @@ def sun_and_humidity(
     elif "ghi" not in read and not ("dhi" in read and len(read) > 1):
         if read:
             columns = listed([one.columns[0] for one in read.values()])
-            keys = (
-                "weather.columns.ghi"
-                + ("" if "dhi" in read else " or dhi")
-                + ", dni or bhi" * ("dhi" in read)
-            )
+            keys = "weather.columns.ghi, dni or bhi" if "dhi" in read else "weather.columns.ghi or dhi"
             table.warn(f"column {columns} is not used, as it is only a part of the sun: also give {keys}")
         _name_what_was_passed_over(table, ["dni", "dhi", "bhi", "ghi"], taken, chosen)
     elif site.lacking:
@@ -122,10 +125,12 @@ def sun_and_humidity(
 
 
 def _w_per_m2_in_one_unit(column: Column, step_s: float) -> float:
-    """Energy is that of one row's interval. Wh/m² counts as W/m², as hourly files mean it."""
+    """An energy is that of one row's interval."""
     if joules := _joules_per_m2(column):
         return joules / (step_s or np.nan)
-    return 1000.0 if re.search(r"\bk ?wh?\b", words(column.heading)) else 1.0
+    heading = words(column.heading)
+    per_hour = 3600 / (step_s or np.nan) if re.search(r"\bk?wh\b", heading) else 1.0
+    return per_hour * (1000 if re.search(r"\bkwh?\b", heading) else 1)
 
 
 def _joules_per_m2(column: Column) -> float | None:
@@ -150,16 +155,11 @@ def _name_what_was_passed_over(
         others = [one for one in others if one not in alike]
         alike = [one for one in alike if not headed([one], _HEADINGS[name])]
         if alike and chosen.get(name, "").lower() != NO_COLUMN:
-            meaning = {
-                "humidity": "the relative humidity outdoors",
-                "ghi": "the global horizontal irradiance",
-                "dni": "the direct normal irradiance",
-                "dhi": "the diffuse horizontal irradiance",
-                "bhi": "the direct horizontal irradiance",
-            }[name] + " (in W/m², unless its heading has another unit)" * (name != "humidity")
+            unit = " (in W/m², unless its heading has another unit)" * (name != "humidity")
             flag = shlex.quote(f"weather.columns.{name}={alike[0].heading[:60]}")
             subject = "it" if len(alike) == 1 else alike[0].label
-            table.warn(f"column {listed(alike)} is not read. If {subject} is {meaning}, add --set {flag}")
+            remedy = f"If {subject} is {_MEANINGS[name]}{unit}, add --set {flag}"
+            table.warn(f"column {listed(alike)} is not read. {remedy}")
 
 
 def _wall_sun(table: Table, timeline: Timeline, site: Site, read: dict[str, Quantity]) -> Quantity:

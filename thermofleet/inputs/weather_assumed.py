@@ -50,7 +50,7 @@ def stand_in_sun(
         height = sine_of_height(timeline.start_unix_s + knots_s, site.latitude_deg, site.longitude_deg)
         hours = "from sunrise to sunset"
     columns = {name: np.interp(knots_s, times_s, values) for name, values in columns.items()}
-    columns["solar_w_per_m2"] = settings.solar_w_per_m2 * np.clip(height / _FULL_DAYLIGHT, 0, 1)
+    columns["solar_w_per_m2"] = settings.solar_w_per_m2 * np.clip(height / _FULL_DAYLIGHT, 0, 1).round(6)
     return knots_s, columns, f"{sun} {hours}, and none at night"
 
 

@@ -65,10 +65,17 @@ def make_timeline(times: TimeColumns, readings: list[Stamps], zones: Zones, star
         # The year goes round, which also gives 1 January its midnight.
         wall_s, steady_s = (np.concatenate([one - year_s, one, one + year_s]) for one in (wall_s, steady_s))
         rows = np.tile(rows, 3)
-    start_s = first_s
+    start_s, nearest = first_s, None
     if start is not None:
         earliest_s = first_s - step_s * (year_s is not None)
         candidates_s = _start_candidates_s(times, local, start, is_typical, first_s)
+        row_near = {}
+        if (zone_s := _parse_start(start)[0].utc_offset_s) is not None and zones.site_s is not None:
+            # A start that names its own zone is moved to the site's clock.
+            for unix_s in (one - zone_s.item() for one in candidates_s):
+                row = int(np.abs(steady_s - unix_s).argmin())
+                row_near[unix_s + wall_s[row] - steady_s[row]] = row
+            candidates_s = list(row_near)
         inside = [one for one in candidates_s if earliest_s <= one <= wall_s.max()]
         if not inside and year_s is not None:
             # East of the file's zone, the first hours of 1 January are the file's last rows.
@@ -78,8 +85,9 @@ def make_timeline(times: TimeColumns, readings: list[Stamps], zones: Zones, star
             raise table.refusal(
                 f"it has no {start}, as it runs {extent}{moved}: choose a --start within that"
             )
-        start_s = inside[0]
-    nearest = int(np.abs(wall_s - start_s).argmin())
+        start_s, nearest = inside[0], row_near.get(inside[0])
+    if nearest is None:
+        nearest = int(np.abs(wall_s - start_s).argmin())
     start_unix_s = float(start_s + steady_s[nearest] - wall_s[nearest])
     # Clocks change by whole quarters of an hour. Less is the jitter between two columns of time.
     times_s, jumps_s = steady_s - start_unix_s, 900 * (np.diff(wall_s - steady_s) / 900).round()

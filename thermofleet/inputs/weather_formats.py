@@ -46,6 +46,12 @@ def with_epw_times(table: Table, stamps: Stamps) -> Stamps:
 def _epw_facts(table: Table, top: list[Row]) -> list[Row]:
     latitude, longitude, zone = (cell_at(top[0], index) for index in (6, 7, 8))
     site: list[Row] = [("latitude", latitude), ("longitude", longitude)]
+    for row in top:
+        if words(row[0]).startswith("holidays daylight saving") and cell_at(row, 2).strip("0./ "):
+            table.warn(
+                f"its summer time, from {row[2][:30]}, is not applied, so --start and hot water follow "
+                "standard time: for a run in summer, set weather.utc_offset_h to the summer's offset"
+            )
     if (offset_h := replace(table, columns=[], preamble=top).stated(IRRADIANCE_OFFSET)) is None:
         return [*site, ("time zone", zone)]
     # PVGIS names the site's zone, but writes its rows in UTC. Its offset counts from the end of the hour,

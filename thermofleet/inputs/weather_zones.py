@@ -17,6 +17,8 @@ class Zones:
 
     file_s: Floats | None
     site_s: Floats | None
+    is_file_assumed: bool
+    """Whether the times are only taken to be by the site's clock."""
 
     def of_the_file(self, stamps: Stamps) -> Stamps:
         return replace(stamps, utc_offset_s=self.file_s)
@@ -35,8 +37,8 @@ def find_zones(times: TimeColumns, stamps: Stamps, settings: WeatherSettings) ->
     # Times that carry an offset other than UTC's already tell the site's clock, with its changes.
     if written_s is None or (site_s is None and not written_s.any()):
         stated_s = _stated_offset_s(table, r"(utc|gmt) offset( \w+)?|time ?zone|tz")
-    file_s = _first_known(file_s, written_s, stated_s, site_s)
-    return Zones(file_s, _first_known(site_s, stated_s, file_s))
+    file_s = _first_known(file_s, written_s, stated_s)
+    return Zones(_first_known(file_s, site_s), _first_known(site_s, stated_s, file_s), file_s is None)
 
 
 def zones_in_words(zones: Zones) -> str:
@@ -47,6 +49,8 @@ def zones_in_words(zones: Zones) -> str:
         " and ".join(f"UTC{offset_s / 3600:+g}" for offset_s in np.unique(one)[:3])
         for one in (zones.file_s, zones.site_s)
     )
+    if zones.is_file_assumed:
+        return f", taken to be at {site}; weather.file_utc_offset_h overrules that"
     return f", at {written}" + f", moved to the site's clock at {site}" * (site != written)
 
 
