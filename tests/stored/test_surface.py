@@ -21,6 +21,11 @@ HERE = Path(__file__).parent
 SURFACES = {name_of(path.parent): json.loads(path.read_text()) for path in stored_paths("surface.json")}
 SMALL = {"fleet.agents": 3, "run.rounds": 2}
 VARIABLE = r"THERMOFLEET_[A-Z_]*[A-Z]"
+# Listed by 0.2.0, but always refused. tests/process/test_command_line.py checks that they still are.
+REFUSED_FLAGS = {
+    "thermofleet simulate": ("--signal-topic", "--openadr"),
+    "thermofleet capacity": ("--signal-topic", "--openadr", "--endless"),
+}
 REPORT_ROW = "load round controllable_kw override_kw override temp_c on lockout_s command_round"
 ROWS = {
     "view.loads": "resistance_c_per_kw capacitance_kwh_per_c rated_kw cop desired_c min_c max_c",
@@ -186,7 +191,7 @@ def test_a_module_that_the_docs_named_is_still_there(path):
 @pytest.mark.parametrize(("command", "names"), released("commands"))
 def test_a_command_keeps_its_flags_and_variables(command, names):
     offered = flags_in(help_of(command)) + re.findall(VARIABLE, help_of(command))
-    assert set(names) - set(offered) == set()
+    assert set(names) - set(offered) == set(REFUSED_FLAGS.get(command, ())) & set(names)
 
 
 @pytest.mark.parametrize("file", ["compose", "stack"])
