@@ -49,7 +49,7 @@ class PlugLink:
             unit.set_linked(time.monotonic(), is_up)
 
     def _hear(self, topic: str, payload: bytes, retained: bool) -> None:
-        heard = Heard(parse(payload), retained, time.monotonic())
+        heard = Heard(parse(payload), retained, time.monotonic(), time.time())
         for unit in self._listeners.get(topic, ()):
             was_closed = unit.closed
             unit.hear(topic, heard)

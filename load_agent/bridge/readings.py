@@ -29,7 +29,7 @@ class Thermometer:
         elif not low_c <= reading.temp_c <= high_c:
             self._problem = f"its sensor reads outside the plausible {low_c:g} to {high_c:g} °C"
         else:
-            self._heard_s, self._problem, self.last_good_c = now_s, "", reading.temp_c
+            self._heard_s, self._problem, self.last_good_c = now_s - reading.age_s, "", reading.temp_c
 
     def problem(self, now_s: float) -> str:
         """Why there is no temperature, or nothing if there is one."""
@@ -55,6 +55,8 @@ class Meter:
         self.running_kw = device.rated_kw
         """What the unit drew when it last ran."""
         self.has_measured = self.is_over_range = False
+        self.idle_since_s = -math.inf
+        """When the unit was first seen idle, since it last ran."""
 
     def note_switch(self, now_s: float) -> None:
         self._kw = self.is_running = None
@@ -70,9 +72,12 @@ class Meter:
             self._kw = self.is_running = None
             return
         self._kw, self._heard_s, self.has_measured = max(kw, 0.0), now_s, True
-        self.is_running = kw >= (_IDLES_BELOW if self.is_running else _RUNS_ABOVE) * rated_kw
+        was_running = self.is_running
+        self.is_running = kw >= (_IDLES_BELOW if was_running else _RUNS_ABOVE) * rated_kw
         if self.is_running:
             self.running_kw = kw
+        elif was_running is not False:
+            self.idle_since_s = now_s
 
     def power_kw(self, now_s: float) -> float | None:
         return self._kw if now_s - self._heard_s <= self._device.max_age_s else None

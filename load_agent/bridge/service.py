@@ -48,13 +48,13 @@ class Bridge:
         plugs = PlugLink(self._brokers.plugs, self._units)
         try:
             # After a power cut the broker may be slow to come, and a unit that was left off depends on us.
-            await plugs.links.reach_broker(math.inf if self._held_open() else self._brokers.wait_s)
+            await plugs.links.reach_broker(math.inf if self._unfinished() else self._brokers.wait_s)
             try:
                 await self._steer(plugs)
             finally:
                 await self._hand_back(plugs)
         finally:
-            for unit in self._held_open():
+            for unit in self._unfinished():
                 _log.warning("%s: %s", unit.device.id, _what_is_left(unit))
             await plugs.links.close()
 
@@ -86,8 +86,12 @@ class Bridge:
             if self._state is not None:
                 self._state.save({unit.plug.address: unit.guard.memory for unit in self._units})
         except RunFailedError:
-            # An "off" that is not on the disk could be forgotten. An "on" cannot do that harm.
-            commands = [(unit, command) for unit, command in commands if command == unit.plug.close()]
+            # An "off" that is not on the disk could be forgotten. The others cannot do that harm.
+            commands = [
+                (unit, command)
+                for unit, command in commands
+                if command in (unit.plug.close(), unit.plug.cancel_lease())
+            ]
             raise
         finally:
             for _, command in commands:
@@ -96,7 +100,7 @@ class Bridge:
     async def _hand_back(self, plugs: PlugLink) -> None:
         for unit in self._units:
             unit.is_leaving = True
-        if not (held := self._held_open()):
+        if not (held := self._to_hand_back()):
             return
         now_s = time.monotonic()
         _log.info(
@@ -108,7 +112,7 @@ class Bridge:
         give_up_s = now_s + max(2 * unit.device.lockout_s + 3 * unit.device.timeout_s for unit in held)
         while held and time.monotonic() < give_up_s:
             await asyncio.sleep(_STEP_S)
-            held = self._held_open()
+            held = self._to_hand_back()
             with suppress(RunFailedError):
                 self._step(plugs, time.monotonic())
         if held:
@@ -119,11 +123,21 @@ class Bridge:
             )
         _log.info("Handed back")
 
-    def _held_open(self) -> list[Unit]:
-        return [unit for unit in self._units if unit.is_live and unit.guard.holds_open]
+    def _unfinished(self) -> list[Unit]:
+        """The units that the bridge holds off, or whose plug still has a timer to cancel."""
+        return [
+            one for one in self._units if one.is_live and (one.guard.holds_open or one.guard.awaits_cancel)
+        ]
+
+    def _to_hand_back(self) -> list[Unit]:
+        return [one for one in self._unfinished() if one.guard.awaits_cancel or not one.guard.fault]
 
 
 def _what_is_left(unit: Unit) -> str:
+    if unit.guard.awaits_cancel:
+        return f"its plug's timer may still switch it on, within {unit.device.lease_length_s or 0:g} s"
+    if unit.guard.fault:
+        return f"is left OFF, as its plug reports a fault ({unit.guard.fault}): mend that, and switch it on"
     if unit.guard.memory.lease_until_s is None:
         return "may be left OFF, with nothing to end that: switch it on, or start the bridge again"
     return f"is left off until its lease ends, within {unit.device.lease_length_s:g} s"

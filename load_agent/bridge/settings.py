@@ -21,7 +21,7 @@ _PROFILES_OF_KEY: dict[str, tuple[ProfileName, ...]] = {
     "topic": ("tasmota", "shelly", "zigbee2mqtt"),
     "channel": ("tasmota", "shelly"),
     "state_path": ("zigbee2mqtt", "generic"),
-    "power_path": ("zigbee2mqtt", "generic"),
+    "power_path": ("tasmota", "zigbee2mqtt", "generic"),
     "on_text": ("tasmota", "generic"),
     "off_text": ("tasmota", "generic"),
     **dict.fromkeys(

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections import deque
 from collections.abc import Iterator
 
 from fleet_core.loads.states import State
@@ -14,6 +15,7 @@ from load_agent.bridge.settings import Device
 _log = logging.getLogger(__name__)
 
 _POLLS_A_TIMEOUT = 6
+_COMPLAINTS_KEPT = 8
 _REASONS = {State.TOO_HOT: "too hot", State.TOO_COLD: "too cold", State.MANUAL: "its owner's wish"}
 
 
@@ -26,7 +28,7 @@ class Unit:
     def __init__(self, device: Device, is_live: bool, memory: Memory | None = None) -> None:
         self.device, self.is_live = device, is_live
         self.plug, self._sensor = plug_of(device), sensor_of(device)
-        self.guard = RelayGuard(device, memory, can_poll=bool(self.plug.polls))
+        self.guard = RelayGuard(device, memory, bool(self.plug.polls), self.plug.keeps_timer and is_live)
         self.thermometer, self.meter = Thermometer(device, self._sensor.where), Meter(device)
         self.closed: bool | None = None
         """The real relay, as last heard by this process."""
@@ -34,7 +36,10 @@ class Unit:
         self._topics_saying_offline: set[str] = set()
         self._is_linked = False
         self._poll_s = self._linked_s = self._switched_s = -math.inf
-        self._trouble = self._complaint = ""
+        self._trouble = ""
+        self._complaints: deque[str] = deque(maxlen=_COMPLAINTS_KEPT)
+        self._retained_closed: bool | None = None
+        self._is_retained_online = False
 
     @property
     def topics(self) -> list[str]:
@@ -53,6 +58,7 @@ class Unit:
         self.guard.set_reachable(False)
         self.guard.set_reachable(is_linked and not self.is_offline)
         self._is_linked, self._poll_s = is_linked, now_s
+        self._retained_closed, self._is_retained_online = None, False
         if is_linked and self._linked_s == -math.inf:
             self._linked_s = now_s
 
@@ -60,7 +66,8 @@ class Unit:
         # The sensor first: a relay that is heard with no temperature is handed back.
         if topic in self._sensor.decoders:
             for seen in self._sensor.decoders[topic](heard):
-                if isinstance(seen, base.Temperature) and not heard.retained:
+                # A retained reading may be old. A retained word that there is none is safe to believe.
+                if isinstance(seen, base.Temperature) and (seen.temp_c is None or not heard.retained):
                     self.thermometer.hear(heard.at_s, seen)
         if topic in self.plug.decoders:
             for seen in self.plug.decoders[topic](heard):
@@ -68,6 +75,12 @@ class Unit:
                     self._hear_presence(topic, heard, seen.online)
                 elif not heard.retained:
                     self._hear_plug(heard.at_s, seen)
+                elif isinstance(seen, base.RelayState) and not self.plug.polls:
+                    self._retained_closed = seen.closed
+            # A plug that cannot be asked may never repeat its state, which is current while it is online.
+            if self._retained_closed is not None and self._is_retained_online:
+                closed, self._retained_closed = self._retained_closed, None
+                self._hear_relay(heard.at_s, base.RelayState(closed))
 
     def polls(self, now_s: float) -> list[Publication]:
         """The questions that are due. None of them switches anything."""
@@ -88,7 +101,9 @@ class Unit:
         if order is None:
             return None
         if not self.is_live:
-            if order is not Order.CANCEL_LEASE:
+            if order is Order.CANCEL_LEASE:
+                self.guard.hear_lease_cancelled(is_certain=True)
+            else:
                 self.guard.hear_relay(now_s, order is Order.CLOSE, answers_open=True)
             return None
         if order is Order.CANCEL_LEASE:
@@ -98,17 +113,27 @@ class Unit:
     def _hear_presence(self, topic: str, heard: Heard, online: bool) -> None:
         (self._topics_saying_offline.discard if online else self._topics_saying_offline.add)(topic)
         self.guard.set_reachable(self._is_linked and not self.is_offline)
+        self._is_retained_online = online and heard.retained
         if online and not heard.retained:
             self._poll_s = heard.at_s
+            self.guard.hear_plug_return()
 
     def _hear_plug(self, now_s: float, seen: base.Observation) -> None:
         if isinstance(seen, base.RelayState):
             self._hear_relay(now_s, seen)
         elif isinstance(seen, base.Power):
             self._hear_power(now_s, seen.kw)
-        elif isinstance(seen, base.Complaint) and seen.text != self._complaint:
-            self._complaint = seen.text
-            _log.warning("%s: %s", self.device.id, seen.text)
+        elif isinstance(seen, base.Fault):
+            self.guard.hear_fault(seen.name)
+        elif isinstance(seen, base.LeaseCancelled):
+            self.guard.hear_lease_cancelled(seen.is_certain)
+        elif isinstance(seen, base.Complaint):
+            self._warn_once(seen.text)
+
+    def _warn_once(self, text: str) -> None:
+        if text not in self._complaints:
+            self._complaints.append(text)
+            _log.warning("%s: %s", self.device.id, text)
 
     def _hear_relay(self, now_s: float, state: base.RelayState) -> None:
         has_switched = self.closed not in (None, state.closed)
@@ -116,7 +141,7 @@ class Unit:
             self.meter.note_switch(now_s)
             self._switched_s, self._poll_s = now_s, self.meter.settled_s
         is_pretending = not self.is_live and self.closed == state.closed
-        self.closed = state.closed
+        self.closed, self._retained_closed = state.closed, None
         # A will can arrive after its device is back.
         self._topics_saying_offline.clear()
         if is_pretending:
@@ -130,7 +155,7 @@ class Unit:
         if not self.meter.is_running:
             return
         if was_running is False:
-            self.guard.hear_compressor_start(now_s)
+            self.guard.hear_compressor_start(now_s, now_s - self.meter.idle_since_s)
         # A plug that cannot be asked may never repeat its state, but power flows only through a closed relay.
         # Not so just after our own "off", when the meter may lag.
         memory = self.guard.memory
@@ -147,7 +172,11 @@ class Unit:
 
     def _log_news(self, now_s: float) -> None:
         for event in self.guard.events:
-            _log.log(*self._describe(event))
+            level, text = self._describe(event)
+            if event is Event.METER_DIPS:
+                self._warn_once(text)
+            else:
+                _log.log(level, "%s: %s", self.device.id, text)
         self.guard.events.clear()
         # At the start, the first answers take a moment.
         if self._linked_s == -math.inf or now_s < self._linked_s + self.device.timeout_s / _POLLS_A_TIMEOUT:
@@ -166,6 +195,8 @@ class Unit:
             yield "its plug is offline"
         elif not self.guard.knows_the_relay(now_s):
             yield f"its plug is not heard: expected {self.plug.where}"
+        if self.guard.fault:
+            yield f"its plug reports a fault ({self.guard.fault}), and is not switched on while that stands"
         if problem := self.thermometer.problem(now_s):
             yield f"no temperature ({problem}), which leaves it to its own thermostat"
         if self.meter.is_over_range:
@@ -175,7 +206,7 @@ class Unit:
 
     def _describe(self, event: Event) -> tuple[int, str]:
         device = self.device
-        level, text = {
+        return {
             Event.FOUND_OPEN: (
                 logging.WARNING,
                 f"its plug is off, and {'will' if self.is_live else 'would'} be taken over "
@@ -195,5 +226,17 @@ class Unit:
                 logging.WARNING,
                 f'"on" did not take within {device.timeout_s:g} s: it is sent again after a lockout',
             ),
+            Event.CANCEL_UNANSWERED: (
+                logging.WARNING,
+                "its plug has not confirmed that its timer is cancelled, and may switch itself on",
+            ),
+            Event.TRIPPED: (
+                logging.WARNING,
+                "its plug's own protection switched it off, so it stays off until someone switches it on",
+            ),
+            Event.METER_DIPS: (
+                logging.WARNING,
+                f'its power keeps dipping as if it had stopped. That delays an "off" by at most '
+                f"{2 * device.min_on_s:g} s: check rated_kw, and whether the unit is short-cycling",
+            ),
         }[event]
-        return level, f"{device.id}: {text}"

@@ -11,12 +11,16 @@ class Plug:
         self.switches, self.outbox, self.commands = [], [], []
         self.timer_ends_s = None
         self.is_stuck = False
+        self.fault, self.closings_in_a_fault = None, []
+        self.dips_every_s, self.dip_s, self.now_s = None, 0, 0
 
     @property
     def watts(self):
-        return self.running_w * self.closed
+        is_dipping = self.dips_every_s and self.now_s % self.dips_every_s < self.dip_s
+        return self.running_w * self.closed * (not is_dipping)
 
     def tick(self, now_s):
+        self.now_s = now_s
         if self.timer_ends_s is not None and now_s >= self.timer_ends_s:
             self.timer_ends_s = None
             self.switch(now_s, True, "timer")
@@ -25,9 +29,16 @@ class Plug:
         self.switch(now_s, not self.closed, "button")
 
     def reboot(self):
+        """A warm restart keeps the relay as it is, and loses the timer."""
         self.timer_ends_s = None
 
+    def retained(self):
+        """What the broker hands a new subscriber."""
+        return []
+
     def switch(self, now_s, closed, source):
+        if closed and self.fault and source != "button":
+            self.closings_in_a_fault.append((now_s, source))
         changed = closed != self.closed and not self.is_stuck
         if changed:
             self.closed = closed
@@ -44,8 +55,10 @@ class Plug:
 class Tasmota(Plug):
     """With SetOption8 (°F) and SetOption26 (POWER1). `Power` and the button leave a TimedPower running."""
 
-    def __init__(self, topic, has_timed_power=True, **options):
+    def __init__(self, topic, has_timed_power=True, set_options=(), relays=1, **options):
+        """`set_options` may hold 4 (replies on their command's topic) and 90 (nothing but JSON)."""
         super().__init__(topic, **options)
+        self.set_options, self.relays = set_options, relays
         self.subscriptions, self.has_timed_power = [f"cmnd/{topic}/#"], has_timed_power
         self.keys = {"profile": "tasmota", "topic": topic}
 
@@ -59,7 +72,7 @@ class Tasmota(Plug):
         if command in ("power", "power1"):
             self.switch(now_s, {"ON": True, "OFF": False}[payload], "command")
         elif command != "timedpower1" or not self.has_timed_power:
-            self.publish(f"stat/{self.topic}/RESULT", {"Command": "Unknown"})
+            self.reply("Command", "Unknown")
         elif payload:
             milliseconds, state = payload.split(",")
             assert state == "off"
@@ -67,18 +80,33 @@ class Tasmota(Plug):
             self.switch(now_s, False, "command")
         else:
             self.timer_ends_s = None
-            self.publish(f"stat/{self.topic}/RESULT", {"TimedPower": "Done"})
+            self.reply("TimedPower", "Done")
+
+    def reply(self, command, value):
+        leaf = command.upper() if 4 in self.set_options else "RESULT"
+        self.publish(f"stat/{self.topic}/{leaf}", {command: value})
 
     def announce(self, changed, source):
-        self.publish(f"stat/{self.topic}/RESULT", {"POWER1": self.state()["POWER1"]})
-        self.publish(f"stat/{self.topic}/POWER1", self.state()["POWER1"])
+        self.reply("POWER1", self.state()["POWER1"])
+        if 90 not in self.set_options:
+            self.publish(f"stat/{self.topic}/POWER1", self.state()["POWER1"])
+
+    def reboot(self):
+        super().reboot()
+        self.publish(f"tele/{self.topic}/LWT", "Online")
+
+    def trip(self, now_s):
+        self.publish(f"stat/{self.topic}/WARNING", {"Time": "2026-07-01T12:00:00", "MaxPowerReached": 2600})
+        self.fault = "MaxPowerReached"
+        self.switch(now_s, False, "fault")
 
     def telemetry(self):
         self.publish(f"tele/{self.topic}/SENSOR", self.sensors())
         self.publish(f"tele/{self.topic}/STATE", self.state())
 
     def state(self):
-        return {"Uptime": "0T01:00:00", "POWER1": "ON" if self.closed else "OFF", "Wifi": {"RSSI": 70}}
+        others = {f"POWER{number}": "ON" for number in range(2, self.relays + 1)}
+        return {"Uptime": "0T01:00:00", "POWER1": "ON" if self.closed else "OFF", **others, "Wifi": {}}
 
     def sensors(self):
         temp_f = None if self.temp_c is None else round(self.temp_c * 1.8 + 32, 1)
@@ -104,6 +132,7 @@ class Shelly(Plug):
         reply = {"id": request["id"], "src": self.topic, "dst": request["src"]}
         if request["method"] == "Shelly.GetStatus":
             switch = {"id": 0, "output": self.closed, "apower": self.watts, "temperature": {"tC": 54.6}}
+            switch |= {"errors": [self.fault]} if self.fault else {}
             reply["result"] = {"switch:0": switch, "temperature:100": self.room(), "sys": {"uptime": 3600}}
         else:
             params = request["params"]
@@ -117,6 +146,16 @@ class Shelly(Plug):
     def press(self, now_s):
         self.timer_ends_s = None
         super().press(now_s)
+
+    def reboot(self):
+        super().reboot()
+        self.publish(f"{self.topic}/online", "true")
+
+    def trip(self, now_s):
+        """The worst case: it would still obey an "on", and its timer runs on."""
+        self.fault = "overtemp"
+        self.notify({"switch:0": {"id": 0, "errors": [self.fault]}})
+        self.switch(now_s, False, "fault")
 
     def announce(self, changed, source):
         if changed:
@@ -178,8 +217,13 @@ class Esphome(Plug):
             "state_topic": f"{topic}/switch/relay/state",
             "power_topic": f"{topic}/sensor/power/state",
             "temp_topic": f"{topic}/sensor/room/state",
+            "availability_topic": f"{topic}/status",
             "accept_no_lease": True,
         }
+
+    def retained(self):
+        state = "ON" if self.closed else "OFF"
+        return [(self.keys["state_topic"], state), (self.keys["availability_topic"], "online")]
 
     def receive(self, now_s, topic, payload):
         self.commands.append(payload)

@@ -39,6 +39,17 @@ def test_check_lists_each_device_or_what_it_lacks(processes, broker, tmp_path):
     assert not den.commands + hall.commands
 
 
+def test_check_warns_of_a_short_lockout_and_of_a_shared_meter(processes, broker, tmp_path):
+    den, left = Tasmota("den"), Zigbee("twin")
+    right = entry(left, id="right", state_path="state_l2", lockout_s=300)
+    file = write_devices(tmp_path, entry(den, lockout_s=5), entry(left, lockout_s=300), right)
+    with plugged_in(broker, den):
+        output = processes.run("bridge", file, "--check", "--wait=0.5s", broker.flag, status=1)
+    assert output.count("is short for a compressor") == 1
+    assert "den: a lockout of 5 s is short" in output
+    assert "twin and right share a meter (power in zigbee2mqtt/twin)" in output
+
+
 def test_live_needs_a_state_folder_and_consent_where_there_is_no_lease(processes, tmp_path):
     nobody = f"--broker=mqtt://127.0.0.1:{free_port()}"
     file = write_devices(tmp_path, entry(Zigbee("attic"), accept_no_lease=False))
@@ -102,6 +113,19 @@ def test_a_stopped_bridge_hands_back_after_the_lockout(processes, broker, tmp_pa
     assert attic.closed
     assert off_s(attic) >= 2
     assert output.index("that unit stays off") < output.index("switching off") < output.index("Handed back")
+
+
+@pytest.mark.slow
+def test_a_stopped_bridge_cancels_the_plugs_timer_before_it_leaves(processes, broker, tmp_path):
+    den = Tasmota("den", temp_c=COLD_C)
+    with plugged_in(broker, den):
+        bridge = processes.start("bridge", write_devices(tmp_path, entry(den)), broker.flag, *LIVE)
+        wait_until(lambda: not den.closed, "the switch")
+        to_lose, receive = [""] * 3, den.receive
+        den.receive = lambda *sent: to_lose.pop() if sent[2] in to_lose else receive(*sent)
+        bridge.press_ctrl_c()
+        assert "Handed back" in bridge.finish(130)
+    assert (den.closed, den.timer_ends_s, to_lose) == (True, None, [])
 
 
 @pytest.mark.slow

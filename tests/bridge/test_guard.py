@@ -13,17 +13,11 @@ from tests.bridge.world import (
     OVERRIDE_S,
     TIMEOUT_S,
     World,
+    just_switched_off,
 )
 
 every_plug = pytest.mark.parametrize("make", [Tasmota, Shelly, Zigbee, Esphome])
 leased_plugs = pytest.mark.parametrize("make", [Tasmota, Shelly])
-
-
-def just_switched_off(plug, **keys):
-    world = World(plug, **keys).run(MIN_ON_S + 4)
-    world.command(False)
-    assert not world.run(1).plug.closed
-    return world
 
 
 @every_plug
@@ -67,7 +61,7 @@ def test_a_lease_is_renewed_while_the_bridge_lives_and_ends_when_it_dies(make):
 
 
 @leased_plugs
-def test_a_lease_that_ran_out_unheard_is_followed_by_a_least_run_and_no_override(make, caplog):
+def test_a_lease_that_ran_out_unheard_is_followed_by_a_minimum_on_time_and_no_override(make, caplog):
     caplog.set_level("INFO")
     world = just_switched_off(make("den"))
     world.loses_commands = world.loses_news = True
@@ -96,7 +90,7 @@ def test_a_restart_neither_shortens_nor_repeats_the_lockout(make):
     assert off_s >= LOCKOUT_S
 
 
-def test_a_restart_does_not_shorten_the_least_run():
+def test_a_restart_does_not_shorten_the_minimum_on_time():
     world = just_switched_off(Tasmota("den")).run(LOCKOUT_S + 2, command=True)
     world.restart()
     ((run_s, _),) = world.run(MIN_ON_S + 2, command=False).spells(closed=True)
@@ -155,20 +149,40 @@ def test_a_stale_temperature_hands_the_unit_back():
     assert world.run(6, command=False).plug.closed
 
 
-def test_retained_states_are_not_readings():
-    world = World(Esphome("den"))
-    world.plug.telemetry = lambda: None
+@pytest.mark.parametrize("status", ["offline", ""])
+def test_retained_states_of_a_device_that_is_not_known_to_be_online_are_not_readings(status):
+    plug = Esphome("den")
+    plug.telemetry, plug.retained = lambda: None, lambda: [("den/status", status)]
+    world = World(plug).run(1)
     for key, payload in (("state_topic", "ON"), ("temp_topic", "22.0"), ("power_topic", "1100")):
         world.hear(world.plug.keys[key], payload, retained=True)
     assert not world.run(2 * MIN_ON_S, command=False).plug.commands
     assert (world.unit.closed, world.unit.temp_c(0), world.unit.meter.power_kw(0)) == (None, None, None)
 
 
+@pytest.mark.parametrize("order", [list, reversed])
+def test_a_plug_that_only_retains_its_off_is_taken_over_while_it_is_online(order):
+    plug = Esphome("den", closed=False, temp_c=30)
+    plug.retained = lambda: order(Esphome.retained(plug))
+    world = World(plug)
+    assert not world.run(LOCKOUT_S).plug.closed
+    assert world.run(3).plug.closed
+
+
+def test_a_retained_state_is_not_believed_because_its_device_comes_online_later():
+    plug = Esphome("den", temp_c=COLD_C, running_w=0)
+    plug.retained = lambda: [("den/switch/relay/state", "OFF"), ("den/status", "offline")]
+    world = World(plug).run(1)
+    world.hear("den/status", "online")
+    assert world.run(1).unit.closed is None
+
+
 def test_an_off_that_does_not_take_is_noticed_and_not_hammered(caplog):
     world = World(Tasmota("den", has_timed_power=False)).run(MIN_ON_S + 100, command=False)
     assert '"off" did not take' in caplog.text
     assert caplog.text.count("newer than 13.3.0") == 1
-    assert 2 <= len(world.plug.commands) <= 1 + 100 / (TIMEOUT_S + MIN_ON_S)
+    offs = [payload for _, payload in world.plug.commands if payload]
+    assert 2 <= len(offs) <= 1 + 100 / (TIMEOUT_S + MIN_ON_S)
     assert all(report["on"] for report in world.reports)
 
 
@@ -212,12 +226,30 @@ def test_a_stale_on_from_the_gateways_cache_does_not_leave_the_unit_off_for_good
     assert world.run(LOCKOUT_S + 4).plug.closed
 
 
-def test_the_least_run_counts_from_a_start_by_the_units_own_thermostat():
+def test_the_minimum_on_time_counts_from_a_start_by_the_units_own_thermostat():
     world = World(Shelly("den", running_w=8)).run(3 * MIN_ON_S)
     world.plug.running_w = 1100
     world.run(3).plug.temp_c = COLD_C
     assert world.run(MIN_ON_S - 3).plug.closed
     assert not world.run(4).plug.closed
+
+
+@every_plug
+@pytest.mark.parametrize("temp_c", [COLD_C, 24], ids=["too cold", "commanded off"])
+def test_a_dipping_meter_delays_an_off_by_two_minimum_on_times_at_most(make, temp_c, caplog):
+    plug = make("den", temp_c=temp_c)
+    plug.dips_every_s, plug.dip_s = 120, 15
+    world = World(plug, min_on_s=180, timeout_s=24).run(200, command=False)
+    world.restart()
+    assert not world.run(2 * 180 + 5 - 200, command=False).plug.closed
+    assert caplog.text.count("its power keeps dipping") == 1
+
+
+def test_a_start_after_a_real_rest_gets_its_minimum_on_time_whatever_was_asked_before():
+    world = World(Shelly("den")).run(4, command=False)
+    world.plug.running_w = 8
+    world.run(3 * MIN_ON_S).plug.running_w = 1100
+    assert world.run(3).run(MIN_ON_S - 3, command=False).plug.closed
 
 
 @every_plug

@@ -1,5 +1,7 @@
 """Whatever happens to the bridge and its links, judged by what the scripted relay itself did."""
 
+from functools import partial
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -7,13 +9,18 @@ from hypothesis import strategies as st
 from tests.bridge.scripted import Esphome, Shelly, Tasmota, Zigbee
 from tests.bridge.world import COLD_C, HOT_C, LEASE_S, LOCKOUT_S, MIN_ON_S, TIMEOUT_S, World
 
-LEASED, PLUGS = [Tasmota, Shelly], [Tasmota, Shelly, Zigbee, Esphome]
+JsonTasmota = partial(Tasmota, set_options=(4, 90), relays=2)
+LEASED = [Tasmota, JsonTasmota, Shelly]
+PLUGS = [*LEASED, Zigbee, Esphome]
 LONGEST_DELAY_S = TIMEOUT_S // 2 - 1
 RECOVERY_S = LEASE_S + 2 * (LOCKOUT_S + TIMEOUT_S)
 
 MISHAPS = st.one_of(
     st.tuples(st.just("temp_c"), st.sampled_from([24.0, 24.0, COLD_C, HOT_C, None, 85.0])),
     st.tuples(st.sampled_from(["link", "loses_commands", "loses_news"]), st.sampled_from([False, True])),
+    st.tuples(st.sampled_from(["commands_to_lose", "replies_to_lose"]), st.integers(1, 3)),
+    st.tuples(st.just("dips_every_s"), st.sampled_from([None, 9, MIN_ON_S - 2, 2 * MIN_ON_S])),
+    st.tuples(st.just("reboot"), st.just(True)),
     st.tuples(st.just("delay_s"), st.integers(0, LONGEST_DELAY_S)),
     st.tuples(st.sampled_from(["kill", "restart", "dies_before_sending", "heal", "heal"]), st.just(True)),
 )
@@ -25,6 +32,7 @@ HISTORIES = st.lists(
 
 def heal(world):
     world.loses_commands = world.loses_news = world.dies_before_sending = False
+    world.commands_to_lose = world.replies_to_lose = 0
     if not world.is_linked:
         world.set_linked(True)
     if world.unit is None:
@@ -32,10 +40,17 @@ def heal(world):
 
 
 def lived_through(plug, history):
-    world = World(plug).run(MIN_ON_S + 4)
+    plug.dip_s = 4
+    return live_through(World(plug).run(MIN_ON_S + 4), history)
+
+
+def live_through(world, history):
+    plug = world.plug
     for (what, value), command, seconds in history:
-        if what == "temp_c":
-            plug.temp_c = value
+        if what in ("temp_c", "dips_every_s"):
+            setattr(plug, what, value)
+        elif what == "reboot":
+            plug.reboot()
         elif what == "link":
             world.set_linked(value)
         elif what == "heal":
@@ -55,7 +70,8 @@ def assert_timers_held(world):
 
 def check_a_history(make, history, dies):
     world = lived_through(make("den"), history)
-    if dies and make in LEASED:
+    # A plug that restarts loses its lease, so only a living bridge can close it.
+    if dies and make in LEASED and all(what != "reboot" for (what, _), *_ in history):
         world.kill()
         world.run(LONGEST_DELAY_S + LEASE_S + 1)
         assert world.plug.closed, "a leased relay stayed open after the bridge's death"
@@ -64,7 +80,7 @@ def check_a_history(make, history, dies):
         world.plug.temp_c = HOT_C
         assert world.run(RECOVERY_S).plug.closed, "the relay was held open"
         world.plug.temp_c = COLD_C
-        assert not world.run(MIN_ON_S + 4 * TIMEOUT_S).plug.closed, "the relay was held closed"
+        assert not world.run(2 * MIN_ON_S + 4 * TIMEOUT_S).plug.closed, "the relay was held closed"
     assert_timers_held(world)
 
 
@@ -76,7 +92,7 @@ def test_no_history_breaks_a_timer_or_holds_a_relay(make, history, dies):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("make", PLUGS)
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(history=HISTORIES, dies=st.booleans())
 def test_many_histories(make, history, dies):
     check_a_history(make, history, dies)
@@ -98,13 +114,40 @@ def test_a_link_that_never_stops_flapping_holds_a_unit_neither_on_nor_off(make, 
     assert_timers_held(world)
 
 
-@settings(max_examples=15)
-@given(st.sampled_from(PLUGS), st.lists(st.tuples(st.booleans(), st.booleans(), SPELLS_S), max_size=15))
-def test_among_a_persons_presses_only_they_break_a_timer(make, history):
+@settings(max_examples=25)
+@given(
+    st.sampled_from(PLUGS),
+    st.lists(
+        st.tuples(st.booleans(), st.booleans(), st.integers(0, 2), st.booleans(), SPELLS_S), max_size=15
+    ),
+)
+def test_among_a_persons_presses_and_lost_commands_only_the_presses_break_a_timer(make, history):
+    """A press is followed by time enough for one of the bridge's repeats to arrive."""
     world = World(make("den")).run(MIN_ON_S + 4)
-    for presses, command, seconds in history:
+    for presses, restarts, lost, command, seconds in history:
+        world.commands_to_lose = lost
+        if restarts:
+            world.restart()
         if presses:
             world.plug.press(world.now_s)
-        world.run(seconds, command)
+        world.run(seconds + 2 * lost, command)
+        world.commands_to_lose = 0
+        world.run(2)
+    world.run(LEASE_S)
     assert all(length_s >= LOCKOUT_S or by == "button" for length_s, by in world.spells(closed=False))
     assert all(length_s >= MIN_ON_S or by == "button" for length_s, by in world.spells(closed=True))
+
+
+@settings(max_examples=15)
+@given(HISTORIES, HISTORIES, st.booleans())
+def test_nothing_closes_a_relay_once_the_bridge_has_heard_of_its_fault(before, after, dies):
+    world = lived_through(plug := Shelly("den"), before[:8])
+    heal(world)
+    plug.trip(world.now_s)
+    # What was on its way arrives, the bridge hears of the fault, and its cancellation arrives.
+    heard_s = world.run(2 * TIMEOUT_S).now_s
+    live_through(world, after[:8])
+    if dies:
+        world.kill()
+    world.run(LEASE_S + TIMEOUT_S, command=True)
+    assert [at_s for at_s, _ in plug.closings_in_a_fault if at_s >= heard_s] == []

@@ -39,6 +39,14 @@ def test_a_change_is_synced_with_its_folder_and_read_back(tmp_path, monkeypatch)
         assert state.relays == {"plug": Memory(closed=False, ours=True)}
 
 
+def test_a_cancellation_and_a_fault_outlive_the_process(tmp_path):
+    with StateFolder.locked(tmp_path) as state:
+        state.save({"plug": Memory(closed=False, cancel_until_s=5600, fault="overtemp")})
+    with StateFolder.locked(tmp_path) as state:
+        assert state.relays["plug"].fault == "overtemp"
+        assert state.relays["plug"].cancel_until_s == pytest.approx(5600, abs=2)
+
+
 def test_two_bridges_cannot_share_a_folder(tmp_path):
     with StateFolder.locked(tmp_path), pytest.raises(BadInputError, match="another bridge is using"):
         StateFolder.locked(tmp_path).__enter__()

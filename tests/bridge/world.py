@@ -25,6 +25,8 @@ class World:
         self.device = Device(**UNIT | plug.keys | {"lease_s": LEASE_S} | keys) if device.can_lease else device
         self.to_plug, self.to_bridge = deque(), deque()
         self.delay_s, self.loses_commands, self.loses_news = 0, False, False
+        self.commands_to_lose = self.replies_to_lose = 0
+        """So many of the next are lost. Polls and telemetry do not count."""
         self.disk, self.round, self.reports = None, 0, []
         self.unit, self.is_linked, self.dies_before_sending = None, True, False
         self.restart()
@@ -33,7 +35,7 @@ class World:
         self.kill()
         self.unit = Unit(self.device, self.is_live, self.disk and replace(self.disk))
         self.member = Member(self.unit)
-        self.unit.set_linked(self.now_s, self.is_linked)
+        self.set_linked(self.is_linked)
 
     def kill(self):
         """What it has sent may still arrive."""
@@ -45,6 +47,8 @@ class World:
         self.to_bridge.clear()
         if self.unit is not None:
             self.unit.set_linked(self.now_s, is_linked)
+            if is_linked:
+                self.to_bridge += [(self.now_s, *message, True) for message in self.plug.retained()]
 
     def command(self, on):
         self.round += 1
@@ -78,11 +82,17 @@ class World:
             self.dies_before_sending = False
             self.restart()
         elif self.is_linked and not self.loses_commands:
+            if command is not None and self.commands_to_lose:
+                command, self.commands_to_lose = None, self.commands_to_lose - 1
             self.to_plug += [(self.now_s + self.delay_s, *sent) for sent in (*polls, command) if sent]
 
     def carry(self):
         while self.to_plug and self.to_plug[0][0] <= self.now_s:
+            commands, messages = len(self.plug.commands), len(self.plug.outbox)
             self.plug.receive(self.now_s, *self.to_plug.popleft()[1:])
+            if self.replies_to_lose and len(self.plug.commands) > commands:
+                self.replies_to_lose -= 1
+                del self.plug.outbox[messages:]
         if self.unit is not None and self.is_linked and not self.loses_news:
             self.to_bridge += [(self.now_s + self.delay_s, *message) for message in self.plug.outbox]
         self.plug.outbox.clear()
@@ -93,3 +103,10 @@ class World:
         """(length, who ended it) of each finished spell with the relay closed, or open."""
         pairs = pairwise(self.plug.switches)
         return [(end[0] - start[0], end[2]) for start, end in pairs if start[1] == closed]
+
+
+def just_switched_off(plug, **keys):
+    world = World(plug, **keys).run(MIN_ON_S + 4)
+    world.command(False)
+    assert not world.run(1).plug.closed
+    return world

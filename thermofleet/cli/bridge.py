@@ -166,11 +166,31 @@ def _state_the_risks(file: Path, devices: Sequence["Device"], live: bool) -> Non
         if live:
             raise BadInputError(f"the bridge's death could leave a unit off for good: {remedy}")
         _log.info("--live will need you %s", remedy.replace(", add", ": add", 1))
-    for device in devices:
-        if not device.is_tank and device.lockout_s < _USUAL_LOCKOUT_S:
-            _log.warning("%s: a lockout of %g s is short for a compressor", device.id, device.lockout_s)
+    _warn_of_doubtful_settings(devices)
     count = f"{len(devices)} {'device' if len(devices) == 1 else 'devices'}"
     _log.info(f"Live: switching {count}" if live else f"Dry run of {count}: add --live to switch anything")
+
+
+def _warn_of_doubtful_settings(devices: Sequence["Device"]) -> None:
+    from load_agent.bridge.profiles import plug_of
+
+    first_on_meter: dict[str, str] = {}
+    for device in devices:
+        if not device.is_tank and device.lockout_s < _USUAL_LOCKOUT_S:
+            _log.warning(
+                "%s: a lockout of %g s is short for a compressor: most need a lockout_s of %g or more",
+                device.id,
+                device.lockout_s,
+                _USUAL_LOCKOUT_S,
+            )
+        meter = plug_of(device).meter_address
+        if meter and (first := first_on_meter.setdefault(meter, device.id)) != device.id:
+            _log.warning(
+                "%s and %s share a meter (%s), so each reports the power of both: check power_path",
+                first,
+                device.id,
+                meter,
+            )
 
 
 async def _until_stopped(bridge: "Bridge") -> None:
@@ -215,6 +235,7 @@ def _show(findings: Sequence["Finding"]) -> None:
     for finding in findings:
         for problem in finding.problems:
             _log.warning("%s: %s", finding.device.id, problem)
+    _warn_of_doubtful_settings([finding.device for finding in findings])
     if unready := [finding.device.id for finding in findings if finding.problems]:
         raise RunFailedError(
             f"not ready: {', '.join(unready)}. Check the topics, or give a sleeping sensor a longer --wait"

@@ -22,6 +22,8 @@ class Heard(NamedTuple):
     content: Any
     retained: bool
     at_s: float
+    unix_s: float | None = None
+    """The calendar's time, to compare with a device's own time stamps."""
 
 
 class Publication(NamedTuple):
@@ -49,6 +51,7 @@ class Temperature(NamedTuple):
 
     temp_c: float | None
     why_none: str = "its sensor gives no reading"
+    age_s: float = 0.0
 
 
 class Presence(NamedTuple):
@@ -63,7 +66,19 @@ class Complaint(NamedTuple):
     text: str
 
 
-Observation = RelayState | Power | Temperature | Presence | Complaint
+class Fault(NamedTuple):
+    """What the plug's own protection reports, or None when it reports that all is well."""
+
+    name: str | None
+
+
+class LeaseCancelled(NamedTuple):
+    """The plug's answer to a cancellation. It is not certain if it may be for another of its relays."""
+
+    is_certain: bool = True
+
+
+Observation = RelayState | Power | Temperature | Presence | Complaint | Fault | LeaseCancelled
 Decoder = Callable[[Heard], Iterator[Observation]]
 
 
@@ -79,6 +94,11 @@ class Source:
 class Plug(Source, ABC):
     """A relay, perhaps with a meter."""
 
+    keeps_timer = False
+    """Whether a lease's timer runs on after the relay is closed."""
+    meter_address: str | None = None
+    """Where its power is read, if the devices file decides that. Two units should not share it."""
+
     @abstractmethod
     def close(self) -> Publication: ...
 
@@ -87,7 +107,7 @@ class Plug(Source, ABC):
         """With `lease_s`, the plug closes again by itself after that long."""
 
     def cancel_lease(self) -> Publication | None:
-        """None where closing the relay ends the timer too."""
+        """Ends the timer. Unless the plug `keeps_timer`, it is sent only while the relay is open."""
         return None
 
     @property
@@ -136,15 +156,17 @@ def relay_state(value: Any, device: Device, answers_open: bool = False) -> Itera
 
 
 def power(value: Any, unit: str = "W") -> Iterator[Power]:
+    """A list holds the phases, which are summed."""
     if value is not ABSENT:
-        number = as_number(value)
+        phases = [as_number(one) for one in (value if isinstance(value, list) and value else [value])]
+        number = None if None in phases else as_number(sum(filter(None, phases)))
         yield Power(number / 1000 if number is not None and unit == "W" else number)
 
 
-def temperature(value: Any, unit: object = "C") -> Iterator[Temperature]:
+def temperature(value: Any, unit: object = "C", age_s: float = 0.0) -> Iterator[Temperature]:
     if value is not ABSENT:
         number = as_number(value)
-        yield Temperature((number - 32) / 1.8 if number is not None and unit == "F" else number)
+        yield Temperature((number - 32) / 1.8 if number is not None and unit == "F" else number, age_s=age_s)
 
 
 def presence(heard: Heard) -> Iterator[Presence]:

@@ -18,7 +18,11 @@ class GenericPlug(base.Plug):
         topics = (state_topic, self._power_topic, device.availability_topic)
         decoders: dict[str, base.Decoder] = {topic: partial(self._decode, topic) for topic in topics if topic}
         polls = [Publication(device.poll_topic, device.poll_payload)] if device.poll_topic else []
-        super().__init__(decoders, polls, _place(device.state_path, state_topic))
+        where = _place(device.state_path, state_topic)
+        if not polls and not device.availability_topic:
+            where += " (a retained state counts only with an availability_topic)"
+        super().__init__(decoders, polls, where)
+        self.meter_address = self._power_topic and _place(device.power_path, self._power_topic)
 
     def close(self) -> Publication:
         return Publication(self._command_topic, self._device.on_payload)

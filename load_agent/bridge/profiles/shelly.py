@@ -9,7 +9,8 @@ from load_agent.bridge.profiles.base import ABSENT, Heard, Observation, Publicat
 from load_agent.bridge.settings import Device
 
 # A reply names only its request's id. Each channel has ids of its own, as two may share the reply topic.
-_STATUS_ID, _CLOSE_ID, _OPEN_ID = 1, 100, 200
+_STATUS_ID, _CLOSE_ID, _OPEN_ID, _CANCEL_ID = 1, 100, 200, 300
+_PROTECTIONS = ("overtemp", "overpower", "overvoltage", "undervoltage", "overcurrent")
 
 
 def _request(topic: str, request_id: int, method: str, **params: object) -> Publication:
@@ -39,7 +40,11 @@ class ShellyPlug(base.Plug):
         self._device, self._topic, self._channel = device, topic, device.channel or 0
         decoders = _decoders(topic, f"switch:{self._channel}", self._decode_switch)
         self._decode_status_reply = decoders[_reply_topic(topic)]
-        decoders |= {_reply_topic(topic): self._decode_reply, f"{topic}/online": base.presence}
+        decoders |= {
+            _reply_topic(topic): self._decode_reply,
+            f"{topic}/events/rpc": self._decode_notification,
+            f"{topic}/online": base.presence,
+        }
         where = f"switch:{self._channel} in reply to {topic}/rpc"
         super().__init__(decoders, [_request(topic, _STATUS_ID, "Shelly.GetStatus")], where)
 
@@ -52,21 +57,38 @@ class ShellyPlug(base.Plug):
             self._topic, _OPEN_ID + self._channel, "Switch.Set", id=self._channel, on=False, **lease
         )
 
+    def cancel_lease(self) -> Publication:
+        return _request(self._topic, _CANCEL_ID + self._channel, "Switch.Set", id=self._channel, on=False)
+
     @property
     def address(self) -> str:
         return f"{self._topic}/rpc switch:{self._channel}"
 
-    def _decode_switch(self, status: Any) -> Iterator[Observation]:
+    def _decode_notification(self, heard: Heard) -> Iterator[Observation]:
+        is_whole = lookup(heard.content, "method") == "NotifyFullStatus"
+        return self._decode_switch(lookup(heard.content, f"params.switch:{self._channel}"), is_whole)
+
+    def _decode_switch(self, status: Any, is_whole: bool = True) -> Iterator[Observation]:
+        errors, source = lookup(status, "errors"), lookup(status, "source")
+        if isinstance(errors, list) and errors:
+            yield base.Fault(", ".join(map(str, errors))[:200])
+        elif not is_whole and source in _PROTECTIONS and lookup(status, "output") is False:
+            yield base.Fault(source)
+        elif errors is not ABSENT or (is_whole and isinstance(lookup(status, "output"), bool)):
+            # A whole status leaves `errors` out when there are none.
+            yield base.Fault(None)
         # The `temperature` in here is the relay's own.
         yield from base.relay_state(lookup(status, "output"), self._device)
         yield from base.power(lookup(status, "apower"))
 
     def _decode_reply(self, heard: Heard) -> Iterator[Observation]:
         request_id = lookup(heard.content, "id")
-        if request_id not in (_CLOSE_ID + self._channel, _OPEN_ID + self._channel):
+        if request_id not in [first + self._channel for first in (_CLOSE_ID, _OPEN_ID, _CANCEL_ID)]:
             yield from self._decode_status_reply(heard)
         elif (message := lookup(heard.content, "error.message")) is not ABSENT:
             yield base.Complaint(f"its plug refused to switch: {str(message)[:200]}")
+        elif request_id == _CANCEL_ID + self._channel:
+            yield base.LeaseCancelled()
         elif isinstance(lookup(heard.content, "result.was_on"), bool):
             opened = request_id == _OPEN_ID + self._channel
             yield base.RelayState(closed=not opened, answers_open=opened)
