@@ -123,6 +123,14 @@ def test_an_epw_files_summer_time_is_pointed_out(tmp_path, caplog):
     assert plan_of("weather", path, TANKS, start="13:00", utc_offset_h=-6).ambient_c[0] == 12
 
 
+def test_an_epw_file_keeps_its_site_under_a_line_that_a_spreadsheet_added(tmp_path):
+    path = CASES / "pvgis_style.epw"
+    saved = write(tmp_path, "sep=,\n" + path.read_text())
+    plain, lined = (plan_of("weather", one, HOUSES, start="09:00") for one in (path, saved))
+    assert plain.solar_w_per_m2.min() > 200
+    assert np.array_equal(outdoors(lined), outdoors(plain))
+
+
 @pytest.mark.parametrize("form", ["epw", "csv"])
 def test_pvgis_irradiance_lies_at_its_stated_offset(tmp_path, form):
     from pvlib import solarposition

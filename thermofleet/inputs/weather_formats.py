@@ -44,7 +44,8 @@ def with_epw_times(table: Table, stamps: Stamps) -> Stamps:
 
 
 def _epw_facts(table: Table, top: list[Row]) -> list[Row]:
-    latitude, longitude, zone = (cell_at(top[0], index) for index in (6, 7, 8))
+    location = next((row for row in top if words(row[0]) == "location"), top[0])
+    latitude, longitude, zone = (cell_at(location, index) for index in (6, 7, 8))
     site: list[Row] = [("latitude", latitude), ("longitude", longitude)]
     for row in top:
         if words(row[0]).startswith("holidays daylight saving") and cell_at(row, 2).strip("0./ "):
