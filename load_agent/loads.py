@@ -185,13 +185,12 @@ class LoadGroup:
         control.on = self._draw("start/on") < loads.natural_duty(weather.ambient_c)
         # The paper's thermostats look once a round. For the others, longer rounds only save time.
         round_s = 60.0 if self.stock.kind == Kind.PAPER else 300.0
-        for stage in stages(run_up_s, round_s, self.model.longest_step_s):
-            self._manual_rounds_left = np.ceil(
-                self._manual_rounds_left * self._round_s / stage.round_s
-            ).astype(np.int64)
-            self._pace(stage.round_s, stage.steps)
-            for round_number in stage.rounds:
-                self.step(round_number, weather_at(round_number * stage.round_s), control.on, None, None)
+        for rounds, steps in stages(run_up_s, round_s):
+            self._pace(round_s, steps)
+            for round_number in rounds:
+                start_s = round_number * round_s
+                midway = weather_at(start_s + round_s / 2)._replace(clock_s=weather_at(start_s).clock_s)
+                self.step(round_number, midway, control.on, None, None)
         coarse_s, phase = self._step_s, self._draw("start/phase")
         self._pace(*pace)
 

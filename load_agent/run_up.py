@@ -1,25 +1,16 @@
 """The run-up to a steady start: the weather that loads meet before their first round, and in what steps."""
 
-import math
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable
 
 from fleet_core.loads.model import Weather
 from fleet_core.loads.rules import rounds_in
 from fleet_core.loads.weather_history import WeatherHistory
 
-_LEAST_RUN_UP_S = 3600.0
-_FINE_STEP_S = 30.0
-# Long steps distort the cycles. In this time on fine steps, the loads forget that.
-_FINE_S = 3 * 3600.0
-
-
-class Stage(NamedTuple):
-    """Rounds of one length. Round −1 would end as the loads' first round begins."""
-
-    rounds: range
-    round_s: float
-    steps: int
+_LEAST_RUN_UP_S, _DAY_S = 3600.0, 86400.0
+# Longer steps would overcool houses, and could draw more water than a tank's node holds.
+_COARSE_STEP_S = 60.0
+# Coarse steps distort the cycles. Over the last hours, on fine steps, the loads forget that.
+_FINE_STEP_S, _FINE_S = 30.0, 3 * 3600.0
 
 
 def run_up_weather(
@@ -29,14 +20,14 @@ def run_up_weather(
     if history is None:
         return _LEAST_RUN_UP_S, lambda time_s: weather._replace(clock_s=weather.clock_s + time_s)
     # Loads that join late run up for a day, or for as long as the others did, but not through the whole run.
-    run_up_s = min(start_s - history.first_s, max(-history.first_s, 86400.0))
+    run_up_s = min(start_s - history.first_s, max(-history.first_s, _DAY_S))
     return max(run_up_s, _LEAST_RUN_UP_S), lambda time_s: history.at(start_s + time_s)
 
 
-def stages(run_up_s: float, fine_round_s: float, longest_step_s: float) -> Iterator[Stage]:
-    """The last hours go in fine steps, and those before them in the longest that the model can take."""
-    if run_up_s > _FINE_S:
-        first, stop = (-math.floor(time_s / longest_step_s) for time_s in (run_up_s, _FINE_S))
-        yield Stage(range(first, stop), longest_step_s, 1)
-    fine_rounds = rounds_in(min(run_up_s, _FINE_S), fine_round_s)
-    yield Stage(range(-fine_rounds, 0), fine_round_s, rounds_in(fine_round_s, _FINE_STEP_S))
+def stages(run_up_s: float, round_s: float) -> list[tuple[range, int]]:
+    """The run-up's rounds, which count up to −1, in two stages. With each come its steps a round."""
+    first, first_fine = (-rounds_in(time_s, round_s) for time_s in (run_up_s, min(run_up_s, _FINE_S)))
+    return [
+        (range(first, first_fine), rounds_in(round_s, _COARSE_STEP_S)),
+        (range(first_fine, 0), rounds_in(round_s, _FINE_STEP_S)),
+    ]

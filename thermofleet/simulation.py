@@ -98,7 +98,13 @@ class Simulation:
             writer = self._recorder or TableWriter(MemoryTables())
             self._run = Experiment(plan, self._controller, writer, watchers)
             self._emulator = Emulator(
-                fleet, population, run.seed, run.round_s, self._run.traced, packs_states=False
+                fleet,
+                population,
+                run.seed,
+                run.round_s,
+                self._run.traced,
+                packs_states=False,
+                history=plan.history(),
             )
             self._run.admit(population.roster, population.parameters, np.arange(fleet.agents))
 

@@ -32,8 +32,6 @@ class LoadModel(ABC):
     """What each load draws while it runs, as of the last step."""
     overshoot_c: Floats | float = 0.0
     """How far below the top of its band a load must stop, if a step is never to take it past."""
-    longest_step_s = 300.0
-    """The longest step that still gives the load's course over hours, though not its cycles."""
 
     @property
     def comfort_c(self) -> Floats:

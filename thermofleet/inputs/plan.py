@@ -13,6 +13,7 @@ from fleet_core.arrays import Floats, Ints
 from fleet_core.errors import BadInputError
 from fleet_core.loads.kinds import Kind
 from fleet_core.loads.model import Weather
+from fleet_core.loads.weather_history import TimedWeather, WeatherHistory
 from load_agent.population import FleetTable
 from load_agent.settings import FLEET_FILE_KEYS, FleetSettings
 from thermofleet.inputs import kept
@@ -20,6 +21,7 @@ from thermofleet.inputs.fleet_advice import HOUSE_KINDS, check_kinds, kinds_in
 from thermofleet.inputs.fleet_file import FleetFile, check_loads, read_fleet
 from thermofleet.inputs.reach import emulated_sample, warn_of_reach
 from thermofleet.inputs.recording import HEADER, REQUESTS, read_recording, recorded_rounds, recording_lines
+from thermofleet.inputs.run_up import warn_of_a_short_run_up
 from thermofleet.inputs.setpoint import Signal, built_in_signal, planned_rows, scaled_signal
 from thermofleet.inputs.signal_file import SignalSeries, read_signal
 from thermofleet.inputs.tables.stamps import spell_duration
@@ -29,6 +31,9 @@ from thermofleet.scenario.signal import SIGNAL_FILE_KEYS
 from thermofleet.scenario.weather import WEATHER_FILE_KEYS
 
 _log = logging.getLogger(__name__)
+
+# The earlier weather goes to the hosts in one message.
+_MOST_EARLIER_TIMES = 1500
 
 
 @dataclass(frozen=True)
@@ -65,6 +70,30 @@ class Plan:
             self.ambient_c.item(row), self.solar_w_per_m2.item(row), self.humidity.item(row), clock_s
         )
 
+    def earlier_weather(self) -> tuple[TimedWeather, ...]:
+        """What the weather file gave up to the start of round 1. Empty if it gave nothing before that."""
+        series, first = self.weather_series, self.weather_at(1)
+        if series is None or series.times_s[0] >= 0:
+            return ()
+        times_s = series.times_s[series.times_s <= 0]
+        if len(times_s) > _MOST_EARLIER_TIMES:
+            times_s = np.linspace(times_s[0], 0, _MOST_EARLIER_TIMES)
+        columns = (
+            np.interp(times_s, series.times_s, series.columns[name]).tolist()
+            if name in series.columns
+            else [getattr(first, name)] * len(times_s)
+            for name in ("temp_c", "solar_w_per_m2", "humidity")
+        )
+        return tuple(
+            (time_s, Weather(ambient_c, solar_w_per_m2, humidity, first.clock_s + time_s))
+            for time_s, ambient_c, solar_w_per_m2, humidity in zip(times_s.tolist(), *columns, strict=True)
+        )
+
+    def history(self) -> WeatherHistory | None:
+        """The weather through which the fleet runs up to a steady start."""
+        earlier = self.earlier_weather()
+        return WeatherHistory(earlier) if earlier else None
+
     @property
     def is_recorded(self) -> bool:
         """Whether only the run itself will show what it was asked, or for how long."""
@@ -86,6 +115,8 @@ class Plan:
             # Whatever gaps were allowed in the original are in the copy too.
             widest_s = float(np.ceil(np.diff(self.weather_series.times_s).max()))
             changes["weather"] = {**dict.fromkeys(WEATHER_FILE_KEYS), "file": file, "max_gap_s": widest_s}
+            if run_up_s := -float(self.weather_series.times_s[0]):
+                changes["weather"] |= {"start": f"{run_up_s!r}s"}
         if self.fleet_table is not None:
             lines = kept.fleet_lines(self.fleet_table, scenario.fleet.agents)
             changes["fleet"] = {
@@ -143,6 +174,8 @@ def _plan(scenario: Scenario) -> Plan:
     accounts = tuple(read.account for read in (series, weather, fleet_file) if read is not None)
     for account in accounts:
         _log.info("%s", account)
+    if weather is not None:
+        warn_of_a_short_run_up(-weather.times_s[0], _run_up_s(scenario))
     check_kinds(fleet, kinds, ambient_c)
     _advise(scenario, ambient_c, table, kinds)
     warn_of_reach(scenario, signal, ambient_c, *emulated_sample(scenario, table))
@@ -223,11 +256,16 @@ def _weather(scenario: Scenario, kinds: set[Kind]) -> tuple[dict[str, Floats], W
     if weather.file is None:
         return columns | {"temp_c": _sine_c(scenario, rows)}, None
     for_houses, for_tanks = not kinds.isdisjoint(HOUSE_KINDS), Kind.WATER_HEATER in kinds
-    series = read_weather(Path(weather.file), weather, (run.rounds - 1) * run.round_s, for_houses, for_tanks)
+    span_s = (run.rounds - 1) * run.round_s
+    series = read_weather(Path(weather.file), weather, span_s, for_houses, for_tanks, _run_up_s(scenario))
     starts_s = np.arange(run.rounds) * run.round_s
     return columns | {
         name: np.interp(starts_s, series.times_s, one) for name, one in series.columns.items()
     }, series
+
+
+def _run_up_s(scenario: Scenario) -> float:
+    return scenario.weather.run_up_s if scenario.fleet.start == "steady" else 0.0
 
 
 def _sine_c(scenario: Scenario, rows: Ints) -> Floats:

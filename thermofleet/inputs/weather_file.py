@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from fleet_core.arrays import Floats, Ints
+from thermofleet.inputs.run_up import with_earlier_weather
 from thermofleet.inputs.series import check_gaps, headed, main_column, open_series, source, value_columns
 from thermofleet.inputs.tables.layout import find_table
 from thermofleet.inputs.tables.stamps import Stamps, spell_duration
@@ -34,7 +35,7 @@ _IRREGULAR_GAP_S = 12 * 3600.0
 
 @dataclass(frozen=True)
 class WeatherSeries:
-    """The weather that a run needs, from its start. Between these times it follows straight lines."""
+    """The weather that a run needs, with its run-up at negative times. Between them it is interpolated."""
 
     times_s: Floats
     columns: dict[str, Floats]
@@ -46,7 +47,12 @@ class WeatherSeries:
 
 
 def read_weather(
-    path: Path, settings: WeatherSettings, span_s: float, for_houses: bool, for_tanks: bool = False
+    path: Path,
+    settings: WeatherSettings,
+    span_s: float,
+    for_houses: bool,
+    for_tanks: bool = False,
+    run_up_s: float = 0.0,
 ) -> WeatherSeries:
     """`span_s` runs from the start of the first round to that of the last. Only houses need the sun."""
     table, times = open_series(path, "weather", settings, _find_table)
@@ -79,6 +85,9 @@ def read_weather(
     )
     account += "".join(f"; {name} from {listed(quantity.columns)}" for name, quantity in air.items())
     has_clock = "count" not in times.parts or timeline.stamps.days is not None or times.counts_hours
+    times_s, columns = with_earlier_weather(
+        times_s, columns, timeline, quantities, run_up_s, settings.max_gap_s
+    )
     assumed = []
     if site is not None and "humidity" not in air:
         assumed.append(humidity_assumption(settings))

@@ -225,6 +225,7 @@ class RigServer(Rig):
             period_s=self._period_s,
             weather={number: experiment.plan.weather_at(number) for number in knots.tolist()},
             traced=experiment.traced,
+            earlier_weather=experiment.plan.earlier_weather(),
         )
 
     def _send_heartbeat(self) -> None:

@@ -78,6 +78,6 @@ class NaturalDraw:
             sample = numbers[np.arange(count) * len(numbers) // max(count, 1)]
             for stock in stocks_of(fleet, seed, sample, keys_of(table.ids_of(sample.tolist())), table):
                 group = LoadGroup(fleet, stock, seed, _MINUTE_S, _STEPS_A_MINUTE)
-                group.begin(1, self._plan.weather_at(1), fleet.start == "steady")
+                group.begin(1, self._plan.weather_at(1), fleet.start == "steady", self._plan.history())
                 groups.append((group, len(numbers) / count))
         return groups

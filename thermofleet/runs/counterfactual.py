@@ -27,7 +27,7 @@ class Counterfactual:
         plan, fleet, run = self._plan, self._plan.scenario.fleet, self._plan.scenario.run
         if self._twin is None:
             population = populate(fleet, run.seed, range(fleet.agents), plan.fleet_table)
-            self._twin = Emulator(fleet, population, run.seed, run.round_s, traced=())
+            self._twin = Emulator(fleet, population, run.seed, run.round_s, traced=(), history=plan.history())
         silence = Commands.from_rows([])
         for number in range(self._twin.last_round + 1, round_number + 1):
             reading = self._twin.step(number, plan.weather_at(number), faults, silence, 0).reading

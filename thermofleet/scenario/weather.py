@@ -37,6 +37,8 @@ class WeatherSettings(SeriesKeys):
     columns: dict[str, Label] | None = None
     latitude_deg: Number | None = Field(None, ge=-90, le=90)
     longitude_deg: Number | None = Field(None, ge=-180, le=360)
+    run_up_s: Seconds = Field(86400.0, le=31 * 86400)
+    """How much of the file before the start a steady fleet runs through."""
     mean_c: Number = Field(34.0, ge=MIN_AMBIENT_C, le=MAX_AMBIENT_C)
     swing_c: Number = Field(0.25, ge=0, le=50)
     half_period_s: Seconds = Field(21600.0, ge=1)
