@@ -1,22 +1,29 @@
 """Follow an OpenADR server's instructions: their times are the wall clock's, and become the run's."""
 
+import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-from aggregator.events import MAX_EVENTS, PeakEvent, round_start_s, with_event, without_event
+from aggregator.events import PeakEvent, round_start_s, with_event, without_event
+from aggregator.live.echo import QUIET_S, Reach
 from aggregator.live.openadr_events import Instruction
 from aggregator.live.settings import OpenAdrSettings
 from aggregator.live.source import LiveSource
-from fleet_core.errors import BadInputError, RunFailedError
+from fleet_core.errors import BadInputError
 
 if TYPE_CHECKING:
     from aggregator.session import Session
+
+_log = logging.getLogger(__name__)
 
 _PREFIX = "openadr:"
 _LATEST_S = 1e9
 # A shed that is placed this close to where it belongs stays, or every late round would rewrite it.
 _SLACK_ROUNDS, _SLACK_S = 2, 2.0
+# Only the next sheds join the run's events. Later ones follow as these finish.
+_MOST_SHEDS_AHEAD = 100
 
 
 class OpenAdrRequests(LiveSource):
@@ -29,6 +36,8 @@ class OpenAdrRequests(LiveSource):
         self.instructions: list[Instruction] = []
         """What the server last said. They hold while it cannot be reached."""
         self._power_kw: float | None = None
+        self._checked: set[Instruction] = set()
+        self._quiet_until = 0.0
 
     def state(self) -> dict[str, Any]:
         return {"instructions": [list(one) for one in self.instructions]}
@@ -44,6 +53,18 @@ class OpenAdrRequests(LiveSource):
         ven = Ven(self._settings, lambda told: setattr(self, "instructions", told), lambda: self._power_kw)
         session.links.start_task(ven.serve())
 
+    def echo(self, reach: Callable[[], Reach]) -> None:
+        """Each event is logged as it arrives. Here its intervals meet the fleet's reach."""
+        now = time.time()
+        unchecked = [one for one in self.instructions if one.end > now and one not in self._checked]
+        if not unchecked or now < self._quiet_until:
+            return
+        self._checked, fleet = set(self.instructions), reach()
+        if doubts := [(one.name, doubt) for one in unchecked if (doubt := _doubt(one, fleet))]:
+            self._quiet_until = now + QUIET_S
+            more = f" ({len(doubts) - 1:,} more intervals are out of reach too)" if doubts[1:] else ""
+            _log.warning("OpenADR interval %s %s%s", *doubts[0], more)
+
     def note_power(self, power_kw: float) -> None:
         self._power_kw = power_kw
 
@@ -58,10 +79,11 @@ class OpenAdrRequests(LiveSource):
 
     def events(self, known: tuple[PeakEvent, ...], round_number: int) -> tuple[PeakEvent, ...]:
         now, now_s = time.time(), round_start_s(round_number, self._round_s)
-        sheds = (self._shed(one, now, now_s) for one in self.instructions if one.end > now)
-        wanted = {shed.name: shed for shed in sheds if shed is not None}
+        to_come = sorted((one for one in self.instructions if one.end > now), key=lambda one: one.start)
+        sheds = filter(None, (self._shed(one, now, now_s) for one in to_come))
+        wanted = {shed.name: shed for shed in islice(sheds, _MOST_SHEDS_AHEAD)}
         slack_s = _SLACK_ROUNDS * self._round_s + _SLACK_S * self.speed
-        ours = [one for one in known if one.name and one.name.startswith(_PREFIX)]
+        ours = [one for one in known if one.over_s > now_s - slack_s and (one.name or "").startswith(_PREFIX)]
         for placed in ours:
             shed = wanted.get(placed.name)
             if shed is not None and placed.cancelled_s is None and _agree(placed, shed, now_s, slack_s):
@@ -70,10 +92,6 @@ class OpenAdrRequests(LiveSource):
                 known = without_event(known, placed.name, now_s)
         for shed in wanted.values():
             known = with_event(known, shed, now_s)
-        if len(known) > MAX_EVENTS:
-            raise RunFailedError(
-                f"a run holds at most {MAX_EVENTS:,} events, and this one is full: start another"
-            )
         return known
 
     def _shed(self, one: Instruction, now: float, now_s: float) -> PeakEvent | None:
@@ -94,6 +112,14 @@ class OpenAdrRequests(LiveSource):
         )
 
 
+def _doubt(one: Instruction, fleet: Reach) -> str | None:
+    if one.kind == "setpoint_kw":
+        return fleet.doubt_of_setpoint(one.value)
+    if one.kind == "delta_kw" and one.value > 0:
+        return fleet.doubt_of_setpoint(fleet.natural_kw + one.value)
+    return fleet.doubt_of_shed(-one.value) if one.kind == "delta_kw" else None
+
+
 def _agree(placed: PeakEvent, wanted: PeakEvent, now_s: float, slack_s: float) -> bool:
     return (
         (placed.reduction_kw, placed.reduction_share) == (wanted.reduction_kw, wanted.reduction_share)
@@ -107,7 +133,7 @@ def check_openadr(settings: OpenAdrSettings, speed: float | None) -> None:
     if speed is None:
         raise BadInputError("OpenADR events come by the wall clock, which lockstep lacks: give --speed 1")
     try:
-        from aggregator.live.ven import tls_context
+        from aggregator.live.vtn_link import tls_context
     except ModuleNotFoundError as error:
         raise BadInputError(
             f"OpenADR needs {error.name}, which is not installed: in the checkout, pip install '.[openadr]'"

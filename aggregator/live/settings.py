@@ -11,6 +11,7 @@ from fleet_core.settings import Number, Settings
 OPENADR_FILE_KEYS = ("cert_file", "key_file", "ca_file")
 _FLEETS_OWN = re.compile(r"thermofleet/v1/[^/]+/(agents|hubs|aggregator|rig)(/|$)")
 _Share = Annotated[Number, Field(gt=0, le=1)]
+_Name = Annotated[str, Field(min_length=1, max_length=200)]
 
 
 def _check_topic(topic: str) -> str:
@@ -32,6 +33,10 @@ class OpenAdrSettings(Settings):
     cert_file: str | None = None
     key_file: str | None = None
     ca_file: str | None = None
+    groups: tuple[_Name, ...] = Field((), max_length=1000)
+    """The groups, parties and grid nodes that the fleet belongs to, as events name them."""
+    resources: tuple[_Name, ...] = Field((), max_length=1000)
+    """The resources, meters and device classes that mean the fleet, besides `ven_name`."""
     level_shares: tuple[_Share, _Share, _Share] = (0.15, 0.3, 0.5)
     """The share of the baseline to shed at the levels 1, 2 and 3."""
 

@@ -2,10 +2,11 @@
 
 from abc import ABC, abstractmethod
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from aggregator.events import PeakEvent
+from aggregator.live.echo import Reach
 from fleet_core.stateful import Stateful
 
 if TYPE_CHECKING:
@@ -28,6 +29,9 @@ class LiveSource(Stateful, ABC):
     def events(self, known: tuple[PeakEvent, ...], round_number: int) -> tuple[PeakEvent, ...]:
         """The run's peak events from this round on."""
         return known
+
+    def echo(self, reach: Callable[[], Reach]) -> None:
+        """Log what is newly asked, and warn of what is out of the fleet's reach."""
 
     def note_power(self, power_kw: float) -> None:
         """What the fleet drew in the newest round that is metered."""

@@ -2,10 +2,12 @@
 
 import logging
 import time
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated
 
 from pydantic import ConfigDict, Field, RootModel
 
+from aggregator.live.echo import Reach, SetpointEcho
 from aggregator.live.source import LiveSource
 from fleet_wire.protocol.messages import Message, decode
 
@@ -38,6 +40,7 @@ class TopicSetpoints(LiveSource):
         self._heard_at = 0.0
         self._first_round: int | None = None
         self._has_explained = False
+        self._echo = SetpointEcho(topic)
 
     def start(self, session: "Session", speed: float | None) -> None:
         self._speed, session.routes[self._topic] = speed, self.hear
@@ -51,7 +54,11 @@ class TopicSetpoints(LiveSource):
         value = message.root
         self._newest_kw = value.setpoint_kw if isinstance(value, _Named) else value
         self._heard_at, self._first_round = time.time(), None
+        self._echo.hear(self._newest_kw)
         return True
+
+    def echo(self, reach: Callable[[], Reach]) -> None:
+        self._echo.log(reach, time.time())
 
     def setpoint_kw(self, round_number: int, baseline_kw: float) -> float | None:
         if self._newest_kw is None:

@@ -1,61 +1,33 @@
-"""The fleet as an OpenADR 2.0b client (a VEN), on openleadr. It keeps trying, which the library does not."""
+"""The fleet as an OpenADR 2.0b client (a VEN): it registers, polls, and repeats whatever fails.
+
+A failed request is repeated under the same registration, since a server drops its requests for reports when
+a VEN registers again. Only the server ends a registration.
+"""
 
 import asyncio
 import logging
-import ssl
-import warnings
-from collections.abc import Callable
+import time
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from datetime import timedelta
-from functools import partial
-from pathlib import Path
+from xml.etree.ElementTree import Element
 
-import aiohttp
-
-from aggregator.live.openadr_events import (
-    Event,
-    Instruction,
-    UnsupportedEventError,
-    by_priority,
-    instructions_of,
-    without_overlaps,
-)
+from aggregator.live.openadr_events import Instruction
+from aggregator.live.registration import Registration
 from aggregator.live.settings import OpenAdrSettings
-from fleet_core.errors import BadInputError
-
-with warnings.catch_warnings():
-    # Its signing library warns of an algorithm that nothing here uses.
-    warnings.filterwarnings("ignore", "DSA is deprecated")
-    from openleadr import OpenADRClient, objects, utils
+from aggregator.live.vtn_link import RefusedError, UnavailableError, VtnLink
 
 _log = logging.getLogger(__name__)
 
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.5, 10.0
-_SHORTEST_POLL_S = 1.0
-_REQUEST_TIMEOUT_S = 15.0
-_PLAIN_CAUSES = {
-    "CertificateError": "its certificate is not trusted: check its host name and signal.openadr.ca_file",
-    "Connect call failed": "nothing listens there",
-    "Server disconnected": "it hung up: if it wants a client certificate, set signal.openadr.cert_file",
-    "TimeoutError": "it does not answer",
-    "No RegistrationID": "it refuses to register this ven_name",
-}
-
-
-class _LastComplaint(logging.Handler):
-    """openleadr raises nothing when a request fails. It only logs why."""
-
-    text = ""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if not (text := str(record.msg)).startswith("No RegistrationID") or not self.text:
-            # After the status it quotes the whole request.
-            quoted = text.partition(" with data ")[0][:300]
-            self.text = next((plain for sign, plain in _PLAIN_CAUSES.items() if sign in text), quoted)
+_MOST_POLLS_IN_A_ROW = 10
+# "Invalid ID" and "not registered": in answer to a poll, they mean that the server has forgotten us.
+_UNKNOWN_VEN_CODES = ("452", "463")
 
 
 class Ven:
     """Registers with the server, gives all its instructions to `on_instructions`, and reports `power_kw`."""
+
+    _link: VtnLink
 
     def __init__(
         self,
@@ -64,127 +36,165 @@ class Ven:
         power_kw: Callable[[], float | None],
     ) -> None:
         self._settings, self._on_instructions, self._power_kw = settings, on_instructions, power_kw
-        self._complaint = _LastComplaint(logging.WARNING)
-        self._ven_id: str | None = None
-        self._told: dict[str, str] = {}
         self._retry_s = _FIRST_RETRY_S
+        self._is_failing = False
+        self._refused_types: set[str] = set()
 
     async def serve(self) -> None:
-        """Until it is cancelled."""
-        library_log = logging.getLogger("openleadr")
-        library_log.addHandler(self._complaint)
-        # Else the scheduler's warnings about a slow server would reach the terminal.
-        logging.getLogger("apscheduler").addHandler(self._complaint)
-        if self._settings.cert_file:
-            fingerprint = utils.certificate_fingerprint(Path(self._settings.cert_file).read_bytes())  # noqa: ASYNC240
-            _log.info("The OpenADR certificate's fingerprint is %s", fingerprint)
+        """Until the task is cancelled, or the server cancels the registration."""
+        self._link = VtnLink(self._settings)
+        if self._link.fingerprint:
+            _log.info("The OpenADR certificate's fingerprint is %s", self._link.fingerprint)
         try:
-            while True:
-                cause = await self._follow_server()
-                if self._retry_s == _FIRST_RETRY_S:
-                    _log.warning(
-                        "not registered with the OpenADR server at %s (%s): "
-                        "trying again. Any events that it gave still hold",
-                        self._settings.url,
-                        cause,
-                    )
-                await asyncio.sleep(self._retry_s)
-                self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
+            registration = None
+            while registration is None or not registration.is_cancelled:
+                registration = await self._register(registration)
+                await self._follow(registration)
         finally:
-            for name in ("openleadr", "apscheduler"):
-                logging.getLogger(name).removeHandler(self._complaint)
+            await self._link.close()
 
-    async def _follow_server(self) -> str:
-        """One registration, until the server fails it. Returns why."""
-        client, self._complaint.text, is_new = self._new_client(), "", True
-        try:
-            await client.run()
-            while client.registration_id:
-                self._ven_id = client.ven_id
-                # Polls bring only changes. The whole list also shows what a restarted server has dropped.
-                kind, answer = await client.request_event()
-                is_ok = answer.get("response", {}).get("response_code", 200) == 200
-                if kind not in ("oadrDistributeEvent", "oadrResponse") or not is_ok:
-                    break
-                if is_new:
-                    is_new, self._retry_s = False, _FIRST_RETRY_S
-                    _log.info("Registered with the OpenADR server as %s", client.ven_id)
-                self._take(answer.get("events") or [])
-                await asyncio.sleep(max(client.poll_frequency.total_seconds(), _SHORTEST_POLL_S))
-        except Exception as error:  # The library trips over many a wrong answer, and none may end the run.
-            return self._complaint.text or f"{type(error).__name__}: {error}"
-        finally:
-            with suppress(Exception):
-                await client.stop()
-        return self._complaint.text or "it has ended the registration"
-
-    def _new_client(self) -> OpenADRClient:
-        settings = self._settings
-        client = OpenADRClient(
-            settings.ven_name,
-            settings.url,
-            cert=settings.cert_file,
-            key=settings.key_file,
-            show_fingerprint=False,
-            ven_id=self._ven_id,
-        )
-        # The library's own session takes a CA only with a client certificate, and the reverse.
-        client.client_session = aiohttp.ClientSession(
-            connector=aiohttp.TCPConnector(ssl=tls_context(settings)),
-            headers={"content-type": "application/xml"},
-            timeout=aiohttp.ClientTimeout(total=_REQUEST_TIMEOUT_S),
-        )
-        client.add_handler("on_event", partial(self._opt, client))
-        grid = objects.PowerAttributes(hertz=50, voltage=230, ac=True)
-        client.add_report(
-            lambda: [] if (power_kw := self._power_kw()) is None else power_kw,
-            resource_id=settings.ven_name,
-            measurement=objects.Measurement("powerReal", "RealPower", "W", scale="k", power_attributes=grid),
-            scale="k",
-            report_specifier_id="fleet-power",
-            r_id="power",
-            report_duration=timedelta(hours=1),
-            sampling_rate=objects.SamplingRate(timedelta(seconds=1), timedelta(hours=1), on_change=False),
-        )
-        return client
-
-    def _opt(self, client: OpenADRClient, event: Event) -> str:
-        # Each event is judged anew. The library opts out of all if it meets a cancelled one twice.
-        client.received_events.clear()
-        try:
-            instructions_of(event, client.ven_id, self._settings.level_shares)
-        except UnsupportedEventError:
-            return "optOut"
-        return "optIn"
-
-    def _take(self, events: list[Event]) -> None:
-        instructions, told = list[Instruction](), dict[str, str]()
-        for event in by_priority(events):
-            name = str(event["event_descriptor"]["event_id"])[:120]
+    async def _register(self, earlier: Registration | None) -> Registration:
+        if earlier is not None:
+            await asyncio.sleep(self._next_retry_s())
+        while True:
             try:
-                own = instructions_of(event, self._ven_id, self._settings.level_shares)
-            except UnsupportedEventError as error:
-                told[name] = f"opted out, because {error}"
+                granted = await self._link.ask(
+                    "EiRegisterParty",
+                    "oadrCreatePartyRegistration",
+                    ven_name=self._settings.ven_name,
+                    ven_id=earlier and earlier.ven_id,
+                    registration_id=earlier and earlier.id,
+                    profile_name="2.0b",
+                    transport_name="simpleHttp",
+                    transport_address="",
+                    report_only=False,
+                    xml_signature=False,
+                    http_pull_model=True,
+                )
+                registration = Registration(_required(granted), self._settings, self._power_kw)
+            except (UnavailableError, ValueError) as error:
+                if isinstance(error, RefusedError | ValueError):
+                    earlier = None  # The server may no longer know the ids that it gave.
+                self._note_failure(error)
+                await asyncio.sleep(self._next_retry_s())
             else:
-                instructions += own
-                told |= {name: f"following {own[0].kind} {own[0].value:g}"} if own else {}
-        for name, news in (dict.fromkeys(self._told, "over or cancelled") | told).items():
-            if news != self._told.get(name):
-                _log.info("OpenADR event %s: %s", name, news)
-        self._told = told
-        self._on_instructions(without_overlaps(instructions))
+                _log.info("Registered with the OpenADR server as %s", registration.ven_id)
+                return registration
+
+    async def _follow(self, registration: Registration) -> None:
+        """Until the server ends the registration."""
+        poll_at = 0.0
+        while True:
+            has_polled = False
+            if time.monotonic() >= poll_at:
+                # Each step is tried though another fails, so that one broken service stops no other.
+                await self._attempt(self._send_outbox, registration)
+                has_polled = await self._attempt(self._poll, registration)
+                has_polled &= await self._attempt(self._request_events, registration)
+                poll_at = time.monotonic() + (registration.poll_s if has_polled else self._next_retry_s())
+            registration.take_readings(time.time())
+            has_sent = await self._attempt(self._send_outbox, registration)
+            if _has_ended(registration):
+                return await self._end(registration)
+            if not has_sent:
+                poll_at = min(poll_at, time.monotonic() + _LONGEST_RETRY_S)
+            elif has_polled:
+                self._note_success()
+            await asyncio.sleep(min(poll_at - time.monotonic(), registration.next_reading_at - time.time()))
+
+    async def _end(self, registration: Registration) -> None:
+        if registration.is_cancelled:
+            self._on_instructions([])
+            _log.warning(
+                "the OpenADR server has cancelled the fleet's registration: its events no longer hold, and "
+                "the run goes on without it. To register again, stop the run and resume it"
+            )
+        with suppress(UnavailableError):
+            await self._send_outbox(registration)
+
+    async def _attempt(
+        self, step: Callable[[Registration], Awaitable[None]], registration: Registration
+    ) -> bool:
+        """False if it failed."""
+        try:
+            if not _has_ended(registration):
+                await step(registration)
+        except UnavailableError as error:
+            if isinstance(error, RefusedError) and error.code in _UNKNOWN_VEN_CODES:
+                registration.must_renew = True
+                registration.outbox.clear()
+            self._note_failure(error)
+            return False
+        return True
+
+    async def _poll(self, registration: Registration) -> None:
+        """Each poll brings one of the messages that wait at the server."""
+        for _ in range(_MOST_POLLS_IN_A_ROW):
+            message = await self._link.ask("OadrPoll", "oadrPoll", ven_id=registration.ven_id)
+            if message is None or message.tag == "oadrResponse":
+                return
+            if message.tag == "oadrDistributeEvent":
+                self._take_events(registration, message, answer_all=True)
+            else:
+                registration.take(message, time.time())
+            if _has_ended(registration):
+                return
+
+    async def _request_events(self, registration: Registration) -> None:
+        """Polls bring only changes. The whole list also shows what a restarted server has dropped."""
+        message = _required(await self._link.ask("EiEvent", "oadrRequestEvent", ven_id=registration.ven_id))
+        # openleadr's server says that it has no events with a plain oadrResponse.
+        if message.tag in ("oadrDistributeEvent", "oadrResponse"):
+            self._take_events(registration, message, answer_all=False)
+        else:
+            registration.take(message, time.time())
+
+    def _take_events(self, registration: Registration, message: Element, answer_all: bool) -> None:
+        registration.take_events(message, time.time(), answer_all)
+        self._on_instructions(registration.schedule.instructions)
+
+    async def _send_outbox(self, registration: Registration) -> None:
+        """A message that fails goes to the back, to be sent again. One that is refused is dropped."""
+        while registration.outbox:
+            outgoing = registration.outbox.popleft()
+            try:
+                answer = await self._link.ask(outgoing.service, outgoing.message_type, **outgoing.fields)
+            except RefusedError as error:
+                if outgoing.message_type not in self._refused_types:
+                    self._refused_types.add(outgoing.message_type)
+                    _log.warning("the OpenADR server refused our %s (%s)", outgoing.message_type, error)
+            except UnavailableError:
+                registration.outbox.append(outgoing)
+                raise
+            else:
+                if answer is not None and not _has_ended(registration):
+                    registration.take(answer, time.time())
+
+    def _next_retry_s(self) -> float:
+        retry_s, self._retry_s = self._retry_s, min(2 * self._retry_s, _LONGEST_RETRY_S)
+        return retry_s
+
+    def _note_failure(self, cause: Exception) -> None:
+        if not self._is_failing:
+            _log.warning(
+                "a request to the OpenADR server at %s failed (%s): trying again. "
+                "Any events that it gave still hold",
+                self._settings.url,
+                cause,
+            )
+        self._is_failing = True
+
+    def _note_success(self) -> None:
+        if self._is_failing:
+            _log.info("The OpenADR server answers again")
+        self._is_failing, self._retry_s = False, _FIRST_RETRY_S
 
 
-def tls_context(settings: OpenAdrSettings) -> ssl.SSLContext:
-    key = "ca_file"
-    try:
-        context = ssl.create_default_context(cafile=settings.ca_file)
-        if settings.cert_file is not None:
-            key = "cert_file and key_file"
-            context.load_cert_chain(settings.cert_file, settings.key_file, password=b"")
-    except (OSError, ValueError) as error:
-        raise BadInputError(
-            f"cannot use signal.openadr.{key}: {getattr(error, 'strerror', None) or error}. "
-            "Name PEM files that belong together, and a key without a passphrase"
-        ) from error
-    return context
+def _has_ended(registration: Registration) -> bool:
+    return registration.is_cancelled or registration.must_renew
+
+
+def _required(answer: Element | None) -> Element:
+    if answer is None:
+        raise UnavailableError("its answer is empty")
+    return answer

@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import logging
 import sys
 import tracemalloc
 
@@ -11,6 +12,7 @@ from hypothesis import strategies as st
 
 import thermofleet
 from aggregator.checkpoint import Checkpoint
+from aggregator.live.echo import Reach, SetpointEcho
 from aggregator.live.topic import TopicSetpoints
 from tests.process.test_round_loop import simulated
 from tests.support.fake_wire import Fleet, stop
@@ -48,6 +50,33 @@ def test_a_setpoint_holds_from_the_next_round_until_its_age(wire, speed, caplog)
     assert asked(fleet) == [None] * 2 + [12.5] * 3 + [None] * 2 + [9] * 5 + [None, 0, None, None]
     assert sum(fleet.table("network.csv")["reports_invalid"]) == 1
     assert caplog.text.count("return to their thermostats") == 2
+
+
+@pytest.mark.parametrize(
+    ("payload", "echo", "is_warned_of"), [(b"25000", "25,000", True), (b"12.5", "12.5", False)]
+)
+def test_a_setpoint_is_echoed_and_warned_of_if_out_of_reach(wire, caplog, payload, echo, is_warned_of):
+    caplog.set_level(logging.INFO)
+    fleet = Fleet(wire, LIVE)
+    fleet.play(publish(fleet, {2: payload}))
+    assert f"Setpoint on {TOPIC}: {echo} kW" in caplog.messages
+    assert caplog.text.count(f"asks for {echo} kW, but the fleet") == is_warned_of
+
+
+def test_a_setpoint_every_two_seconds_does_not_flood_the_log(caplog):
+    caplog.set_level(logging.INFO)
+    echo = SetpointEcho(TOPIC)
+    for now in range(0, 200, 2):
+        if now < 60:
+            echo.hear({10: 25_000, 12: 26_000, 58: None}.get(now, 40 + now / 10))
+        echo.log(lambda: Reach(40, 100), now)
+    assert [line.partition(", but")[0].replace(f" on {TOPIC}", "") for line in caplog.messages] == [
+        "Setpoint: 40 kW",
+        "a setpoint asks for 25,000 kW",
+        "Setpoint: 43 kW (15 heard since the last line, from 40.2 kW to 26,000 kW)",
+        "a setpoint asks for 26,000 kW",
+        "Setpoint: nothing is asked any more (13 heard since the last line, from 43.2 kW to 45.6 kW)",
+    ]
 
 
 def test_a_setpoint_gives_way_to_a_shed_but_not_to_its_recovery(wire):

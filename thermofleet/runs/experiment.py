@@ -8,6 +8,7 @@ import numpy as np
 from aggregator.controller import Controller
 from aggregator.engine import RoundEngine
 from aggregator.events import round_start_s
+from aggregator.live.echo import Reach
 from aggregator.live.openadr import OpenAdrRequests
 from aggregator.live.source import LiveSource, Recording
 from aggregator.live.topic import TopicSetpoints
@@ -163,7 +164,10 @@ class Experiment(Run):
         if round_number == 1 and np.count_nonzero(self.ledger.position_of >= 0) < len(self.first_info):
             # The plan's own check knew only the emulated loads.
             warn_of_reach(self.scenario, self.plan.signal, self.plan.ambient_c, self.first_info)
-        return self.plan.weather_at(round_number).ambient_c, self.scenario.faults
+        ambient_c = self.plan.weather_at(round_number).ambient_c
+        if self.live is not None:
+            self.live.echo(lambda: Reach.of(self.first_info, ambient_c))
+        return ambient_c, self.scenario.faults
 
     def score(self, pending: PendingRound) -> None:
         estimate = self.engine.estimate

@@ -30,7 +30,7 @@ def load_scenario(
 ) -> Scenario:
     """A file's paths are relative to that file; an override's are relative to the working folder."""
     path = _find(source)
-    tree = read_toml(path, MAX_SCENARIO_BYTES, "scenario", "`thermofleet init` writes one to edit")
+    tree = read_toml(path, most_scenario_bytes(path), "scenario", "`thermofleet init` writes one to edit")
     tree.setdefault("name", path.stem.encode(errors="replace").decode()[:200])
     _anchor_files(tree, path.parent)
     overrides = copy.deepcopy(dict(overrides or {}))
@@ -45,6 +45,13 @@ def load_scenario(
         return _with_fitting_start(_with_live_defaults(Scenario.model_validate(tree)))
     except ValidationError as error:
         raise BadInputError(f"scenario {source}: {explain(error)}") from error
+
+
+def most_scenario_bytes(path: Path) -> int:
+    """A live run's own scenario, beside its requests.csv, grows with each event and so has no limit."""
+    if os.path.lexists(path.with_name("requests.csv")) and path.is_file():
+        return max(path.stat().st_size, MAX_SCENARIO_BYTES)
+    return MAX_SCENARIO_BYTES
 
 
 def scenario_toml(scenario: Scenario) -> str:

@@ -40,7 +40,7 @@ class SignalSettings(SeriesKeys):
     openadr: OpenAdrSettings | None = None
     recording: str | None = None
     changes: tuple[SetpointChange, ...] = ()
-    events: tuple[PeakEvent, ...] = Field((), max_length=MAX_EVENTS)
+    events: tuple[PeakEvent, ...] = ()
 
     @property
     def asks_nothing(self) -> bool:
@@ -73,6 +73,9 @@ class SignalSettings(SeriesKeys):
         check_keys_have_a_file(self, "signal", SIGNAL_FILE_KEYS)
         if self.topic is not None and self.openadr is not None:
             raise ValueError("topic and openadr both give the request: keep one")
+        # A live or endless run keeps its finished events, however many, to score and replay them.
+        if len(self.events) > MAX_EVENTS and not self.is_live and self.recording is None:
+            raise ValueError(f"events should list at most {MAX_EVENTS:,}: split them over several runs")
         if self.is_live and self.file is not None:
             raise ValueError("a live request and a file both give the setpoint: keep one")
         if (self.is_the_papers or self.asks_nothing) and self.capacity_kw is not None:
