@@ -16,7 +16,7 @@ from thermofleet.report.load_charts import load_note
 from thermofleet.report.page import Page
 from thermofleet.report.timeline import Chart
 from thermofleet.runs.folder import SCENARIO, SUMMARY, RunFolder
-from thermofleet.scenario.files import MAX_SCENARIO_BYTES
+from thermofleet.scenario.files import most_scenario_bytes
 from thermofleet.scenario.model import Scenario
 from thermofleet.text import read_text
 
@@ -51,7 +51,8 @@ def run_page(run: StoredRun) -> Page:
         _add_charts(page, run, history)
         _add_tables(page, run.summary)
     page.section("Scenario")
-    text = read_text(run.folder.path / SCENARIO, 10 * MAX_SCENARIO_BYTES)
+    path = run.folder.path / SCENARIO
+    text = read_text(path, 10 * most_scenario_bytes(path))
     if len(text) > _MOST_SCENARIO_CHARACTERS:
         text = f"{text[:_MOST_SCENARIO_CHARACTERS]}\n… The rest is in {SCENARIO}."
     page.code(SCENARIO, text)
