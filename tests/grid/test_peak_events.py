@@ -146,6 +146,13 @@ def test_the_report_says_from_when_the_counterfactual_counts(tmp_path):
     assert "counts from the first notice, at 2 min" in (tmp_path / "run" / "report.html").read_text()
 
 
+@pytest.mark.parametrize(("rounds", "is_named"), [(30, True), (200, False)])
+def test_the_phases_beside_a_narrow_shed_are_not_named_on_top_of_it(tmp_path, rounds, is_named):
+    thermofleet.simulate("peak-event", SHORT | {"run.rounds": rounds}, out=tmp_path / "run")
+    page = (tmp_path / "run" / "report.html").read_text()
+    assert ('"text":"Shed"' in page, '"text":"Notice"' in page) == (True, is_named)
+
+
 def phases(rounds):
     return [phase for phase, _ in groupby(rounds["event_phase"])]
 

@@ -52,6 +52,12 @@ def test_each_command_warns_once(processes, zone_load, command):
         ("paper", {"signal.changes": [{"start_s": "5h", "offset_kw": 9000}]}, "cannot draw more than"),
         ("peak-event", {"signal.events": [{"start_s": 0, "end_s": 60, "reduction_kw": 9000}]}, "cannot shed"),
         ("peak-event", {"run.duration_s": "3h"}, "lasts until 4h, but the run ends after 3h"),
+        (
+            "peak-event",
+            {"signal.events.0.notice_s": 1},
+            'nothing is stored ahead. A bare number counts seconds: for hours write "1h"',
+        ),
+        ("paper", {"faults": [{"kind": "outage", "start_s": 2, "end_s": 4}]}, "faults.0 lasts 2 s, but acts"),
     ],
 )
 def test_other_requests_out_of_reach(scenario, overrides, said, caplog):

@@ -28,6 +28,7 @@ from thermofleet.inputs.tables.stamps import spell_duration
 from thermofleet.inputs.weather_file import WeatherSeries, read_weather
 from thermofleet.scenario.model import ENDLESS_ROUNDS, MAX_ROUNDS, RunSettings, Scenario
 from thermofleet.scenario.signal import SIGNAL_FILE_KEYS
+from thermofleet.scenario.timing import refuse_lost_requests
 from thermofleet.scenario.weather import WEATHER_FILE_KEYS
 
 _log = logging.getLogger(__name__)
@@ -160,7 +161,10 @@ def _plan(scenario: Scenario) -> Plan:
     series = None if file is None else read_signal(Path(file), scenario.signal)
     run = _settled_run(scenario.run, series)
     fleet, fleet_file = _resolve_fleet_file(scenario.fleet)
+    file_sets_round = series is not None and "round_s" not in scenario.run.model_fields_set
     scenario = scenario.model_copy(update={"run": run, "fleet": fleet})
+    if file_sets_round:
+        refuse_lost_requests(scenario)
     signal, series = (built_in_signal(scenario), None) if series is None else _file_signal(scenario, series)
     table = None if fleet_file is None else fleet_file.loads
     kinds = kinds_in(fleet, table)

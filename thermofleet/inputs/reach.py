@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from load_agent.population import FleetTable, populate
 from thermofleet.inputs.setpoint import Signal, offset_kw
 from thermofleet.inputs.tables.stamps import spell_duration
 from thermofleet.scenario.model import Scenario
+from thermofleet.scenario.timing import lost_requests, rounded_times
 
 _log = logging.getLogger(__name__)
 
@@ -42,7 +44,9 @@ def warn_of_reach(
     count = round(len(loads) * scale)
     fleet = "the one load" if count == 1 else f"the {count:,} loads"
     most_kw = scale * float(np.maximum(loads.rated_kw, loads.backup_kw).sum())
-    lines = list(_unfit_events(scenario, max(draws_kw), fleet))
+    lines = [*_unfit_events(scenario, max(draws_kw), fleet), *rounded_times(scenario)]
+    # Only a stored run gets this far with a lost request. Any other has been refused.
+    lines += islice(lost_requests(scenario), 1)
     if not scenario.signal.asks_nothing:
         asked_kw = np.array(
             [_setpoint_kw(scenario, signal, *at) for at in zip(rounds.tolist(), natural_kw, strict=True)]

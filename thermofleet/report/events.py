@@ -48,6 +48,8 @@ _PHASES = {
 # The names of the short phases lean away from their neighbours, so that they stay apart on a phone.
 _LABEL_PLACES = {Phase.AHEAD: ("right", 1.0), Phase.HANDBACK: ("left", 0.0)}
 _MOST_LABELS = 8
+# A shed that takes less of the chart's width leaves no room for its neighbours' names.
+_NARROW_SHED_SHARE = 0.08
 
 
 def listed_events(summary: Mapping[str, Any]) -> list[Event]:
@@ -218,10 +220,14 @@ def phase_marks(timeline: Timeline) -> dict[str, Any]:
     """Layout keys that shade and name the phases of the events, beside the faults."""
     shapes, labels = timeline.shading.behind(), []
     stretches = list(_stretches(timeline))
+    sheds = [right - left for phase, left, right in stretches if phase == Phase.SHED]
+    is_crowded = bool(sheds) and max(sheds) < _NARROW_SHED_SHARE * np.ptp(timeline.time)
     for phase, (name, colour) in _PHASES.items():
         if not (spans := [(left, right) for own, left, right in stretches if own == phase]):
             continue
         shapes.append(kit.shade(spans, colour, 0.1))
+        if is_crowded and phase != Phase.SHED:
+            continue
         look = {"showarrow": False, "yref": "paper", "y": 1, "yanchor": "top", "font": {"size": 11}}
         anchor, share = _LABEL_PLACES.get(phase, ("center", 0.5))
         labels += [{"text": name, "x": a + share * (b - a), "xanchor": anchor} | look for a, b in spans]

@@ -61,6 +61,10 @@ def _suggestion(path: Sequence[int | str], root: type[BaseModel]) -> str:
     *section, name = (part for part in path if isinstance(part, str))
     keys = list(all_keys(root))
     siblings = [key[-1] for key in keys if list(key[:-1]) == section]
+    if name.startswith(("duration", "length")) and "end_s" in siblings:
+        return "give end_s instead, which counts from the start of the run as start_s does"
+    if name.startswith(("duration", "length", "end")) and "offset_kw" in siblings:
+        return "a change lasts until the next one, so end it with another that has offset_kw = 0"
     elsewhere = [".".join(key) for key in keys if key[-1] == name]
     longer = [sibling for sibling in siblings if sibling.startswith(f"{name}_")]
     guesses = longer or elsewhere or get_close_matches(name, siblings, n=1)

@@ -13,6 +13,7 @@ from fleet_core.errors import BadInputError
 from thermofleet.scenario.explain import explain
 from thermofleet.scenario.model import ENDLESS_ROUNDS, Scenario
 from thermofleet.scenario.overrides import Tree, apply_overrides
+from thermofleet.scenario.timing import refuse_lost_requests
 from thermofleet.scenario.toml_file import read_toml
 
 MAX_SCENARIO_BYTES = 2_000_000
@@ -42,9 +43,14 @@ def load_scenario(
     _anchor_files(tree, Path.cwd())
     _lower_keywords(tree)
     try:
-        return _with_fitting_start(_with_live_defaults(Scenario.model_validate(tree)))
+        scenario = _with_fitting_start(_with_live_defaults(Scenario.model_validate(tree)))
     except ValidationError as error:
         raise BadInputError(f"scenario {source}: {explain(error)}") from error
+    # A signal file may yet set the rounds' length. A run that was made must open, whatever it was asked.
+    knows_round = scenario.signal.file is None or "round_s" in scenario.run.model_fields_set
+    if knows_round and not (path.name == "scenario.toml" and path.with_name("rounds.csv").exists()):
+        refuse_lost_requests(scenario)
+    return scenario
 
 
 def most_scenario_bytes(path: Path) -> int:
