@@ -96,6 +96,8 @@ def test_a_unit_that_cannot_be_converted_is_neither_advised_nor_read(tmp_path, h
             "id,rated_kw\na,3 kW\nb,3 tons\n",
             "line 3: '3 tons' in column 'rated_kw' is not a number in kW or W",
         ),
+        ("id,Deadband\n,°F\na,2\n", "line 2: '°F' stands under 'Deadband'"),
+        ("id,rated power\n,(hp)\na,2\n", "line 2: '(hp)' stands under"),
         ("id,rated_kw\na,3 MW\n", "line 2: '3 MW'"),
         ("id,Setpoint\na,72 F\nb,22 C\nc,23\n", "line 4: '23' has no unit"),
         ("kind,SEER\nAC,14\nheat pump,14\n", "line 3: SEER rates cooling"),

@@ -18,7 +18,14 @@ from load_agent.settings import FleetSettings
 from thermofleet.inputs.fleet_headings import ID, field_columns, is_known, not_given
 from thermofleet.inputs.fleet_kinds import KIND, checked_kinds, find_kind_column, kind_named, kinds_named
 from thermofleet.inputs.fleet_units import UNITS
-from thermofleet.inputs.fleet_values import LIMITS, fields_of, fitted_to_kinds, read_values, unit_labels_in
+from thermofleet.inputs.fleet_values import (
+    LIMITS,
+    check_row_of_units,
+    fields_of,
+    fitted_to_kinds,
+    read_values,
+    unit_labels_in,
+)
 from thermofleet.inputs.tables.cells import kind_of, words
 from thermofleet.inputs.tables.formats import read_table
 from thermofleet.inputs.tables.table import (
@@ -76,6 +83,8 @@ def read_fleet(path: Path, settings: FleetSettings) -> FleetFile:
             0,
         )
     places = _load_places(head, list(found.values()), id_column, kind_column)
+    for above in range(1, places[0] if places else 0):
+        check_row_of_units(head, found, above)
     table = _first_loads(head, places, settings.agents if "agents" in settings.model_fields_set else None)
     count = len(table.rows)
     ids = _checked_ids(table, id_column) if id_column and any(table.cells(id_column)) else None

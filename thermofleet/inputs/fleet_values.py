@@ -23,7 +23,7 @@ from thermofleet.inputs.fleet_units import (
     unit_labels,
 )
 from thermofleet.inputs.tables.cells import LONGEST_VALUE
-from thermofleet.inputs.tables.table import NO_COLUMN, Column, Table, first_where
+from thermofleet.inputs.tables.table import NO_COLUMN, Column, Table, cell_at, first_where
 
 _TEMPERATURES = ("desired_c", "min_c", "max_c", "deadband_c")
 _NUMBER_AND_UNIT = re.compile(r"([-+]?[\d.,' ]*\d)[\s-]*((?![eE][-+]?\d)(?:[^\W\d]|[°%]).*)")
@@ -91,6 +91,17 @@ def units_of(table: Table, name: str, column: Column) -> dict[str, tuple[str, Un
 def unit_labels_in(table: Table, name: str, column: Column) -> list[str]:
     """The units that a column is given in, as far as it states them."""
     return sorted({unit.label for _, unit in units_of(table, name, column).values() if unit})
+
+
+def check_row_of_units(table: Table, found: Mapping[str, Column], row: int) -> None:
+    """A row that is skipped must not hold the only word on a column's unit."""
+    for name, column in found.items():
+        cell = cell_at(table.rows[row], column.index)
+        rest, unit = split_unit(cell, name)
+        read_in = split_unit(column.heading, name)[1] or UNITS[name][0]
+        if (unit not in (None, read_in) and not rest) or (" " not in cell and has_other_unit(cell, name)):
+            problem = f"{cell[:40]!r} stands under {column.label}, which would be read in {read_in.label}"
+            raise table.refusal(f"{problem}: move the unit into the heading", row)
 
 
 def _is_shared(found: Mapping[str, Column]) -> bool:
