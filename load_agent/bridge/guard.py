@@ -180,7 +180,9 @@ class RelayGuard:
 
     def hear_plug_return(self) -> None:
         """A plug that has just connected may have restarted, which ends its timer."""
-        self._may_have_lost_lease = True
+        if self._lease_s is not None and self._can_poll:
+            # It may also have come up closed, so the renewal waits until the relay is heard.
+            self._may_have_lost_lease, self._is_in_sync = True, False
 
     def hear_lease_cancelled(self, is_certain: bool) -> None:
         """An answer that may be for another relay of the plug does not end the repeats."""

@@ -90,6 +90,15 @@ def test_a_plug_that_restarts_gets_its_lease_again_at_once(make):
 
 
 @leased_plugs
+def test_a_plug_that_comes_up_on_is_not_cut_short_by_a_renewal(make):
+    world = just_switched_off(plug := make("den")).run(2)
+    plug.reboot()
+    plug.closed = True
+    plug.telemetry = lambda: None
+    assert world.run(MIN_ON_S, command=False).plug.closed
+
+
+@leased_plugs
 def test_a_trip_is_named_and_stays_off_until_a_person_switches_on(make, caplog):
     world = World(plug := make("den", temp_c=HOT_C)).run(5)
     plug.trip(world.now_s)

@@ -33,11 +33,12 @@ pytestmark = pytest.mark.slow
 
 
 class Zigbee2mqtt:
-    def __init__(self, processes, broker, folder):
+    def __init__(self, processes, broker, folder, *last_seen):
         self._folder, self._scene = folder, {"temp_c": 24.0, "presses": 0, "in_range": True}
         folder.mkdir()
         self.set()
-        self._process = processes.spawn("node", HOME / "start.js", f"mqtt://127.0.0.1:{broker.port}", folder)
+        url = f"mqtt://127.0.0.1:{broker.port}"
+        self._process = processes.spawn("node", HOME / "start.js", url, folder, *last_seen)
         self._process.wait_for("started")
 
     def set(self, **changes):
@@ -56,11 +57,11 @@ def node_version():
 
 
 @pytest.fixture
-def zigbee(processes, broker, tmp_path):
+def zigbee(processes, broker, tmp_path, request):
     if not (HOME / "node_modules/zigbee2mqtt").exists() or (node_version() or 0) < OLDEST_NODE:
         reason = f"needs Node {OLDEST_NODE} or newer on PATH, and `npm ci` in tests/bridge/zigbee2mqtt"
         (pytest.fail if os.environ.get("THERMOFLEET_TEST_ZIGBEE2MQTT") else pytest.skip)(reason)
-    return Zigbee2mqtt(processes, broker, tmp_path / "zigbee2mqtt")
+    return Zigbee2mqtt(processes, broker, tmp_path / "zigbee2mqtt", *getattr(request, "param", ()))
 
 
 def test_a_zigbee_plug_is_switched_and_metered_among_200_emulated_loads(processes, broker, zigbee, tmp_path):
@@ -93,6 +94,9 @@ def test_a_zigbee_plug_is_switched_and_metered_among_200_emulated_loads(processe
     assert "Real devices" in (tmp_path / "run/report.html").read_text()
 
 
+@pytest.mark.parametrize(
+    "zigbee", [["ISO_8601_local"]], indirect=True, ids=["with last_seen and availability"]
+)
 def test_a_lost_command_and_a_press_of_the_button_are_noticed(processes, broker, zigbee, tmp_path):
     zigbee.set(temp_c=22.0)
     bridge = processes.start(

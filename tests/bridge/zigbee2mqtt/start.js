@@ -1,11 +1,12 @@
-// Runs real Zigbee2MQTT over the stand-in radio: node start.js MQTT_URL FOLDER
+// Runs real Zigbee2MQTT over the stand-in radio: node start.js MQTT_URL FOLDER [LAST_SEEN]
 //
+// LAST_SEEN is a format for that option, such as "epoch". It turns availability on too.
 // FOLDER/scene.json sets the world, and may be replaced at any time: {"temp_c": 24, "presses": 0, "in_range": true}.
 // Each switch of the relay is printed as "relay on|off UNIX_SECONDS".
 const fs = require("node:fs");
 const path = require("node:path");
 
-const [server, folder] = process.argv.slice(2);
+const [server, folder, lastSeen] = process.argv.slice(2);
 process.env.ZIGBEE2MQTT_DATA = folder;
 
 const { Radio } = require("./radio.js");
@@ -18,7 +19,8 @@ const configuration = {
   serial: { port: "stand-in", adapter: "ember" },
   frontend: { enabled: false },
   ota: { disable_automatic_update_check: true },
-  advanced: { log_output: ["console"], log_level: "warning" },
+  availability: { enabled: Boolean(lastSeen) },
+  advanced: { log_output: ["console"], log_level: "warning", last_seen: lastSeen ?? "disable" },
   devices: {
     [radio.plug.ieeeAddr]: { friendly_name: "bedroom_plug" },
     [radio.thermometer.ieeeAddr]: { friendly_name: "bedroom_climate" },
