@@ -118,8 +118,9 @@ def test_a_stopped_bridge_hands_back_after_the_lockout(processes, broker, tmp_pa
 @pytest.mark.slow
 def test_a_stopped_bridge_cancels_the_plugs_timer_before_it_leaves(processes, broker, tmp_path):
     den = Tasmota("den", temp_c=COLD_C)
+    file = write_devices(tmp_path, entry(den, lease_s=600))
     with plugged_in(broker, den):
-        bridge = processes.start("bridge", write_devices(tmp_path, entry(den)), broker.flag, *LIVE)
+        bridge = processes.start("bridge", file, broker.flag, *LIVE)
         wait_until(lambda: not den.closed, "the switch")
         to_lose, receive = [""] * 3, den.receive
         den.receive = lambda *sent: to_lose.pop() if sent[2] in to_lose else receive(*sent)

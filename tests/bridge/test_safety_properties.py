@@ -7,7 +7,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.bridge.scripted import Esphome, Shelly, Tasmota, Zigbee
-from tests.bridge.world import COLD_C, HOT_C, LEASE_S, LOCKOUT_S, MIN_ON_S, TIMEOUT_S, World
+from tests.bridge.world import (
+    COLD_C,
+    HOT_C,
+    LEASE_S,
+    LOCKOUT_S,
+    MIN_ON_S,
+    TIMEOUT_S,
+    World,
+    just_switched_off,
+)
 
 JsonTasmota = partial(Tasmota, set_options=(4, 90), relays=2)
 LEASED = [Tasmota, JsonTasmota, Shelly]
@@ -136,6 +145,20 @@ def test_among_a_persons_presses_and_lost_commands_only_the_presses_break_a_time
     world.run(LEASE_S)
     assert all(length_s >= LOCKOUT_S or by == "button" for length_s, by in world.spells(closed=False))
     assert all(length_s >= MIN_ON_S or by == "button" for length_s, by in world.spells(closed=True))
+
+
+@settings(max_examples=30)
+@given(st.sampled_from(LEASED), st.integers(0, LEASE_S), st.integers(0, 4), st.integers(1, 30), st.booleans())
+def test_no_timer_of_the_plug_undoes_a_persons_off(make, rest_s, lost, run_s, restarts):
+    world = just_switched_off(plug := make("den")).run(rest_s)
+    while not plug.closed:
+        world.run(1, command=True)
+    world.commands_to_lose = lost
+    world.run(run_s)
+    if restarts:
+        world.restart()
+    world.run(1).plug.press(world.now_s)
+    assert world.run(LEASE_S).plug.switches[-1][1:] == (False, "button")
 
 
 @settings(max_examples=15)
