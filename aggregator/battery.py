@@ -13,13 +13,11 @@ import numpy as np
 
 from aggregator.state_estimate import StateEstimate
 from fleet_core.arrays import Bools, Floats, Ints, Keys
-from fleet_core.loads.kinds import Kind
+from fleet_core.loads.kinds import by_kind
 from fleet_core.loads.parameters import Parameters
 
 SAMPLED_LOADS = 20_000
 """A larger fleet is estimated from about this many of its loads."""
-# A house's `info` gives the capacitance that takes part in one cycle. The whole is about 4 times that.
-_HOUSE_MASS_FACTOR = 4.0
 # A report's `override` is that of its round's start. After a longer round it has mostly ended.
 _OVERRIDE_STANDS_S = 10.0
 # The last bits of a sum depend on the order in which the loads joined, and must not reach a decision.
@@ -91,14 +89,14 @@ class _Cells:
     """From the middle of the band to its edge, tolerance included."""
     kwh_per_c: Floats
     """Negative for a load that cools."""
-    is_house: Bools
+    mass_factor: Floats
 
     @classmethod
     def of(cls, loads: Parameters) -> Self:
         kwh_per_c = loads.capacitance_kwh_per_c / loads.cop * np.where(loads.heats(), 1.0, -1.0)
         reach_c = (loads.max_c - loads.min_c) / 2 + loads.tolerance_c
-        is_house = np.isin(loads.kind, (Kind.AIR_CONDITIONER, Kind.HEAT_PUMP))
-        return cls(loads, (loads.min_c + loads.max_c) / 2, reach_c, kwh_per_c, is_house)
+        mass_factor = by_kind(loads.kind, lambda kind: kind.mass_factor)
+        return cls(loads, (loads.min_c + loads.max_c) / 2, reach_c, kwh_per_c, mass_factor)
 
     def natural_kw(self, weight: Floats, ambient_c: float) -> float:
         return _total(weight * self.loads.rated_kw * self.loads.natural_duty(ambient_c))
@@ -112,7 +110,7 @@ class _Cells:
             "capacity_kwh": _total(own_kwh),
             "tolerance_kwh": _total(kwh_per_c * loads.tolerance_c),
             "leak_per_h": round(float((shares / loads.time_constant_h()).sum()), 6),
-            "mass_factor": 1.0 + _total((_HOUSE_MASS_FACTOR - 1.0) * shares * self.is_house),
+            "mass_factor": 1.0 + _total((self.mass_factor - 1.0) * shares),
             "heard_share": _total((weight > 0) * loads.rated_kw / max(loads.rated_kw.sum(), 1e-12)),
         }
 

@@ -1,6 +1,7 @@
 """A round from its opening until its meter readings are in, which may be after it has closed."""
 
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,6 @@ from numpy.typing import NDArray
 from aggregator.engine import Closing, Conditions
 from fleet_core.arrays import Codes, Floats, Ints
 from fleet_core.loads import rules
-from fleet_core.loads.kinds import Kind
 from fleet_core.loads.parameters import Parameters
 from fleet_core.loads.states import State
 from fleet_wire.protocol.tables import Reports
@@ -55,8 +55,8 @@ class PendingRound:
     switches: Switches = field(default_factory=Switches)
     restarted: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     """The loads whose host has just joined."""
-    power_nw: list[int] = field(default_factory=lambda: [0] * len(Kind))
-    """For each `Kind`."""
+    power_nw: list[int] = field(default_factory=list)
+    """By the code of each kind. Kinds past its end drew nothing."""
     uncontrolled_nw: int = 0
     above_band: int = 0
     below_band: int = 0
@@ -106,7 +106,7 @@ class PendingRound:
         self.discomfort_micro_c += total_micro_c(np.maximum(outside_c, 0.0))
 
     def _add_power(self, by_kind_nw: list[int]) -> None:
-        self.power_nw = [sum(pair) for pair in zip(self.power_nw, by_kind_nw, strict=True)]
+        self.power_nw = [sum(pair) for pair in zip_longest(self.power_nw, by_kind_nw, fillvalue=0)]
 
 
 def metered_kw(reports: Reports) -> Floats:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from fleet_core.arrays import Columns, Floats, Ints, compacted
 from fleet_core.draws import keys_of
+from fleet_core.loads.kinds import KIND_LABELS
 from fleet_core.loads.parameters import Parameters
 from fleet_core.settings import MAX_LOADS
 from fleet_core.stateful import Stateful
@@ -36,9 +37,14 @@ class Announcement(NamedTuple):
     """That of its first load in the emulated fleet, or NO_RIG."""
 
     @classmethod
-    def of(cls, device: str, info: Info | HubInfo) -> "Announcement":
+    def of(
+        cls, device: str, info: Info | HubInfo, kind_labels: Sequence[str] = KIND_LABELS
+    ) -> "Announcement | None":
+        """None if it names a kind that this run does not know."""
+        if (values := info_values(info, kind_labels)) is None:
+            return None
         ids = info.ids if isinstance(info, HubInfo) else [device.partition("/")[2]]
-        return cls(device, ids, info_values(info), NO_RIG if info.rig_number is None else info.rig_number)
+        return cls(device, ids, values, NO_RIG if info.rig_number is None else info.rig_number)
 
 
 @dataclass

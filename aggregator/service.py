@@ -1,12 +1,14 @@
 """The aggregator's end of the public protocol: it hears devices, and sends them their commands."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from aggregator.registry import NO_RIG, Announcement
 from aggregator.run_state import RunState
 from aggregator.session import Session
+from fleet_core.loads.kinds import KIND_LABELS
 from fleet_core.loads.parameters import Parameters
 from fleet_core.settings import ID_PATTERN
 from fleet_wire.faults.channel import Transmission
@@ -38,7 +40,9 @@ _MOST_WAITING_PER_LOAD = 16
 class Service:
     """Checks each message of a device and files it for its round, and sends the commands."""
 
-    def __init__(self, session: Session, state: RunState) -> None:
+    def __init__(self, session: Session, state: RunState, kind_labels: Sequence[str] = KIND_LABELS) -> None:
+        """`kind_labels` are those of the scenario, in the order of their codes."""
+        self._kind_labels = kind_labels
         self._link, self._topics = session.link, session.links.topics
         self._estimate, self.registry = state.run.engine.estimate, state.registry
         self.inbox, self._external_inbox = Inbox(Reports.from_rows), state.external_devices.inbox
@@ -134,6 +138,7 @@ class Service:
         info = decode(HubInfo, payload, MAX_HUB_PAYLOAD_BYTES) if is_hub else decode(Info, payload)
         if info is None or (retained and info.rig_number is not None):
             return False
-        taken = self.registry.hear(Announcement.of(device, info))
+        announcement = Announcement.of(device, info, self._kind_labels)
+        taken = announcement is not None and self.registry.hear(announcement)
         self.infos_heard += taken and info.rig_number is not None
         return taken

@@ -68,8 +68,9 @@ def constant(value: Any, length: int) -> NDArray[Any]:
 
 
 def compacted(column: NDArray[Any]) -> NDArray[Any]:
-    """The column, as a `constant` if it is one."""
-    return constant(column[0], len(column)) if len(column) and (column == column[0]).all() else column
+    """The column, as a `constant` if it is one. That may be NaN."""
+    is_constant = len(column) and ((column == column[0]).all() or (column != column).all())
+    return constant(column[0], len(column)) if is_constant else column
 
 
 def joined(columns: Sequence[NDArray[Any]]) -> NDArray[Any]:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from fleet_core.arrays import Bools, Codes, constant
 from fleet_core.loads import rules
-from fleet_core.loads.kinds import Kind
+from fleet_core.loads.lottery import DECIMALS
 from fleet_core.loads.model import Weather
 from fleet_core.loads.states import State
 from fleet_core.loads.weather_history import WeatherHistory
@@ -33,7 +33,6 @@ from fleet_wire.rig.metering import (
 from load_agent.loads import Loads, Outcome
 from load_agent.population import Population
 from load_agent.settings import FleetSettings
-from load_agent.stock import DECIMALS
 
 _AVAILABLE = int(State.AVAILABLE)
 
@@ -71,8 +70,9 @@ class Emulator:
         self._command_round = np.zeros(count, dtype=np.int64)
         loads = population.parameters
         self._heats, self._has_min_on = loads.heats(), bool(loads.min_on_s.any())
-        self._has_others, self._no_mean_kw = bool(loads.kind.any()), constant(np.nan, count)
-        self._paper_rows = np.flatnonzero(loads.kind == Kind.PAPER) if self._has_others else slice(None)
+        by_round = loads.switches_by_round()
+        self._reports_means, self._no_mean_kw = not by_round.all(), constant(np.nan, count)
+        self._by_round_rows = np.flatnonzero(by_round) if self._reports_means else slice(None)
         self.loads = Loads(fleet, population.stocks, seed, round_s)
         self._first_round = self.last_round = 0
 
@@ -132,11 +132,11 @@ class Emulator:
     def _reports(self, outcome: Outcome, down: Bools | None) -> Reports:
         count, override = len(outcome), rules.overrides(outcome.state, self._heats)
         running_kw, mean_kw = outcome.running_kw, self._no_mean_kw
-        if self._has_others:
+        if self._reports_means:
             running_kw, mean_kw = running_kw.round(DECIMALS), outcome.power_kw.round(DECIMALS)
-            # A paper load draws its rating for whole rounds, so it has no mean power to add.
-            running_kw[self._paper_rows] = outcome.running_kw[self._paper_rows]
-            mean_kw[self._paper_rows] = np.nan
+            # A load that draws its rating for whole rounds has no mean power to add.
+            running_kw[self._by_round_rows] = outcome.running_kw[self._by_round_rows]
+            mean_kw[self._by_round_rows] = np.nan
         reports = Reports(
             load=np.arange(count),
             round=constant(self.last_round, count),
@@ -156,9 +156,9 @@ class Emulator:
     def _reading(self, outcome: Outcome, commands: Tally) -> Reading:
         parameters, first, temp_c = self._population.parameters, self._population.first, outcome.comfort_c
         offset_micro_c, each_nw = micro_c(temp_c - parameters.desired_c), nanowatts(outcome.power_kw)
-        power_nw = [0] * len(Kind)
+        power_nw = [0] * len(self._population.kind_labels)
         for stock in (stocks := self._population.stocks):
-            power_nw[stock.kind] = exact_sum(each_nw[stock.rows] if len(stocks) > 1 else each_nw)
+            power_nw[stock.code] = exact_sum(each_nw[stock.rows] if len(stocks) > 1 else each_nw)
         traced_c = temp_c[self._traced_rows].round(DECIMALS).tolist()
         return Reading(
             round=self.last_round,

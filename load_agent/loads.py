@@ -10,18 +10,13 @@ from numpy.typing import NDArray
 
 from fleet_core.arrays import Bools, Codes, Columns, Floats, Ints, gathered
 from fleet_core.draws import uniform
-from fleet_core.loads.hot_water import HotWaterDraws
-from fleet_core.loads.house import CooledHouses, HeatedHouses, HouseDesign
-from fleet_core.loads.kinds import Kind
-from fleet_core.loads.model import LoadModel, Weather
+from fleet_core.loads.kind import Stock
+from fleet_core.loads.model import Weather
 from fleet_core.loads.rules import LocalControl, rounds_in
 from fleet_core.loads.states import State
-from fleet_core.loads.tank import TankDesign, Tanks
-from fleet_core.loads.thermal import Rooms
 from fleet_core.loads.weather_history import WeatherHistory
 from load_agent.run_up import run_up_weather, stages
 from load_agent.settings import FleetSettings
-from load_agent.stock import Stock
 
 MAX_STEP_S = 4.0
 """A house's or a tank's thermostat looks at least this often, however long the round."""
@@ -101,7 +96,7 @@ class LoadGroup:
 
     def __init__(self, fleet: FleetSettings, stock: Stock, seed: int, round_s: float, steps: int) -> None:
         self._fleet, self.stock, self._seed = fleet, stock, seed
-        self.model = _model_of(fleet, stock, seed)
+        self.model = stock.kind.model(stock, seed)
         self.control = LocalControl(stock.parameters)
         self.switches: list[tuple[int, Ints]] = []
         self._manual_rounds_left: Ints = np.zeros(len(stock.keys), dtype=np.int64)
@@ -166,12 +161,12 @@ class LoadGroup:
         )
 
     def _pace(self, round_s: float, steps: int) -> None:
-        loads, is_paper = self.stock.parameters, self.stock.kind == Kind.PAPER
-        self._round_s, self._steps = round_s, 1 if is_paper else steps
+        loads, by_round = self.stock.parameters, self.stock.kind.switches_by_round
+        self._round_s, self._steps = round_s, 1 if by_round else steps
         self._step_s = round_s / self._steps
         self.model.set_step(self._step_s)
-        if is_paper:
-            # The paper's unit that goes off in round k stays off through round k + K.
+        if by_round:
+            # As in the paper, a unit that goes off in round k stays off through round k + K.
             rest_s = (rounds_in(self._fleet.lockout_s, round_s) + 1) * round_s
             self.control.loads = replace(loads, lockout_s=np.broadcast_to(rest_s, len(loads)))
         else:
@@ -183,8 +178,8 @@ class LoadGroup:
         weather = weather_at(-run_up_s)
         self.model.place(loads.min_c + (loads.max_c - loads.min_c) * self._draw("start/temp"), weather)
         control.on = self._draw("start/on") < loads.natural_duty(weather.ambient_c)
-        # The paper's thermostats look once a round. For the others, longer rounds only save time.
-        round_s = 60.0 if self.stock.kind == Kind.PAPER else 300.0
+        # Unless thermostats look once a round, longer rounds only save time.
+        round_s = 60.0 if self.stock.kind.switches_by_round else 300.0
         for rounds, steps in stages(run_up_s, round_s):
             self._pace(round_s, steps)
             for round_number in rounds:
@@ -217,16 +212,3 @@ class LoadGroup:
         manual = self._manual_rounds_left > 0
         self._manual_rounds_left -= manual
         return manual
-
-
-def _model_of(fleet: FleetSettings, stock: Stock, seed: int) -> LoadModel:
-    loads, design = stock.parameters, stock.design
-    if isinstance(design, TankDesign):
-        return Tanks(design, HotWaterDraws(seed, stock.keys, design.draw_l_per_day, design.schedule_shift_h))
-    if isinstance(design, HouseDesign) and stock.kind == Kind.HEAT_PUMP:
-        return HeatedHouses(design, loads.max_c - loads.min_c, fleet.timers_s(stock.kind)[1])
-    return (
-        CooledHouses(design)
-        if isinstance(design, HouseDesign)
-        else Rooms(loads, stock.keys, seed, fleet.noise_c)
-    )

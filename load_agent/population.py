@@ -8,16 +8,17 @@ from hashlib import sha256
 import numpy as np
 from pydantic import JsonValue
 
-from fleet_core.arrays import Codes, Floats, Ints, Keys, gathered
-from fleet_core.loads.kinds import KIND_LABELS, Kind
-from fleet_core.loads.parameters import Parameters
+from fleet_core.arrays import Codes, Floats, Ints, Keys, compacted, constant, gathered
+from fleet_core.errors import BadInputError
+from fleet_core.loads.kind import EmulatedKind, Stock
+from fleet_core.loads.lottery import Lottery
+from fleet_core.loads.parameters import FIRST_ORDER_FIELDS, Parameters
 from fleet_wire.protocol.messages import HubEncoding
 from fleet_wire.protocol.tables import Roster
 from load_agent.settings import FLEET_FILE_KEYS, FleetSettings
-from load_agent.stock import Lottery, Stock, draw_stock
 
 # A fingerprint holds these only where they are not the defaults, so a paper fleet's is as released.
-_LATER_KEYS = {"kind", "mix", "min_on_s", "tolerance_c", "hold_s", "house", "tank"}
+_LATER_KEYS = {"kind", "mix", "min_on_s", "tolerance_c", "hold_s", "house", "tank", "options"}
 _GOLDEN_SHARE = (math.sqrt(5) - 1) / 2
 
 
@@ -48,6 +49,8 @@ class Population:
     stocks: list[Stock]
     """The loads of each kind."""
     hub_encoding: HubEncoding
+    kind_labels: list[str]
+    """In the order of their codes."""
 
 
 def connection_count(fleet: FleetSettings) -> int:
@@ -82,21 +85,44 @@ def populate(fleet: FleetSettings, seed: int, numbers: range, table: FleetTable 
     parameters = (
         gathered([(stock.rows, stock.parameters) for stock in stocks]) if stocks else Parameters.from_rows([])
     )
-    return Population(numbers.start, roster, parameters, hubs, singles, stocks, fleet.hub_encoding)
+    return Population(
+        numbers.start, roster, parameters, hubs, singles, stocks, fleet.hub_encoding, fleet.kind_labels()
+    )
 
 
 def stocks_of(fleet: FleetSettings, seed: int, numbers: Ints, keys: Keys, table: FleetTable) -> list[Stock]:
     """The loads with these numbers, kind by kind."""
-    kinds, stocks = kinds_of(fleet, numbers, table), []
-    for kind in Kind:
-        if len(rows := np.flatnonzero(kinds == kind)):
+    codes, stocks = kinds_of(fleet, numbers, table), []
+    for code, kind in enumerate(fleet.kinds()):
+        if len(rows := np.flatnonzero(codes == code)):
             given = {name: column[numbers[rows]] for name, column in table.columns.items()}
-            stocks.append(
-                draw_stock(
-                    fleet, kind, rows, Lottery(seed, keys if len(rows) == len(keys) else keys[rows], given)
-                )
-            )
+            lottery = Lottery(seed, keys if len(rows) == len(keys) else keys[rows], given)
+            stocks.append(_draw_stock(fleet, kind, code, rows, lottery))
     return stocks
+
+
+def _draw_stock(fleet: FleetSettings, kind: EmulatedKind, code: int, rows: Ints, lottery: Lottery) -> Stock:
+    for name, column in lottery.columns.items():
+        if name in FIRST_ORDER_FIELDS and name not in kind.limits and not np.isnan(column).all():
+            raise BadInputError(
+                f"the fleet file gives {name} for a load of the kind {kind.label}, which has only "
+                f"{', '.join(kind.limits)}: empty those cells"
+            )
+    design, info = kind.draw(fleet.settings_of(kind), lottery)
+    lockout_s, min_on_s = fleet.timers_s(kind)
+    same_for_all = {
+        "kind": np.uint8(code),
+        "lockout_s": float(lockout_s),
+        "min_on_s": float(min_on_s),
+        "tolerance_c": float(fleet.tolerance_c),
+        "hold_s": float(fleet.hold_s) if fleet.tolerance_c else 0.0,
+        "backup_kw": 0.0,
+        "heating": kind.heats,
+        "room_c": np.nan if kind.room_c is None else kind.room_c,
+    }
+    columns = {name: constant(value, len(rows)) for name, value in same_for_all.items()}
+    columns |= {name: compacted(column) for name, column in info.items()}
+    return Stock(kind, rows, lottery.keys, Parameters(**columns), design)
 
 
 def kinds_of(fleet: FleetSettings, numbers: Ints, table: FleetTable | None = None) -> Codes:
@@ -112,7 +138,7 @@ def kinds_of(fleet: FleetSettings, numbers: Ints, table: FleetTable | None = Non
         kinds = np.array(list(shares), dtype=np.uint8)[places]
     if table is not None and table.kinds is not None:
         labels = np.array(table.kinds, dtype=object)[numbers]
-        for code, label in enumerate(KIND_LABELS):
+        for code, label in enumerate(fleet.kind_labels()):
             kinds[labels == label] = code
     return kinds
 

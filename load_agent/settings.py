@@ -1,130 +1,54 @@
 """The `[fleet]` section of a scenario."""
 
-from typing import Annotated, Literal, Self
+import re
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from fleet_core.loads.kinds import KIND_LABELS, Kind, KindLabel
+from fleet_core.loads.house_stock import HouseSettings
+from fleet_core.loads.kind import EmulatedKind
+from fleet_core.loads.kinds import KIND_LABELS, MAX_KINDS, kind_named, label_of
+from fleet_core.loads.lottery import Range
+from fleet_core.loads.paper import PaperSettings
+from fleet_core.loads.water_heater import TankSettings
 from fleet_core.settings import MAX_LOADS, Count, Number, Seconds, Settings, Share
 from fleet_core.table_format import TableFormat
 from fleet_wire.protocol.messages import MAX_HUB_SIZE, HubEncoding
 
-Bounds = tuple[float, float]
-
 FLEET_FILE_KEYS = ("sheet", "columns", "format")
 """They say how the file is read, and nothing of the loads."""
-MAX_TANK_C = 75.0
-_COMPRESSOR_MIN_ON_S = 180.0
 # Three shares of 0.333 make a whole.
 _SHARES_SLACK = 0.002
+_OWN_KIND = re.compile(r"[\w.]{1,200}:[A-Za-z][A-Za-z0-9_]{0,39}")
 
 
-def _as_range(value: object) -> object:
-    if isinstance(value, int | float):
-        return (value, value)
-    if not isinstance(value, list | tuple) or len(value) != 2:
-        raise ValueError("should be one number, or a range such as [1.5, 2.5]")
-    return value
-
-
-def _ascending(bounds: Bounds) -> Bounds:
-    if bounds[0] > bounds[1]:
-        raise ValueError("should have its lower end first")
-    return bounds
-
-
-def _within(bounds: Bounds | None, limits: Bounds) -> Bounds | None:
-    if bounds is not None and (bounds[0] < limits[0] or bounds[1] > limits[1]):
-        raise ValueError(f"should be from {limits[0]:g} to {limits[1]:g}")
-    return bounds
+def _kind_name(given: object) -> str:
+    """From Python, the class itself will do."""
+    name = f"{given.__module__}:{given.__name__}" if isinstance(given, type) else str(given)
+    if _OWN_KIND.fullmatch(name):
+        return name
+    if name.lower() not in KIND_LABELS:
+        raise ValueError(
+            f"{name[:40]!r} is not a kind: choose from {', '.join(KIND_LABELS)}, "
+            "or name your own as my_module:MyClass"
+        )
+    return name.lower()
 
 
 def _check_mix(shares: object) -> object:
     if not isinstance(shares, dict):
         raise ValueError("should be shares by kind, such as {air-conditioner = 0.6, water-heater = 0.4}")
-    for label, share in shares.items():
-        if label not in KIND_LABELS:
-            raise ValueError(f"{str(label)[:40]!r} is not a kind: choose from {', '.join(KIND_LABELS)}")
+    by_name = {_kind_name(kind): share for kind, share in shares.items()}
+    for name, share in by_name.items():
         if isinstance(share, bool) or not isinstance(share, int | float) or not 0 <= share <= 1:
-            raise ValueError(f"{label} should have a share from 0 to 1: write 60% as 0.6")
-    if abs((total := sum(shares.values())) - 1) > _SHARES_SLACK:
+            raise ValueError(f"{name} should have a share from 0 to 1: write 60% as 0.6")
+    if abs((total := sum(by_name.values())) - 1) > _SHARES_SLACK:
         raise ValueError(f"the shares add up to {total:g}: make them add up to 1")
-    return shares
+    return by_name
 
 
-_Positive = Annotated[Number, Field(gt=0), Field(ge=0.01, le=1000)]
-_Room = Annotated[Number, Field(ge=-40, le=60)]
-_Cop = Annotated[Number, Field(ge=1, le=20)]
-_Width = Annotated[Number, Field(ge=0.01, le=40)]
-_RANGE = (BeforeValidator(_as_range), AfterValidator(_ascending))
-_Range = Annotated[tuple[Number, Number], *_RANGE]
-
-HOUSE_LIMITS = {
-    "floor_area_m2": (20.0, 1000.0),
-    "spread": (0.0, 1.0),
-    "capacity_kw": (0.5, 100.0),
-    "cop": (1.0, 10.0),
-    "fan_kw": (0.0, 3.0),
-    "strip_kw": (0.0, 100.0),
-    "internal_gain_kw": (0.0, 20.0),
-    "desired_c": (10.0, 32.0),
-    "deadband_c": (0.1, 10.0),
-}
-TANK_LIMITS = {
-    "volume_l": (45.0, 1000.0),
-    "element_kw": (0.5, 20.0),
-    "loss_w_per_c": (0.0, 20.0),
-    "desired_c": (35.0, MAX_TANK_C),
-    "deadband_c": (0.25, 15.0),
-    "draw_l_per_day": (0.0, 800.0),
-    "schedule_shift_h": (-12.0, 12.0),
-    "mains_c": (0.0, 30.0),
-    "room_c": (-10.0, 35.0),
-}
-
-
-class HouseSettings(Settings):
-    """`[fleet.house]`. Each house draws each value from its range. None follows from the others."""
-
-    floor_area_m2: _Range = (77.0, 297.0)
-    spread: _Range = (1.0, 1.0)
-    """0 builds GridLAB-D's default house at each size, and 1 a housing stock of mixed vintages."""
-    capacity_kw: _Range | None = None
-    cop: _Range | None = None
-    fan_kw: _Range | None = None
-    strip_kw: _Range | None = None
-    internal_gain_kw: _Range | None = None
-    desired_c: _Range | None = None
-    deadband_c: _Range = (1.0, 2.0)
-
-    @field_validator("*")
-    @classmethod
-    def _check(cls, bounds: Bounds | None, info: ValidationInfo) -> Bounds | None:
-        return _within(bounds, HOUSE_LIMITS[str(info.field_name)])
-
-
-class TankSettings(Settings):
-    """`[fleet.tank]`. Each water heater draws each value from its range."""
-
-    volume_l: _Range = (136.0, 204.0)
-    element_kw: _Range = (3.5, 5.5)
-    loss_w_per_c: _Range = (1.06, 2.11)
-    desired_c: _Range = (48.9, 54.5)
-    deadband_c: _Range = (5.56, 5.56)
-    """It lies wholly below `desired_c`."""
-    draw_l_per_day: _Range = (140.0, 275.0)
-    schedule_shift_h: _Range = (-1.5, 2.5)
-    mains_c: _Range = (15.6, 15.6)
-    room_c: _Range = (20.0, 20.0)
-
-    @field_validator("*")
-    @classmethod
-    def _check(cls, bounds: Bounds, info: ValidationInfo) -> Bounds | None:
-        return _within(bounds, TANK_LIMITS[str(info.field_name)])
-
-
-class FleetSettings(Settings):
-    """`[fleet]`. The ranges and `noise_c` are those of the paper's loads."""
+class _KeysOfAnyKind(Settings):
+    """A class of their own, so that these keys come before the paper's in a stored scenario."""
 
     agents: Count = Field(1000, ge=1, le=MAX_LOADS)
     file: str | None = None
@@ -137,34 +61,64 @@ class FleetSettings(Settings):
     start: Literal["off", "steady"] = "off"
     lockout_s: Seconds = 300.0
     max_command_age_s: Seconds = 60.0
-    noise_c: Number = Field(0.158, ge=0, le=2)
     overrides_per_load_hour: Number = Field(0.0, ge=0)
     override_s: Seconds = 1800.0
-    resistance_c_per_kw: Annotated[tuple[_Positive, _Positive], *_RANGE] = (1.5, 2.5)
-    capacitance_kwh_per_c: Annotated[tuple[_Positive, _Positive], *_RANGE] = (1.5, 2.5)
-    cooling_kw: Annotated[tuple[_Positive, _Positive], *_RANGE] = (10.0, 18.0)
-    cop: Annotated[tuple[_Cop, _Cop], *_RANGE] = (2.5, 2.5)
-    desired_c: Annotated[tuple[_Room, _Room], *_RANGE] = (18.0, 27.0)
-    deadband_c: Annotated[tuple[_Width, _Width], *_RANGE] = (0.25, 1.0)
-    kind: KindLabel = "paper"
-    mix: Annotated[dict[KindLabel, Share], BeforeValidator(_check_mix)] | None = None
+    kind: Annotated[str, BeforeValidator(_kind_name)] = "paper"
+    mix: Annotated[dict[str, Share], BeforeValidator(_check_mix)] | None = None
     min_on_s: Seconds | None = None
     tolerance_c: Number = Field(0.0, ge=0, le=10)
     hold_s: Seconds = 300.0
+
+
+class FleetSettings(PaperSettings, _KeysOfAnyKind):
+    """`[fleet]`."""
+
     house: HouseSettings = Field(default_factory=HouseSettings)
     tank: TankSettings = Field(default_factory=TankSettings)
+    options: dict[str, dict[str, Range]] | None = None
+    """The ranges of users' own kinds, by label."""
 
-    def shares(self) -> dict[Kind, float]:
-        """Of each kind that the scenario asks for, in the order of `Kind`."""
+    def kind_names(self) -> list[str]:
+        """The built-in kinds, and then the scenario's own. A kind's place here is its code in arrays."""
+        return [*KIND_LABELS, *sorted({self.kind, *(self.mix or ())}.difference(KIND_LABELS))]
+
+    def kind_labels(self) -> list[str]:
+        return [label_of(name) for name in self.kind_names()]
+
+    def kinds(self) -> list[EmulatedKind]:
+        """This imports the user's own."""
+        return [kind_named(name) for name in self.kind_names()]
+
+    def shares(self) -> dict[int, float]:
+        """Of each kind that the scenario asks for, by its code."""
         shares = self.mix or {self.kind: 1.0}
-        return {kind: shares[kind.label] / sum(shares.values()) for kind in Kind if shares.get(kind.label)}
+        named = enumerate(self.kind_names())
+        return {code: shares[name] / sum(shares.values()) for code, name in named if shares.get(name)}
 
-    def timers_s(self, kind: Kind) -> tuple[float, float]:
-        """The lockout and the least run. They protect a compressor, and an element needs neither."""
-        if kind == Kind.WATER_HEATER:
+    def settings_of(self, kind: EmulatedKind) -> Any:
+        return self if kind.section is None else getattr(self, kind.section) or {}
+
+    def timers_s(self, kind: EmulatedKind) -> tuple[float, float]:
+        """The lockout and the minimum on-time."""
+        if not kind.has_compressor:
             return 0.0, 0.0
-        usual_s = 0.0 if kind == Kind.PAPER else _COMPRESSOR_MIN_ON_S
-        return self.lockout_s, usual_s if self.min_on_s is None else self.min_on_s
+        return self.lockout_s, kind.min_on_s if self.min_on_s is None else self.min_on_s
+
+    @model_validator(mode="after")
+    def _check_own_kinds(self) -> Self:
+        labels = self.kind_labels()
+        if len(labels) > MAX_KINDS:
+            raise ValueError(
+                f"mix has too many kinds: keep at most {MAX_KINDS - len(KIND_LABELS)} of your own"
+            )
+        for name, label in zip(self.kind_names(), labels, strict=True):
+            if name != label and labels.count(label) > 1:
+                raise ValueError(f"{name} has the label {label}, as another kind does: rename its class")
+        own = labels[len(KIND_LABELS) :]
+        if unknown := sorted(set(self.options or ()).difference(own)):
+            remedy = f"use {' or '.join(own)}" if own else "name one in fleet.kind or fleet.mix"
+            raise ValueError(f"options.{unknown[0][:40]} is not the label of a kind of your own: {remedy}")
+        return self
 
     @model_validator(mode="after")
     def _check_one_choice_of_kinds(self) -> Self:

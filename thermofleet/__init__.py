@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from aggregator import Controller, Decision, View
     from fleet_core.errors import BadInputError, RunFailedError
+    from fleet_core.loads.own import LoadKind
     from thermofleet.api import run, simulate
     from thermofleet.results.result import Result
     from thermofleet.simulation import Simulation
@@ -17,6 +18,7 @@ __all__ = [
     "BadInputError",
     "Controller",
     "Decision",
+    "LoadKind",
     "Result",
     "RunFailedError",
     "Simulation",
@@ -30,6 +32,7 @@ _HOMES = {
     "BadInputError": "fleet_core.errors",
     "Controller": "aggregator",
     "Decision": "aggregator",
+    "LoadKind": "fleet_core.loads.own",
     "Result": "thermofleet.results.result",
     "RunFailedError": "fleet_core.errors",
     "Simulation": "thermofleet.simulation",

@@ -29,7 +29,7 @@ from thermofleet.results.result import Result
 from thermofleet.runs.experiment import Experiment
 from thermofleet.runs.planning import ControllerChoice, plan_run, with_controller_name
 from thermofleet.runs.summary import summarise
-from thermofleet.runs.tables import MemoryTables, TableWriter
+from thermofleet.runs.tables import MemoryTables, TableWriter, headers_of
 from thermofleet.runs.watcher import Watcher
 
 _log = logging.getLogger(__name__)
@@ -95,7 +95,7 @@ class Simulation:
         self._recorder = Recorder.begin(plan, out, "memory") if with_files else None
         self._result: Result | None = None
         with self._ending_on_failure():
-            writer = self._recorder or TableWriter(MemoryTables())
+            writer = self._recorder or TableWriter(MemoryTables(headers_of(plan.scenario)))
             self._run = Experiment(plan, self._controller, writer, watchers)
             self._emulator = Emulator(
                 fleet,
@@ -146,7 +146,7 @@ class Simulation:
         self._last_conditions = pending.conditions
         if self.done and self._recorder:
             self.result()
-        return run.recorder.last_row._asdict()
+        return run.recorder.last_row
 
     def copy(self) -> Self:
         """An independent twin, for looking ahead. It meets the same noise and faults, and keeps no files."""

@@ -1,10 +1,6 @@
 """The built-in controllers, and finding one by its name."""
 
-import importlib
 import inspect
-import sys
-from pathlib import Path
-from typing import TypeGuard
 
 from aggregator.controller import Controller
 from aggregator.controllers.bogd import Bogd, RelaxedBogd
@@ -13,6 +9,7 @@ from aggregator.controllers.priority_stack import PriorityStack
 from aggregator.controllers.thermostat import Thermostat
 from aggregator.settings import ControllerSettings
 from fleet_core.errors import BadInputError
+from fleet_core.users_code import import_class
 
 BUILT_IN: dict[str, type[Controller]] = {
     "bogd": Bogd,
@@ -50,30 +47,4 @@ def _import_controller(name: str) -> type[Controller]:
         raise BadInputError(
             f"unknown controller {name!r}: choose {', '.join(BUILT_IN)}, or your own as my_module:MyClass"
         )
-    # Last on the path, so that a file in the user's folder cannot shadow a library.
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
-    try:
-        module = importlib.import_module(module_name)
-    except (Exception, SystemExit) as error:
-        raise BadInputError(
-            f"cannot import {module_name!r} ({type(error).__name__}: {error}): "
-            "it must be a working module in this folder or on PYTHONPATH, named without .py"
-        ) from error
-    if not hasattr(module, class_name):
-        found = [
-            key for key, value in vars(module).items() if _is_controller(value) and value is not Controller
-        ]
-        # The path shows when a library of the same name was found in place of the user's file.
-        raise BadInputError(
-            f"{getattr(module, '__file__', None) or module_name} has no {class_name!r}: "
-            f"name {' or '.join(found) or 'a subclass of thermofleet.Controller, in a module of your own'}"
-        )
-    kind = getattr(module, class_name)
-    if not _is_controller(kind):
-        raise BadInputError(f"{name} is not a controller: name a subclass of thermofleet.Controller")
-    return kind
-
-
-def _is_controller(value: object) -> TypeGuard[type[Controller]]:
-    return isinstance(value, type) and issubclass(value, Controller)
+    return import_class(name, Controller, "controller")  # type: ignore[type-abstract]

@@ -36,7 +36,7 @@ _FLEET_KEY = draws.keys_of(["fleet"])
 class BogdPlus(Controller):
     """Switches the loads that cost least to switch, as many as a forecast says will close the gap.
 
-    Unless all loads are the paper's, it predicts the setpoint. `slack` says how much of the
+    Unless all loads switch by round, it predicts the setpoint. `slack` says how much of the
     precision gained by that it gives back, in order to switch less often.
     """
 
@@ -94,7 +94,7 @@ class BogdPlus(Controller):
 
     def _aim_kw(self, view: View) -> tuple[float, float]:
         """The setpoint expected when the commands arrive, and the error that is not worth a switch."""
-        if traits_of(view).only_paper:
+        if traits_of(view).all_by_round:
             return target_kw(view), 0.0
         aim_kw = target_kw(view) + self.trend.change_kw(view, self.forecast.requests.delay_rounds())
         return aim_kw, self.slack * self.trend.foreseen_kw() if view.setpoint_kw is None else 0.0
@@ -112,7 +112,7 @@ class BogdPlus(Controller):
         """The switching cost, within the range that each load can reach, and moved to begin at 0."""
         fleet, now = traits_of(view), self.forecast.prediction
         cost = merit_order(view, fleet, rows, fleet.temp_c(now.offset_c), now.on, up) + up
-        if fleet.only_paper and not fleet.has_tolerance:
+        if fleet.all_exact and not fleet.has_tolerance:
             return np.minimum(np.maximum(cost, 0.0), 1.0)
         reach = np.minimum(view.loads.tolerance_c[rows] / fleet.band_c[rows], _MOST_BANDS)
         cost = np.minimum(np.maximum(cost, -reach), 1.0 + reach)

@@ -8,7 +8,7 @@ from aggregator.controllers.prediction import Odds, Prediction
 from aggregator.controllers.traits import FleetTraits, Singles
 
 LONGEST_UNSPLIT_ROUND_S = 4.0
-"""Up to this length a load is taken to keep its state through the round. The paper's loads always do."""
+"""Up to this length, every load is taken to keep its state through the round."""
 _LEAST_SLOPE_C = 1e-9
 
 
@@ -30,8 +30,8 @@ def duty_within_round(now: Prediction, fleet: FleetTraits, rest_c: Singles, odds
     fall_c = np.maximum(now.offset_c - now.offset_after_c(loads, fleet, rest_c, 1.0, 1.0), _LEAST_SLOPE_C)
     least_run = np.where(was_on, now.min_on_rounds * (now.in_min_on > 0.5), loads.min_on_rounds)
     least_rest = np.where(was_on, loads.lockout_rounds, now.lockout_rounds * (now.locked > 0.5))
-    least_run = np.maximum(least_run, fleet.is_paper | now.manual)
-    least_rest = np.maximum(least_rest, fleet.is_paper)
+    least_run = np.maximum(least_run, fleet.switches_by_round | now.manual)
+    least_rest = np.maximum(least_rest, fleet.switches_by_round)
 
     def expected(on: Singles, slack_c: Singles) -> Singles:
         run = np.maximum((now.offset_c - loads.stop_edge_c + slack_c) / fall_c, least_run)

@@ -50,7 +50,7 @@ class Forecast:
 
     def duty(self, view: View, odds: Odds) -> Duty:
         fleet = traits_of(view)
-        if fleet.only_paper or view.round_s <= LONGEST_UNSPLIT_ROUND_S:
+        if fleet.all_by_round or view.round_s <= LONGEST_UNSPLIT_ROUND_S:
             return Duty(odds.runs, odds.can_start, odds.can_stop)
         return duty_within_round(self.prediction, fleet, _rest_c(view, fleet), odds)
 
@@ -99,7 +99,7 @@ class Forecast:
 
     def _expect_power(self, view: View, fleet: FleetTraits) -> None:
         power_kw = self.prediction.on * self.errors.running_kw
-        if not fleet.only_paper:
+        if not fleet.all_by_round:
             power_kw = np.where(self.prediction.blind_rounds > 0, power_kw, view.reports.power_kw())
         self._expected_kw.append(float(power_kw.sum()))
         del self._expected_kw[: -self.requests.delay_rounds(0.99) - 1]
@@ -153,10 +153,11 @@ class Forecast:
             most_fall_c, noise_c = fleet.approach * fleet.cooling_c, self.errors.noise_c().item(0)
             start_c = np.where(consecutive, start_c, reports.temp_c + most_fall_c + 3.0 * noise_c)
         unexplained = start_c < loads.max_c - _ROUNDING_C
-        if not fleet.only_paper:
+        if fleet.has_heaters:
             unexplained = np.where(fleet.heats, start_c > loads.min_c + _ROUNDING_C, unexplained)
-            # Only the paper's model is good enough to tell how a round began from how it ended.
-            unexplained = np.where(consecutive | fleet.is_paper, unexplained, self.prediction.manual)
+        if not fleet.all_exact:
+            # Only an exact model is good enough to tell how a round began from how it ended.
+            unexplained = np.where(consecutive | fleet.has_exact_model, unexplained, self.prediction.manual)
         if fleet.has_min_on:
             unexplained &= ~(self._heard_in_min_on & consecutive) & (reports.min_on_s == 0)
         return reports.override & unexplained
@@ -171,7 +172,7 @@ class Forecast:
             unheard = Prediction.unheard(joined.natural_duty(view.ambient_c))
             self.prediction = Prediction.join([self.prediction, unheard])
             self.requests.admit(count)
-            self.errors.admit(joined.rated_kw)
+            self.errors.admit(joined)
             self._heard_round = padded(self._heard_round, count)
             self._heard_temp_c = padded(self._heard_temp_c, count)
             self._heard_in_min_on = padded(self._heard_in_min_on, count)
@@ -179,9 +180,7 @@ class Forecast:
 
 def _rest_c(view: View, fleet: FleetTraits) -> Singles:
     """The offset at which each load would settle if it never ran."""
-    return single(
-        fleet.offset_c(view.ambient_c if fleet.only_paper else view.loads.surroundings_c(view.ambient_c))
-    )
+    return single(fleet.offset_c(fleet.surroundings_c(view.ambient_c)))
 
 
 def target_kw(view: View) -> float:

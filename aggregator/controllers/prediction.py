@@ -183,7 +183,7 @@ class Prediction(Columns):
         """Each offset after running for the share `duty` of this many rounds."""
         share = thermal.approach(fleet.round_s * rounds, loads.time_constant_h)
         offset_c = thermal.next_temp_c(self.offset_c, rest_c, loads.pull_c * duty, share)
-        if not fleet.only_paper:
+        if not fleet.all_exact:
             lasting = np.exp(self.blind_rounds * (-fleet.round_s / _SLOPE_ERROR_LASTS_S))
             offset_c += self.slope_error_c(duty) * lasting * rounds
         return offset_c

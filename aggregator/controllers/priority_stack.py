@@ -75,9 +75,9 @@ def _governing_rule(view: View, slack_c: Floats) -> Codes:
     # A load that overrides well past the edge where it should stop is under manual control.
     too_cold, too_hot = reports.temp_c < min_c - (max_c - min_c), reports.temp_c > max_c + (max_c - min_c)
     manual = reports.override & np.where(loads.heats(), too_hot, too_cold)
-    if not (fleet := traits_of(view)).only_paper:
-        # Without the paper's noise, an override that is well inside the band tells as much.
-        manual |= reports.override & ~fleet.is_paper & (loads.charge(reports.temp_c) > _NEAR_EDGE)
+    if not (fleet := traits_of(view)).all_exact:
+        # An override well inside the band tells as much, except in the noisy rooms of an exact model.
+        manual |= reports.override & ~fleet.has_exact_model & (loads.charge(reports.temp_c) > _NEAR_EDGE)
     return rules.governing_rule(
         reports.temp_c, min_c, max_c, reports.lockout_s > 0, manual, reports.min_on_s > 0
     )

@@ -37,7 +37,7 @@ def merit_order(
     """
     loads = view.loads
     emptiness: Floats = (temp_c[rows] - loads.min_c[rows]) / fleet.band_c[rows]
-    if not fleet.only_paper:
+    if fleet.has_heaters:
         emptiness = np.where(fleet.heats[rows], 1.0 - emptiness, emptiness)
     rank = -emptiness if up else emptiness
     if fleet.has_tolerance:

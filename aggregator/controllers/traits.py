@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 from aggregator.controller import View
 from fleet_core.arrays import Bools, Codes, Columns, Floats
 from fleet_core.loads import thermal
-from fleet_core.loads.kinds import Kind
 
 Singles = NDArray[np.float32]
 
@@ -46,13 +45,17 @@ class FleetTraits:
         loads = view.loads
         self.round_s = view.round_s
         self.heats: Bools = loads.heats()
-        self.is_paper: Bools = loads.kind == np.uint8(Kind.PAPER)
-        self.only_paper = bool(self.is_paper.all())
+        self.has_exact_model, self.switches_by_round = loads.has_exact_model(), loads.switches_by_round()
+        self.all_exact, self.all_by_round = (
+            bool(self.has_exact_model.all()),
+            bool(self.switches_by_round.all()),
+        )
+        self.has_heaters, self.has_indoor_loads = bool(self.heats.any()), not np.isnan(loads.room_c).all()
         self.kinds: list[int] = np.flatnonzero(np.bincount(loads.kind)).tolist()
         self.has_min_on, self.has_tolerance = bool(loads.min_on_s.any()), bool(loads.tolerance_c.any())
         self._sign = np.where(self.heats, np.int8(-1), np.int8(1))
         self.approach = thermal.approach(view.round_s, loads.time_constant_h())
-        # Not `view.loads` itself, whose end frees this.
+        # A copy, because `_known` drops these traits only once nothing refers to `view.loads`.
         self._loads, self._lockout_s = copy.copy(loads), view.lockout_s
 
     @cached_property
@@ -74,11 +77,14 @@ class FleetTraits:
             tolerance_c=single(loads.tolerance_c),
             pull_c=single(abs(self.cooling_c)),
             time_constant_h=single(loads.time_constant_h()),
-            # The paper's K rounds follow the one in which the load went off.
-            lockout_rounds=single(lockout_rounds + self.is_paper),
+            # A load that switches by round begins its lockout after the round in which it went off.
+            lockout_rounds=single(lockout_rounds + self.switches_by_round),
             min_on_rounds=single(np.ceil(loads.min_on_s / round_s - 1e-9)),
             hold_rounds=single(loads.hold_s / round_s),
         )
+
+    def surroundings_c(self, ambient_c: float) -> Floats | float:
+        return self._loads.surroundings_c(ambient_c) if self.has_indoor_loads else ambient_c
 
     def offset_c(self, temp_c: NDArray[Any] | float) -> Floats:
         return self.oriented(temp_c - self._loads.desired_c)
@@ -89,7 +95,7 @@ class FleetTraits:
 
     def oriented(self, rise_c: NDArray[Any]) -> NDArray[Any]:
         """A rise of temperature as a rise of the offset, or the other way round."""
-        return rise_c if self.only_paper else rise_c * self._sign
+        return rise_c * self._sign if self.has_heaters else rise_c
 
 
 # By the identity of `view.loads`, which the engine keeps until a load joins or revises its `info`.

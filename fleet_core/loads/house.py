@@ -6,19 +6,21 @@
 Qgains is the internal gain and the sun through the windows. Each step is the exact solution.
 """
 
-import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fleet_core.arrays import Bools, Columns, Floats
+from fleet_core.arrays import Columns, Floats
 from fleet_core.loads.model import LoadModel, Weather
 
-MIN_COOLING_AMBIENT_C = 4.4
-"""The cooling curves end here, at 40 °F."""
-_MAX_HEATING_AMBIENT_C = 26.7
+Curves = Callable[[Weather], tuple[float, float, float]]
+"""A unit's capacity and COP as shares of their ratings, and the share of the capacity that heats the air.
+
+That share is negative for a unit that cools.
+"""
 
 
 @dataclass
@@ -42,9 +44,9 @@ class HouseDesign(Columns):
     def gains_kw(self, weather: Weather) -> Floats:
         return self.internal_gain_kw + self.aperture_m2 * (weather.solar_w_per_m2 / 1000.0)
 
-    def compressor_kw(self, weather: Weather, heats: bool) -> tuple[Floats, Floats]:
+    def compressor_kw(self, weather: Weather, curves: Curves) -> tuple[Floats, Floats]:
         """The heat into the air while the compressor runs, and the electric power. Both count the fan."""
-        capacity_share, cop_share, sensible_share = (_heating if heats else _cooling)(weather)
+        capacity_share, cop_share, sensible_share = curves(weather)
         heat_kw = self.capacity_kw * (capacity_share * sensible_share) + self.fan_kw
         return heat_kw, self.capacity_kw / self.cop * (capacity_share / cop_share) + self.fan_kw
 
@@ -64,27 +66,11 @@ class HouseDesign(Columns):
         return quarter_h / swing_c_per_kw
 
 
-def _cooling(weather: Weather) -> tuple[float, float, float]:
-    """Capacity and COP as shares of their ratings, and the share of the capacity that goes into the air."""
-    latent = 0.1 + 0.3 / (1.0 + math.exp(4.0 - 10.0 * weather.humidity))
-    cop_share = 1.0 / (0.3278 + 0.019206 * max(weather.ambient_c, MIN_COOLING_AMBIENT_C))
-    return 1.3244 - 0.009270 * weather.ambient_c, cop_share, -1.0 / (1.0 + latent)
+class Houses(LoadModel):
+    """Houses with a compressor, whose capacity and COP follow the outdoor temperature."""
 
-
-def _heating(weather: Weather) -> tuple[float, float, float]:
-    # The capacity curve turns upward again below -40 °C, and has no meaning in a heat wave.
-    cold_c = min(max(weather.ambient_c, -40.0), _MAX_HEATING_AMBIENT_C)
-    cop_share = 1.0 / (1.1896 - 0.02900 * cold_c + 0.0008466 * cold_c**2 - 0.00001184 * cold_c**3)
-    return 0.7381 + 0.02852 * cold_c + 0.0003495 * cold_c**2, cop_share, 1.0
-
-
-class CooledHouses(LoadModel):
-    """Houses with an air conditioner, whose capacity and COP follow the outdoor temperature."""
-
-    heats = False
-
-    def __init__(self, design: HouseDesign) -> None:
-        self.design = design
+    def __init__(self, design: HouseDesign, curves: Curves) -> None:
+        self.design, self._curves = design, curves
 
     def set_step(self, step_s: float) -> None:
         """Work out exp(A·step) for each house's 2×2 matrix A, from its two eigenvalues."""
@@ -108,7 +94,7 @@ class CooledHouses(LoadModel):
         gains_kw = design.gains_kw(weather)
         self._idle_c = weather.ambient_c + gains_kw / design.envelope_kw_per_c
         self._mass_lead_c = gains_kw / 2 / design.coupling_kw_per_c
-        self.heat_kw, self.running_kw = design.compressor_kw(weather, self.heats)
+        self.heat_kw, self.running_kw = design.compressor_kw(weather, self._curves)
 
     def advance(self, on: NDArray[Any], min_c: Floats) -> None:
         air_settles_c = self._idle_c + self.heat_kw / self.design.envelope_kw_per_c * on
@@ -116,35 +102,3 @@ class CooledHouses(LoadModel):
         air_c, mass_c = self.temp_c - air_settles_c, self.mass_c - mass_settles_c
         self.temp_c = air_settles_c + self._air_keeps * air_c + self._air_takes * mass_c
         self.mass_c = mass_settles_c + self._mass_keeps * mass_c + self._mass_takes * air_c
-
-
-class HeatedHouses(CooledHouses):
-    """Houses with a heat pump. From one band's width below the band, strips replace it until the run ends."""
-
-    heats = True
-
-    def __init__(self, design: HouseDesign, band_c: Floats, min_on_s: float) -> None:
-        super().__init__(design)
-        self._min_on_s = min_on_s
-        self._strips_below_c = np.where(design.strip_kw > 0, band_c, np.inf)
-        self._ran_s: Floats = np.zeros(len(design))
-        self.on_strips: Bools = np.zeros(len(design), dtype=bool)
-
-    def begin_round(self, round_number: int, weather: Weather) -> None:
-        super().begin_round(round_number, weather)
-        self._compressor_kw = self.heat_kw, self.running_kw
-
-    def advance(self, on: NDArray[Any], min_c: Floats) -> None:
-        running = on.astype(bool, copy=False)
-        # The strips stop the compressor, so they wait for the end of its least run.
-        may_change = (self._ran_s == 0) | (self._ran_s >= self._min_on_s)
-        called = may_change & (self.temp_c < min_c - self._strips_below_c)
-        self.on_strips = running & (self.on_strips | called)
-        self._ran_s = (self._ran_s + self._step_s) * running
-        self.heat_kw, self.running_kw = self._compressor_kw
-        if self.on_strips.any():
-            strip_kw = self.design.strip_kw + self.design.fan_kw
-            self.heat_kw, self.running_kw = (
-                np.where(self.on_strips, strip_kw, kw) for kw in self._compressor_kw
-            )
-        super().advance(on, min_c)

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from fleet_core.arrays import ABSENT, Bools, Codes, Columns, Floats, columns_of, fill_absent
-from fleet_core.loads.kinds import Kind
+from fleet_core.loads.kinds import by_kind
 
 FIRST_ORDER_FIELDS = (
     "resistance_c_per_kw",
@@ -19,8 +19,6 @@ FIRST_ORDER_FIELDS = (
     "max_c",
 )
 """Those that every `info` has."""
-TANK_ROOM_C = 20.0
-"""The first-order model of a water heater stands in a room this warm, whatever the weather."""
 
 
 @dataclass
@@ -43,10 +41,18 @@ class Parameters(Columns):
     """How long the band stays wide after the round of the last command."""
     backup_kw: Floats = ABSENT
     """What a heat pump draws on its strip heat."""
+    heating: Bools = ABSENT
+    """Whether running makes it warmer. Left out, it follows from a built-in kind, as `room_c` does."""
+    room_c: Floats = ABSENT
+    """The temperature of the room in which it stands. NaN if it faces the weather."""
 
     def __post_init__(self) -> None:
         fill_absent(self, kind=0, lockout_s=np.nan, min_on_s=0.0, tolerance_c=0.0, hold_s=0.0, backup_kw=0.0)
         self.kind = self.kind.astype(np.uint8, copy=False)
+        if self.heating is ABSENT:
+            self.heating = by_kind(self.kind, lambda kind: kind.heats).copy()
+            self.room_c = by_kind(self.kind, lambda kind: kind.room_c).astype(np.float64)
+        self.heating = self.heating.astype(bool, copy=False)
 
     @classmethod
     def from_rows(cls, rows: Sequence[Sequence[float]]) -> Self:
@@ -61,7 +67,15 @@ class Parameters(Columns):
 
     def heats(self) -> Bools:
         """Whether running makes each load warmer."""
-        return self.kind >= np.uint8(Kind.HEAT_PUMP)
+        return self.heating
+
+    def has_exact_model(self) -> Bools:
+        """Whether each load follows its first-order description exactly, apart from noise."""
+        return by_kind(self.kind, lambda kind: kind.has_exact_model)
+
+    def switches_by_round(self) -> Bools:
+        """Whether each load's thermostat looks only as a round begins."""
+        return by_kind(self.kind, lambda kind: kind.switches_by_round)
 
     def time_constant_h(self) -> Floats:
         return self.resistance_c_per_kw * self.capacitance_kwh_per_c
@@ -73,16 +87,16 @@ class Parameters(Columns):
     def cooling_c(self) -> Floats:
         """How far below its surroundings a load settles if it never stops. Negative for one that heats."""
         cooling_c = self.resistance_c_per_kw * self.cop * self.rated_kw
-        return cooling_c * np.where(self.heats(), -1.0, 1.0) if np.count_nonzero(self.kind) else cooling_c
+        return np.where(self.heating, -cooling_c, cooling_c)
 
     def surroundings_c(self, ambient_c: float) -> Floats:
         """Where each load settles if it never runs."""
-        return np.where(self.kind == np.uint8(Kind.WATER_HEATER), TANK_ROOM_C, ambient_c)
+        return np.where(np.isnan(self.room_c), ambient_c, self.room_c)
 
     def natural_duty(self, ambient_c: float) -> Floats:
         """The share of time that each load must run to hold the desired temperature."""
-        surroundings_c = self.surroundings_c(ambient_c) if np.count_nonzero(self.kind) else ambient_c
-        return np.minimum(np.maximum((surroundings_c - self.desired_c) / self.cooling_c(), 0.0), 1.0)
+        gap_c = self.surroundings_c(ambient_c) - self.desired_c
+        return np.minimum(np.maximum(gap_c / self.cooling_c(), 0.0), 1.0)
 
     def natural_kw(self, ambient_c: float) -> float:
         """What they all draw together at their natural duty."""

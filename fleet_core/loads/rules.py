@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fleet_core.arrays import Bools, Codes, Floats, Ints, constant
-from fleet_core.loads.kinds import Kind
 from fleet_core.loads.parameters import Parameters
 from fleet_core.loads.states import State
 
@@ -93,7 +92,9 @@ class LocalControl:
         self.held_until_s: Floats = _ended(len(loads), self._has_tolerance)
         self.switched: Ints = np.zeros(0, dtype=np.int64)
         """The loads that the last `switch` changed."""
-        self._heats, self._is_tank = loads.heats(), loads.kind == Kind.WATER_HEATER
+        self._heats = loads.heats()
+        # A heater that stands in a room, as a tank does, would get far too hot without one.
+        self._has_high_limit = self._heats & ~np.isnan(loads.room_c)
 
     def hear_command(self, rows: Bools | Ints, until_s: float) -> None:
         """Widen these loads' bands by their tolerance, up to `until_s` and through their hold."""
@@ -110,8 +111,7 @@ class LocalControl:
     def rule(self, now_s: float, temp_c: Floats, manual: Bools | None = None) -> Codes:
         min_c, max_c = self.band_c(now_s)
         if manual is not None:
-            # Nobody may overheat a tank.
-            manual = manual & ~(self._is_tank & (temp_c > max_c))
+            manual = manual & ~(self._has_high_limit & (temp_c > max_c))
         min_on = self.runs_until_s > now_s + _TICK_S if self._has_min_on else None
         return governing_rule(temp_c, min_c, max_c, self.locked_until_s > now_s + _TICK_S, manual, min_on)
 

@@ -5,7 +5,6 @@ from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from fleet_core.loads.kinds import KindLabel
 from fleet_core.settings import MAX_LOADS, Id
 
 ONLINE = b"online"
@@ -27,6 +26,7 @@ Temp = Annotated[float, Field(ge=MIN_TEMP_C, le=MAX_TEMP_C)]
 Positive = Annotated[float, Field(ge=1e-4, le=1000)]
 Lockout = Annotated[float, Field(ge=0, le=MAX_TIMER_S)]
 Tolerance = Annotated[float, Field(ge=0, le=100)]
+KindLabel = Annotated[str, Field(pattern=r"^[a-z0-9-]{1,64}$")]
 Position = Annotated[int, Field(ge=0, lt=MAX_HUB_SIZE)]
 RigNumber = Annotated[int, Field(ge=0, lt=MAX_LOADS)]
 # The paper writes u and x̂ as 0 and 1, so devices may too.
@@ -55,6 +55,9 @@ class Info(Message):
     tolerance_c: Tolerance = 0.0
     hold_s: Lockout = 0.0
     backup_kw: Power = 0.0
+    heating: Flag = False
+    """This and `room_c` count only for a kind that is not built in."""
+    room_c: Temp | None = None
     rig_number: RigNumber | None = None
 
     @model_validator(mode="after")
@@ -117,6 +120,8 @@ class HubInfo(HubMessage):
     tolerance_c: list[Tolerance] | None = None
     hold_s: list[Lockout] | None = None
     backup_kw: list[Power] | None = None
+    heating: list[Flag] | None = None
+    room_c: list[Temp | None] | None = None
     rig_number: RigNumber | None = None
 
     @model_validator(mode="after")

@@ -1,5 +1,6 @@
 """Turn columns of info, commands or reports into the payloads of single agents and hubs, and back."""
 
+import math
 import struct
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -10,7 +11,7 @@ import orjson
 from numpy.typing import NDArray
 
 from fleet_core.arrays import Bools, Floats, Ints, constant
-from fleet_core.loads.kinds import KIND_LABELS
+from fleet_core.loads.kinds import BUILT_IN, KIND_LABELS
 from fleet_core.loads.parameters import Parameters
 from fleet_wire.faults.channel import Transmission, garble
 from fleet_wire.protocol.binary_reports import NamedColumns, decode_binary, encode_binary
@@ -21,6 +22,9 @@ from fleet_wire.protocol.topics import HUBS
 
 _INFO_COLUMNS = tuple(vars(Parameters.from_rows([])))
 _ZERO_UNLESS_GIVEN = ("min_on_s", "tolerance_c", "hold_s", "backup_kw")
+_IMPLIED_BY_BUILT_IN_KINDS = ("heating", "room_c")
+_IMPLIED_ROWS = slice(_INFO_COLUMNS.index("heating"), _INFO_COLUMNS.index("room_c") + 1)
+_IMPLIED_VALUES = np.array([(kind.heats, kind.room_c) for kind in BUILT_IN.values()], dtype=np.float64).T
 _REPORT_COLUMNS = tuple(name for name in HubReport.model_fields if name != "round")
 _NOT_AS_THEY_ARE = ("load", "round", "mean_kw", "min_on_s")
 
@@ -100,27 +104,39 @@ def _fields(batch: Batch) -> dict[str, NDArray[Any]]:
     return fields
 
 
-def info_columns(loads: Parameters) -> dict[str, list[Any]]:
-    """As plain values, with each kind's label."""
+def info_columns(loads: Parameters, labels: Sequence[str] = KIND_LABELS) -> dict[str, list[Any]]:
+    """As plain values. `labels` are those of the kinds, in the order of their codes."""
     columns = {name: column.tolist() for name, column in vars(loads).items()}
-    return columns | {"kind": [KIND_LABELS[code] for code in columns["kind"]]}
+    return columns | {
+        "kind": [labels[code] for code in columns["kind"]],
+        "room_c": [None if math.isnan(room_c) else room_c for room_c in columns["room_c"]],
+    }
 
 
-def info_fields(loads: Parameters) -> dict[str, list[Any]]:
-    """The lists of a hub's `info`, without the optional ones that are all 0."""
-    columns = info_columns(loads)
-    return {name: cells for name, cells in columns.items() if name not in _ZERO_UNLESS_GIVEN or any(cells)}
+def info_fields(loads: Parameters, labels: Sequence[str] = KIND_LABELS) -> dict[str, list[Any]]:
+    """The lists of a hub's `info`, without the optional ones that would say nothing."""
+    columns = info_columns(loads, labels)
+    left_out = [name for name in _ZERO_UNLESS_GIVEN if not any(columns[name])]
+    if loads.kind.max() < len(KIND_LABELS):
+        left_out += _IMPLIED_BY_BUILT_IN_KINDS
+    return {name: cells for name, cells in columns.items() if name not in left_out}
 
 
-def info_values(info: Info | HubInfo) -> Floats:
-    """A row for each column of `Parameters`, and a column for each load."""
-    given = dict(vars(info))
-    if isinstance(info, Info):
-        given["kind"] = KIND_LABELS.index(info.kind)
-        return np.array([[given[name]] for name in _INFO_COLUMNS], dtype=np.float64)
-    given["kind"] = [KIND_LABELS.index(label) for label in info.kind or ()]
-    given["lockout_s"] = info.lockout_s or [np.nan] * len(info.ids)
-    return np.array([given[name] or [0.0] * len(info.ids) for name in _INFO_COLUMNS], dtype=np.float64)
+def info_values(info: Info | HubInfo, labels: Sequence[str] = KIND_LABELS) -> Floats | None:
+    """A row for each column of `Parameters`, and a column for each load. None for an unknown kind."""
+    count = 1 if isinstance(info, Info) else len(info.ids)
+    given = (
+        {name: [cell] for name, cell in vars(info).items()} if isinstance(info, Info) else dict(vars(info))
+    )
+    if not set(given["kind"] or ()) <= set(labels):
+        return None
+    given["kind"] = [labels.index(label) for label in given["kind"] or ()]
+    given |= {name: given[name] or [np.nan] * count for name in ("lockout_s", "room_c")}
+    values = np.array([given[name] or [0.0] * count for name in _INFO_COLUMNS], dtype=np.float64)
+    codes = values[_INFO_COLUMNS.index("kind")].astype(np.uint8)
+    is_built_in = codes < len(KIND_LABELS)
+    values[_IMPLIED_ROWS, is_built_in] = _IMPLIED_VALUES[:, codes[is_built_in]]
+    return values
 
 
 def hub_commands(message: HubCommand, first: int, size: int) -> Commands | None:

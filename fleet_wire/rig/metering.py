@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from fleet_core.arrays import Bools, Codes, Columns, Floats, Ints
-from fleet_core.loads.kinds import Kind
+from fleet_core.loads.kinds import MAX_KINDS
 from fleet_core.loads.states import State
 from fleet_wire.protocol.tally import Tally
 
@@ -34,8 +34,8 @@ class Reading(BaseModel):
     steps: int = Field(ge=1, le=_MOST_STEPS)
     switches: str
     """Those within the round, at the start of any of its `steps` but the first."""
-    power_nw: list[int] = Field(min_length=len(Kind), max_length=len(Kind))
-    """The round's mean power in nanowatts, for each `Kind`."""
+    power_nw: list[int] = Field(min_length=1, max_length=MAX_KINDS)
+    """The round's mean power in nanowatts, by the code of each kind."""
     uncontrolled_nw: int
     """The part of it that was drawn by loads which were not free to obey."""
     above_band: int
@@ -80,7 +80,7 @@ def total_micro_c(temp_c: Floats) -> int:
 
 
 def total_nw_by_kind(power_kw: Floats, kind: Codes) -> list[int]:
-    return [total_nw(power_kw[kind == code]) for code in range(len(Kind))]
+    return [total_nw(power_kw[kind == code]) for code in range(int(kind.max(initial=0)) + 1)]
 
 
 def pack_states(state: Codes, on: Bools) -> str:

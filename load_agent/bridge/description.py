@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fleet_core.loads.kinds import Kind
+from fleet_core.loads.kinds import KIND_LABELS
 from fleet_core.loads.parameters import Parameters
 from load_agent.bridge.settings import Device
 
@@ -48,5 +48,5 @@ def info_of(device: Device) -> dict[str, Any]:
 
 def parameters_of(device: Device) -> Parameters:
     """The same, as the local rules take it."""
-    values = info_of(device) | {"kind": Kind.of(device.kind)}
+    values = info_of(device) | {"kind": KIND_LABELS.index(device.kind)}
     return Parameters(**{name: np.array([value]) for name, value in values.items()})

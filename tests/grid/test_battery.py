@@ -9,7 +9,6 @@ import thermofleet
 from aggregator import Battery, battery
 from aggregator.battery import BatteryEstimator
 from aggregator.state_estimate import StateEstimate
-from fleet_core.loads.kinds import Kind
 from fleet_core.loads.parameters import Parameters
 from fleet_wire.protocol.tables import Reports, Roster
 from load_agent.population import populate
@@ -42,7 +41,7 @@ def test_the_papers_fleet_has_the_limits_of_its_parameters():
 
 
 def test_a_cool_room_and_a_warm_tank_are_charged():
-    room, tank = battery_of([report(0, 21.75)]), battery_of([report(0, 22.25)], kind=Kind.WATER_HEATER)
+    room, tank = battery_of([report(0, 21.75)]), battery_of([report(0, 22.25)], heating=True)
     for found in (room, tank):
         assert (found.stored_kwh, found.capacity_kwh, found.charge) == pytest.approx((0.2, 0.4, 0.75))
     assert (room.natural_kw, room.leak_kw) == pytest.approx((2.4, 0.05))

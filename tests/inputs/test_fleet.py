@@ -5,11 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fleet_core.loads.kinds import Kind
 from fleet_wire.protocol.messages import Info
 from fleet_wire.protocol.packing import info_columns
 from load_agent.population import populate
 from tests.inputs.support import follow, plan_of, refusal_of, write
+from tests.support.kinds import Code
 from thermofleet.inputs.plan import make_plan
 from thermofleet.scenario.files import load_scenario, scenario_toml
 
@@ -120,22 +120,22 @@ def test_each_row_may_be_of_its_own_kind_and_a_run_keeps_that(tmp_path):
     plan = plan_of("fleet", write(tmp_path, MIXED))
     loads = loads_of(plan)
     assert loads.parameters.kind.tolist() == [
-        Kind.AIR_CONDITIONER,
-        Kind.WATER_HEATER,
-        Kind.HEAT_PUMP,
-        Kind.PAPER,
+        Code.AIR_CONDITIONER,
+        Code.WATER_HEATER,
+        Code.HEAT_PUMP,
+        Code.PAPER,
     ]
     assert loads.parameters.desired_c[[0, 1, 3]].tolist() == [25, 65, 20]
     assert loads.parameters.rated_kw[[1, 2]].tolist() == [4.5, 3.25]
-    designs = {stock.kind: stock.design for stock in loads.stocks}
-    assert designs[Kind.WATER_HEATER].volume_l.tolist() == [190]
+    designs = {stock.code: stock.design for stock in loads.stocks}
+    assert designs[Code.WATER_HEATER].volume_l.tolist() == [190]
     alike = plan_of(
         "fleet",
         write(tmp_path, "id\na\n", "a.csv"),
         {"fleet.house.floor_area_m2": 140},
         kind="air-conditioner",
     )
-    assert loads_of(alike).stocks[0].design.aperture_m2 == designs[Kind.AIR_CONDITIONER].aperture_m2
+    assert loads_of(alike).stocks[0].design.aperture_m2 == designs[Code.AIR_CONDITIONER].aperture_m2
     write(tmp_path, scenario_toml(plan.keep_inputs(tmp_path)), "scenario.toml")
     again = loads_of(make_plan(load_scenario(tmp_path)))
     np.testing.assert_equal(vars(again.parameters), vars(loads.parameters))

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fleet_core.loads.kinds import Kind
+from fleet_core.loads.kinds import BUILT_IN
 from tests.inputs.support import follow, plan_of, refusal_of, write
 from thermofleet.inputs.fleet_units import UNITS, has_other_unit, split_unit
 from thermofleet.inputs.fleet_values import fields_of
@@ -110,7 +110,9 @@ def test_a_doubt_is_refused_at_its_line(tmp_path, text, expected):
 
 
 @settings(derandomize=True, max_examples=100, deadline=None)
-@given(field=st.sampled_from(fields_of(Kind)), spell=st.sampled_from([str, str.upper, str.title]))
+@given(
+    field=st.sampled_from(fields_of(BUILT_IN.values())), spell=st.sampled_from([str, str.upper, str.title])
+)
 def test_a_fields_own_name_is_never_converted(field, spell):
     assert split_unit(spell(field), field)[1] in (None, UNITS[field][0])
     assert not has_other_unit(spell(field), field)

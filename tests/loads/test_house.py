@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from fleet_core.loads.air_conditioner import AIR_CONDITIONER
 from fleet_core.loads.model import Weather
 from load_agent.population import FleetTable, populate
 from load_agent.settings import FleetSettings
@@ -69,7 +70,7 @@ def test_the_energy_balance_closes(kind, weather):
 def test_heat_costs_capacity_and_efficiency_and_damp_air_takes_a_share():
     design = stock_of("air-conditioner", **DEFAULT_HOUSE).design
     (mild_kw, mild_draw_kw), (hot_kw, hot_draw_kw), (damp_kw, damp_draw_kw) = (
-        design.compressor_kw(weather, heats=False)
+        design.compressor_kw(weather, AIR_CONDITIONER.curves)
         for weather in (Weather(29.4), Weather(35.0), Weather(35.0, humidity=0.9))
     )
     assert (mild_draw_kw.item(), hot_draw_kw.item()) == pytest.approx((4.09, 4.34), abs=0.01)

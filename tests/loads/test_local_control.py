@@ -6,17 +6,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import thermofleet
-from fleet_core.loads.kinds import KIND_LABELS, Kind
+from fleet_core.loads.kinds import KIND_LABELS
 from fleet_core.loads.model import Weather
 from fleet_core.loads.parameters import Parameters
 from fleet_core.loads.rules import LocalControl
 from fleet_core.loads.states import State
+from tests.support.kinds import Code
 from tests.support.thermostats import left_alone, loads_of
 
 HOT = Weather(35.0, 200.0)
 
 
-def control_of(kind=Kind.AIR_CONDITIONER):
+def control_of(kind=Code.AIR_CONDITIONER):
     """A band from 21 to 23 °C, a lockout of 300 s, a least run of 180 s, and 2 °C of tolerance for 60 s."""
     return LocalControl(Parameters.from_rows([[2, 2, 3, 3, 22, 21, 23, kind, 300, 180, 2, 60]]))
 
@@ -27,9 +28,9 @@ def told(control, now_s, temp_c, wish, **masks):
     return State(state.item()), control.on.item()
 
 
-@pytest.mark.parametrize("kind", list(Kind))
+@pytest.mark.parametrize("kind", list(Code))
 def test_the_thermostat_pushes_each_kind_the_right_way(kind):
-    heats = kind in (Kind.HEAT_PUMP, Kind.WATER_HEATER)
+    heats = kind in (Code.HEAT_PUMP, Code.WATER_HEATER)
     for wish in (False, True):
         assert told(control_of(kind), 0, 20.9, wish) == (State.TOO_COLD, heats)
         assert told(control_of(kind), 0, 23.1, wish) == (State.TOO_HOT, not heats)
@@ -57,8 +58,8 @@ def test_a_command_widens_the_band_until_its_hold_ends():
 
 
 def test_an_occupant_cannot_overheat_a_tank():
-    assert told(control_of(Kind.WATER_HEATER), 0, 23.1, False, manual=True) == (State.TOO_HOT, False)
-    assert told(control_of(Kind.HEAT_PUMP), 0, 23.1, False, manual=True) == (State.MANUAL, True)
+    assert told(control_of(Code.WATER_HEATER), 0, 23.1, False, manual=True) == (State.TOO_HOT, False)
+    assert told(control_of(Code.HEAT_PUMP), 0, 23.1, False, manual=True) == (State.MANUAL, True)
 
 
 def test_a_shed_outlasts_lost_commands_and_ends_a_hold_after_the_last():
@@ -109,7 +110,7 @@ def test_nothing_breaks_a_timer_or_overheats_a_tank(
     result, view = simulation.result(), simulation.view
     assert result.rounds.starts.sum() > 0
     assert (result.summary["lockout_violations"], result.summary["min_on_violations"]) == (0, 0)
-    tanks = view.loads.kind == Kind.WATER_HEATER
+    tanks = view.loads.kind == Code.WATER_HEATER
     hottest_c = result.traces.groupby("load").temp_c.max()[view.ids[tanks]]
     assert (hottest_c <= view.loads.max_c[tanks] + tolerance_c + 1e-4).all()
 

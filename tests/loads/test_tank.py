@@ -6,7 +6,7 @@ import pytest
 from fleet_core.draws import keys_of
 from fleet_core.loads.hot_water import HotWaterDraws
 from fleet_core.loads.model import Weather
-from fleet_core.loads.tank import TOP_SHARE, WATER_KJ_PER_L_C
+from fleet_core.loads.water_heater import TOP_SHARE, WATER_KJ_PER_L_C
 from tests.support.thermostats import left_alone, loads_of
 
 MIDNIGHT = Weather(10.0)

@@ -8,13 +8,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import thermofleet
+from fleet_core.loads.house_stock import HOUSE_LIMITS
 from fleet_core.loads.model import Weather
+from fleet_core.loads.water_heater import TANK_LIMITS
 from fleet_wire.protocol.messages import HubInfo, HubReport, decode
 from fleet_wire.protocol.packing import Layout, info_fields
 from fleet_wire.protocol.tables import Commands
 from load_agent.emulator import Emulator
 from load_agent.population import populate
-from load_agent.settings import HOUSE_LIMITS, TANK_LIMITS, FleetSettings
+from load_agent.settings import FleetSettings
 from tests.support.fake_wire import INFO, Fleet, add_device
 
 SMALL = {"fleet.agents": 6, "run.rounds": 8, "run.round_s": 60}

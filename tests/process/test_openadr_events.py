@@ -271,7 +271,7 @@ def test_finished_events_never_fill_a_run():
 
 
 def test_a_run_of_many_finished_events_opens_again(tmp_path):
-    scenario = load_scenario("paper", {"signal.openadr.url": SETTINGS.url})
+    scenario = load_scenario("paper", {"signal.openadr.url": SETTINGS.url, "run.round_s": 1})
     grown = scenario.signal.model_copy(update={"events": finished(1001), "recording": "requests.csv"})
     text = scenario_toml(scenario.model_copy(update={"signal": grown})) + "#" * MAX_SCENARIO_BYTES
     (tmp_path / "scenario.toml").write_text(text)

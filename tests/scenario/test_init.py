@@ -37,8 +37,8 @@ def test_the_example_fleet_drives_a_run(processes, tmp_path):
 
 def test_the_starter_holds_every_key_and_each_can_be_switched_on(tmp_path):
     text = re.sub(r"^# (?=\w+ = |\[\[)", "", TEMPLATE.read_text(), flags=re.MULTILINE)
-    # These exclude others.
-    given = {("run", "duration_s"), ("signal", "topic")}
+    # These exclude others, or need a kind of one's own.
+    given = {("run", "duration_s"), ("signal", "topic"), ("fleet", "options")}
     for _, key in given:
         text = text.replace(f"\n{key} =", f"\n# {key} =", 1)
     openadr = re.search(r"^# \[signal.openadr\]\n(.+\n)+", text, flags=re.MULTILINE)[0]
@@ -73,7 +73,9 @@ def test_a_starter_is_its_built_in_scenario_and_its_fleet_has_the_same_kinds(tmp
     write_new({fleet: fleet_text(name)})
     path.write_text(scenario_text(path, fleet, name), encoding="utf-8")
     plan = make_plan(load_scenario(path))
-    assert kinds_in(plan.scenario.fleet, plan.fleet_table) == set(built_in.fleet.shares())
+    assert kinds_in(plan.scenario.fleet, plan.fleet_table) == {
+        built_in.fleet.kinds()[code] for code in built_in.fleet.shares()
+    }
 
 
 def test_a_fleet_table_alone_suits_the_scenario_that_capacity_starts_from(processes):

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 import thermofleet
-from fleet_core.loads.kinds import Kind
 from fleet_core.loads.parameters import Parameters
 from fleet_core.loads.rules import LocalControl
 from fleet_wire.rig.metering import Switches
+from tests.support.kinds import Code
 from thermofleet.scores.audit import Audit
 
 
-def findings(history, round_s=60.0, known_off=True, kind=Kind.PAPER, within=None, external=False):
+def findings(history, round_s=60.0, known_off=True, kind=Code.PAPER, within=None, external=False):
     """Of one load with a lockout of 300 s and a least run of 180 s.
 
     In `history`, # is on at a round's end, a dot off, and ? unmetered. `within` has the other switches.
@@ -30,7 +30,7 @@ def audited(*history, **keys):
 
 
 def runs(*history, **keys):
-    found = list(findings(*history, kind=Kind.AIR_CONDITIONER, **keys))
+    found = list(findings(*history, kind=Code.AIR_CONDITIONER, **keys))
     lengths_s = np.concatenate([one.run_lengths_s for one in found]).round(6).tolist()
     return lengths_s, sum(one.min_on_violations for one in found)
 
@@ -72,12 +72,12 @@ def test_it_sees_switches_within_a_round():
     # It runs from 60 s to 210 s, and again from 480 s to 720 s.
     keys = {"round_s": 600.0, "within": {1: [0.1, 0.35, 0.8], 2: [0.2]}}
     assert runs("#.", **keys) == ([150, 240], 1)
-    assert audited("#.", kind=Kind.AIR_CONDITIONER, **keys) == (2, 1)
+    assert audited("#.", kind=Code.AIR_CONDITIONER, **keys) == (2, 1)
 
 
 def test_only_the_papers_lockout_takes_a_round_more():
-    assert audited("#.....#", kind=Kind.HEAT_PUMP) == (2, 0)
-    assert audited("#....#", kind=Kind.HEAT_PUMP) == (2, 1)
+    assert audited("#.....#", kind=Code.HEAT_PUMP) == (2, 0)
+    assert audited("#....#", kind=Code.HEAT_PUMP) == (2, 1)
 
 
 def test_a_device_on_its_own_clock_is_allowed_a_round():

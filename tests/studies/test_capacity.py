@@ -239,6 +239,8 @@ def test_an_error_is_put_down_to_its_cause(changes, cause):
     idle = "available heat_pump_kw water_heater_kw too_cold too_hot locked_out min_on"
     row = dict.fromkeys(idle.split(), 0) | {"setpoint_kw": 100, "target_kw": 100, "running": 16, "loads": 25}
     row |= {"power_kw": 80, "uncontrolled_kw": 80} | changes
-    shares = error_shares({name: np.array([value], dtype=float) for name, value in row.items()})
+    shares = error_shares(
+        {name: np.array([value], dtype=float) for name, value in row.items()}, ["heat_pump_kw"]
+    )
     assert shares[cause] >= 0.9
     assert sum(shares.values()) == pytest.approx(1)

@@ -21,7 +21,7 @@ from tests.support.fleet import ROOT
 from thermofleet.inputs.plan import make_plan
 from thermofleet.mqtt.aggregating import live_topics, round_loop
 from thermofleet.runs.experiment import Experiment
-from thermofleet.runs.tables import MemoryTables, TableWriter
+from thermofleet.runs.tables import MemoryTables, TableWriter, headers_of
 from thermofleet.scenario.files import load_scenario
 
 ACCESS = Access(Address.parse("mqtt://127.0.0.1:1"))
@@ -168,7 +168,10 @@ class Fleet:
 
     def new_state(self):
         controller = self.controller or make_controller(self.plan.scenario.controller)
-        return RunState(Experiment(self.plan, controller, TableWriter(MemoryTables())), self.speed)
+        return RunState(
+            Experiment(self.plan, controller, TableWriter(MemoryTables(headers_of(self.plan.scenario)))),
+            self.speed,
+        )
 
     def table(self, name="rounds.csv"):
         columns = self.state.run.recorder.tables.read_numbers(name)

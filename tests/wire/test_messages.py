@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fleet_core.errors import BadInputError
-from fleet_core.loads.kinds import KIND_LABELS, Kind
+from fleet_core.loads.kinds import KIND_LABELS
 from fleet_core.loads.parameters import FIRST_ORDER_FIELDS, Parameters
 from fleet_wire.faults.channel import Transmission
 from fleet_wire.mqtt.access import Address
@@ -20,6 +20,7 @@ from fleet_wire.rig import messages as rig
 from load_agent.population import populate
 from load_agent.settings import FleetSettings
 from tests.support.columns import full_rows
+from tests.support.kinds import Code
 
 REPORT = {"round": 1, "controllable_kw": 5.0, "override_kw": 0.0, "override": False, "temp_c": 22.0}
 REPORT |= {"on": True, "lockout_s": 0.0, "power_kw": 4.0, "min_on_s": 0.0}
@@ -118,7 +119,16 @@ def test_an_info_of_the_release_is_a_paper_load_with_the_scenarios_lockout(hub):
     if hub:
         fields = {"ids": ["a"], **{name: [value] for name, value in fields.items()}}
     info = decode(messages.HubInfo if hub else messages.Info, json.dumps(fields).encode())
-    assert full_rows(Parameters(*info_values(info)).with_lockout(300))[0][7:] == (Kind.PAPER, 300, 0, 0, 0, 0)
+    assert full_rows(Parameters(*info_values(info)).with_lockout(300))[0][7:] == (
+        Code.PAPER,
+        300,
+        0,
+        0,
+        0,
+        0,
+        False,
+        None,
+    )
 
 
 @given(st.text() | st.text().map("mqtt://{}".format))

@@ -27,6 +27,8 @@ def serve() -> None:
     run_name = layout.CURRENT_RUN.read_text()
     threading.Thread(target=_follow_the_next_run, args=[run_name], daemon=True).start()
     provided = layout.FOR_AGENTS / run_name
+    # The files of the user's own kinds of load lie there.
+    sys.path.append(str(provided))
     url, ca_file = layout.broker_at(provided)
     login = LoginFlags(device_key_file=provided / DEVICE_KEY, ca_file=ca_file)
     try:

@@ -3,6 +3,7 @@
 import hashlib
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 from broker import mosquitto
@@ -59,6 +60,7 @@ def _to_agents(provided: Path, plan: Plan, logins: Logins, certificate: Certific
     shutil.rmtree(provided, ignore_errors=True)
     provided.mkdir()
     (provided / SCENARIO).write_text(scenario_toml(plan.keep_inputs(provided)), encoding="utf-8")
+    _copy_own_kinds(provided, plan)
     write_private(provided / DEVICE_KEY, logins.device_key.encode(), layout.IMAGE_USER)
     if certificate is not None:
         shutil.copyfile(certificate.chain_file, provided / layout.CA_FILE)
@@ -66,3 +68,14 @@ def _to_agents(provided: Path, plan: Plan, logins: Logins, certificate: Certific
     for path in layout.FOR_AGENTS.iterdir():
         if path.is_dir() and path != provided:
             shutil.rmtree(path)
+
+
+def _copy_own_kinds(provided: Path, plan: Plan) -> None:
+    """The agents cannot see the user's folder, so they get the file of each kind that is defined there."""
+    for name in plan.scenario.fleet.kind_names():
+        module_name, is_own, _ = name.partition(":")
+        source = Path(sys.modules[module_name].__file__ or "") if is_own else None
+        if source is not None and source.is_relative_to(Path.cwd()):
+            copy = provided / source.relative_to(Path.cwd())
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(source, copy)

@@ -1,13 +1,15 @@
 """The loads in the dashboard's grid: their states now, and their past in a fixed amount of memory."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from aggregator.state_estimate import StateEstimate
 from fleet_core.arrays import Ints
-from fleet_core.loads.kinds import Kind
+from fleet_core.loads.kinds import KIND_LABELS, described
 from fleet_core.loads.states import State
+from fleet_core.loads.water_heater import WATER_HEATER
 from thermofleet.report.history import Deadband, LoadHistory
 from thermofleet.runs.records import RoundRecord
 
@@ -26,7 +28,8 @@ class LoadGrid:
     Once half of them hold `most_rounds`, the older half is forgotten instead.
     """
 
-    def __init__(self, most_rounds: int | None = None) -> None:
+    def __init__(self, most_rounds: int | None = None, kind_labels: Sequence[str] = KIND_LABELS) -> None:
+        self._kind_labels = kind_labels
         self._most_rounds = most_rounds
         self._positions: Ints = np.zeros(0, dtype=np.int64)
         self._fleet_size = 0
@@ -60,7 +63,9 @@ class LoadGrid:
             "ids": list(self._deadbands),
             "codes": codes.tolist(),
             "on": on.tolist(),
-            "kinds": [band.kind.value for band in self._deadbands.values()],
+            "kinds": [self._kind_labels.index(band.kind.label) for band in self._deadbands.values()],
+            "kind_names": [described(label).name for label in self._kind_labels],
+            "tank_kind": self._kind_labels.index(WATER_HEATER.label),
             "of": self._fleet_size,
         }
 
@@ -82,7 +87,8 @@ class LoadGrid:
         more = self._fleet_size + np.arange(count) * joined // max(count, 1)
         loads = estimate.parameters.take(more)
         temperatures_c = (loads.min_c, loads.desired_c, loads.max_c, loads.tolerance_c)
-        bands = map(Deadband, *(column.tolist() for column in temperatures_c), map(Kind, loads.kind.tolist()))
+        kinds = map(described, [self._kind_labels[code] for code in loads.kind], loads.heats().tolist())
+        bands = map(Deadband, *(column.tolist() for column in temperatures_c), kinds)
         self._deadbands |= zip(estimate.roster.ids[more], bands, strict=True)
         self._positions, self._fleet_size = np.concatenate([self._positions, more]), fleet_size
 

@@ -56,7 +56,7 @@ class LiveRun(Watcher):
         with self._lock:
             self._stage, self._folder = "connecting", folder
             self._running = self._upcoming = scenario
-            self._grid = LoadGrid(most_rounds_shown(scenario))
+            self._grid = LoadGrid(most_rounds_shown(scenario), scenario.fleet.kind_labels())
 
     def connecting(self, known_loads: int, wanted_loads: int) -> None:
         self._connected_loads = known_loads

@@ -1,14 +1,14 @@
 """The state of a run as Prometheus metrics."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from fleet_core.loads.kind import power_column
 from fleet_core.loads.states import State
-from thermofleet.scores.usage import KIND_COLUMNS
 
 _OF_THE_ROUND = {
     "setpoint_kw": "The setpoint of the latest round.",
@@ -49,7 +49,7 @@ class _StateCollector(Collector):
         if state["controls"]:
             yield from (_gauge(name, text, state["controls"][name]) for name, text in _CONTROLS.items())
         if state["latest"]:
-            yield from _of_round(state["latest"])
+            yield from _of_round(state["latest"], state["scores"]["energy_kwh_by_kind"] or ())
             yield from _of_scores(state["scores"])
 
 
@@ -57,16 +57,15 @@ def _gauge(name: str, text: str, value: float) -> Metric:
     return GaugeMetricFamily(f"thermofleet_{name}", text, float(value))
 
 
-def _of_round(latest: Mapping[str, float]) -> Iterator[Metric]:
+def _of_round(latest: Mapping[str, float], kind_labels: Iterable[str]) -> Iterator[Metric]:
     # A resumed run of release 0.1.0 lacks the later columns, and what was not measured has no metric.
     latest = {name: value for name, value in latest.items() if value is not None}
     yield from (_gauge(name, text, latest[name]) for name, text in _OF_THE_ROUND.items() if name in latest)
     if latest.get("counterfactual_kw"):
         yield _gauge("counterfactual_kw", "What thermostats would have drawn.", latest["counterfactual_kw"])
     by_kind = GaugeMetricFamily("thermofleet_kind_power_kw", "True power by kind of load.", labels=["kind"])
-    for kind, column in KIND_COLUMNS.items():
-        if column in latest:
-            by_kind.add_metric([kind.label], latest[column])
+    for label in kind_labels:
+        by_kind.add_metric([label], latest[power_column(label)])
     yield by_kind
     yield _gauge("silent_loads", "Loads from which no report arrived.", latest["loads"] - latest["reports"])
     loads = GaugeMetricFamily("thermofleet_loads", "Loads by their true state.", labels=["state"])

@@ -9,7 +9,6 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from fleet_core.errors import BadInputError
-from fleet_core.loads.kinds import Kind
 from fleet_core.loads.states import State
 from thermofleet.dashboard.grid import SILENT_CODE
 from thermofleet.dashboard.live import LiveRun, Moment, most_rounds_shown
@@ -21,7 +20,6 @@ from thermofleet.report.external import latest_rows
 from thermofleet.report.faults import counted, duration_text, event_rows
 from thermofleet.report.figures import plotly_ready
 from thermofleet.report.history import History
-from thermofleet.report.kinds import NAMES
 from thermofleet.report.load_charts import SILENT, STATES, load_note
 from thermofleet.runs.folder import RunFolder
 from thermofleet.runs.records import RoundRow
@@ -101,7 +99,7 @@ class Views:
         state |= {"rounds": run.rounds, "round_s": run.round_s, "controls": self.controls(moment)}
         if len(history):
             kinds = RoundRow.__annotations__
-            newest = {name: kinds[name](column[-1]) for name, column in history.rounds.items()}
+            newest = {name: kinds.get(name, float)(column[-1]) for name, column in history.rounds.items()}
             state["latest"] = dict.fromkeys(RoundRow._fields) | newest
             state["scores"] = self._scores.get(len(history), moment, lambda: _scores(history, scenario))
         return state
@@ -145,8 +143,6 @@ class Views:
         return {
             "legend": [*(STATES[state] for state in State), SILENT],
             "named": [*had, SILENT_CODE],
-            "kind_names": [NAMES[kind] for kind in Kind],
-            "tank_kind": Kind.WATER_HEATER,
         }
 
     def charts(self) -> tuple[str, bytes]:
@@ -172,7 +168,7 @@ class Views:
             return None
         kind, as_reported = load.deadband.kind, traced is None
         return {
-            "title": f"{load_id} ({NAMES[kind]})" if len(charts.loads.kinds) > 1 else load_id,
+            "title": f"{load_id} ({kind.name})" if len(charts.loads.kinds) > 1 else load_id,
             "figure": plotly_ready(charts.loads.load(load, as_reported)),
             "note": load_note([kind], as_reported),
         }
@@ -202,7 +198,7 @@ def _scores(history: History, scenario: Scenario) -> dict[str, Any]:
     counted_columns = ("lockout_violations", "min_on_violations")
     return {
         **tracking_scores(rounds, round_s),
-        **usage_scores(rounds, round_s),
+        **usage_scores(rounds, round_s, scenario.fleet.kind_labels()),
         **{name: int(history.total(name)) for name in counted_columns if history.has(name)},
         "energy_kwh": history.total("power_kw") * round_s / 3600.0,
         "rounds": len(history),

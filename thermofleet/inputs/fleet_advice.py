@@ -7,44 +7,42 @@ import numpy as np
 
 from fleet_core.arrays import Floats
 from fleet_core.errors import BadInputError
-from fleet_core.loads.house import MIN_COOLING_AMBIENT_C
-from fleet_core.loads.kinds import Kind
+from fleet_core.loads.kind import EmulatedKind
+from fleet_core.loads.kinds import BUILT_IN, in_order
 from load_agent.population import FleetTable, kinds_of
 from load_agent.settings import FleetSettings
 
 _log = logging.getLogger(__name__)
 
-HOUSE_KINDS = frozenset({Kind.AIR_CONDITIONER, Kind.HEAT_PUMP})
-_PAPER_KEYS = ("resistance_c_per_kw", "capacitance_kwh_per_c", "cooling_kw", "cop", "desired_c", "deadband_c")
-# Above this, a house's own gains keep it warm.
-_NO_HEATING_C = 18.0
 _OTHER_WEATHER = "change weather.mean_c, or --start in a weather file"
 
 
-def kinds_in(fleet: FleetSettings, table: FleetTable | None) -> set[Kind]:
+def kinds_in(fleet: FleetSettings, table: FleetTable | None) -> set[EmulatedKind]:
+    known = fleet.kinds()
     if fleet.mix is None and (table is None or table.kinds is None):
-        return set(fleet.shares())
-    return set(map(Kind, np.unique(kinds_of(fleet, np.arange(fleet.agents), table)).tolist()))
+        return {known[code] for code in fleet.shares()}
+    return {known[code] for code in np.unique(kinds_of(fleet, np.arange(fleet.agents), table)).tolist()}
 
 
-def check_kinds(fleet: FleetSettings, kinds: Set[Kind], ambient_c: Floats) -> None:
-    if Kind.AIR_CONDITIONER in kinds and (warmest_c := ambient_c.max()) < MIN_COOLING_AMBIENT_C:
-        frost = f"it is never above {warmest_c:.1f} °C outdoors, too cold for air conditioners"
-        if len(kinds) == 1:
-            raise BadInputError(f"{frost}: set fleet.kind to heat-pump, or {_OTHER_WEATHER}")
-        _log.warning("%s, so the fleet's will stand idle", frost)
-    if Kind.HEAT_PUMP in kinds and (coldest_c := ambient_c.min()) > _NO_HEATING_C:
-        _log.warning(
-            "it is never below %.1f °C outdoors, so heat pumps will stand idle: %s", coldest_c, _OTHER_WEATHER
-        )
-    usual = FleetSettings()
-    changed = {key for key in (*_PAPER_KEYS, "house", "tank") if getattr(fleet, key) != getattr(usual, key)}
-    if fleet.noise_c not in (0, usual.noise_c):
-        changed.add("noise_c")
-    for keys, users, whose in (
-        ((*_PAPER_KEYS, "noise_c"), {Kind.PAPER}, "paper loads. Others take fleet.house and fleet.tank"),
-        (("house",), HOUSE_KINDS, "air conditioners and heat pumps. fleet.kind chooses them"),
-        (("tank",), {Kind.WATER_HEATER}, "water heaters. fleet.kind chooses them"),
-    ):
-        if kinds.isdisjoint(users) and (idle := [key for key in keys if key in changed]):
-            _log.warning("fleet.%s has no effect: this fleet has no %s", idle[0], whose)
+def check_kinds(fleet: FleetSettings, kinds: Set[EmulatedKind], ambient_c: Floats) -> None:
+    for kind in in_order(kinds):
+        if (unfit := kind.unfit_weather(ambient_c)) is None:
+            continue
+        if unfit.other_kind and len(kinds) == 1:
+            raise BadInputError(f"{unfit.cause}: set fleet.kind to {unfit.other_kind}, or {_OTHER_WEATHER}")
+        _log.warning("%s, so the fleet's %ss will stand idle: %s", unfit.cause, kind.name, _OTHER_WEATHER)
+    _warn_of_idle_keys(fleet, kinds)
+
+
+def _warn_of_idle_keys(fleet: FleetSettings, kinds: Set[EmulatedKind]) -> None:
+    usual, used = FleetSettings(), {key for kind in kinds for key in kind.keys}
+    for keys in dict.fromkeys(kind.keys for kind in BUILT_IN.values()):
+        # A noise of 0 is what the other kinds have anyway.
+        idle = [
+            key for key in keys if key not in used and getattr(fleet, key) not in (0, getattr(usual, key))
+        ]
+        if idle:
+            users = " or ".join(kind.label for kind in BUILT_IN.values() if kind.keys == keys)
+            sections = " and ".join(sorted({f"fleet.{kind.section}" for kind in kinds if kind.section}))
+            remedy = f"Its loads take {sections}" if sections else "fleet.kind chooses the kind"
+            _log.warning("fleet.%s has no effect: this fleet has no %s loads. %s", idle[0], users, remedy)

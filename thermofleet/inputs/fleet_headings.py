@@ -5,7 +5,14 @@ import shlex
 from collections.abc import Collection, Mapping, Sequence
 from difflib import get_close_matches
 
-from thermofleet.inputs.fleet_units import COOLING_UNITS, UNITS, has_other_unit, split_unit, unit_labels
+from thermofleet.inputs.fleet_units import (
+    COOLING_UNITS,
+    UNITS,
+    has_other_unit,
+    split_unit,
+    unit_labels,
+    units_for,
+)
 from thermofleet.inputs.tables.cells import words
 from thermofleet.inputs.tables.table import NO_COLUMN, Column, Table
 
@@ -125,7 +132,7 @@ def _advice(heading: str, near: Sequence[str]) -> str:
     if not readable or (unit is None and re.search(r"[(\[]", heading)):
         remedy = f"Convert it to {unit_labels(name)}, and head it so"
     else:
-        meaning = "the electric power " * (name == "rated_kw") + f"in {(unit or UNITS[name][0]).label}"
+        meaning = "the electric power " * (name == "rated_kw") + f"in {(unit or units_for(name)[0]).label}"
         remedy = f"If it is {meaning}, add {flag(name)}"
         if name == "rated_kw" and (thermal := [one for one in readable if one in THERMAL_RATINGS]):
             remedy += f" or, if thermal, {flag(thermal[0])}"

@@ -79,10 +79,16 @@ UNITS: dict[str, tuple[Unit, ...]] = {
     "spread": (Unit("shares of 1", "share"), Unit("%", "%", _times(0.01))),
 }
 """The first of each is the field's own."""
+_OWN_UNIT = Unit("the unit of its name", "(?!)")
 _ANY_UNIT = re.compile(
     r"%|\b([km]?wh?|[km]?j|k?va|hp|amps?|[km]*btuh?|tons?|tonnage|(sq)?ft[23]?|feet|m[23]|gal(s|lons?)?"
     r"|imp(erial)?|lit(re|er)s|minutes|day|s?eer2?|hspf2?|scop|ua)\b"
 )
+
+
+def units_for(field: str) -> tuple[Unit, ...]:
+    """A field of a user's own kind is read as it stands, since only its name says what its unit is."""
+    return UNITS.get(field, (_OWN_UNIT,))
 
 
 def split_unit(text: str, field: str) -> tuple[str, Unit | None]:
@@ -90,7 +96,7 @@ def split_unit(text: str, field: str) -> tuple[str, Unit | None]:
     spelt = words(text)
     matches = [
         (match, unit)
-        for unit in UNITS[field]
+        for unit in units_for(field)
         if (match := re.search(rf"(?<!\S)({unit.pattern})(?!\S)", spelt))
     ]
     if not matches:
@@ -101,8 +107,10 @@ def split_unit(text: str, field: str) -> tuple[str, Unit | None]:
 
 def has_other_unit(heading: str, field: str) -> bool:
     """Whether a heading states a unit that cannot be converted to that of `field`."""
+    if field not in UNITS and words(heading) == words(field):
+        return False
     return bool(_ANY_UNIT.search(split_unit(heading, field)[0]))
 
 
 def unit_labels(field: str) -> str:
-    return " or ".join(unit.label for unit in UNITS[field])
+    return " or ".join(unit.label for unit in units_for(field))

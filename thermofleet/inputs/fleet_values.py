@@ -1,51 +1,59 @@
 """The values that a fleet file may give for each kind of load, in their units and within their limits."""
 
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fleet_core.arrays import Codes, Floats
-from fleet_core.loads.kinds import Kind
+from fleet_core.arrays import Bools, Codes, Floats
+from fleet_core.loads.kind import EmulatedKind
+from fleet_core.loads.kinds import in_order
+from fleet_core.loads.lottery import DECIMALS
+from fleet_core.loads.parameters import FIRST_ORDER_FIELDS
 from fleet_wire.protocol.messages import MAX_POWER_KW
-from load_agent.settings import HOUSE_LIMITS, MAX_TANK_C, TANK_LIMITS, Bounds
-from load_agent.stock import DECIMALS
 from thermofleet.inputs.fleet_headings import THERMAL_RATINGS
 from thermofleet.inputs.fleet_units import (
     COOLING_UNITS,
     EER,
     SEER,
-    UNITS,
     Unit,
     has_other_unit,
     split_unit,
     unit_labels,
+    units_for,
 )
 from thermofleet.inputs.tables.cells import LONGEST_VALUE
 from thermofleet.inputs.tables.table import NO_COLUMN, Column, Table, cell_at, first_where
 
 _TEMPERATURES = ("desired_c", "min_c", "max_c", "deadband_c")
 _NUMBER_AND_UNIT = re.compile(r"([-+]?[\d.,' ]*\d)[\s-]*((?![eE][-+]?\d)(?:[^\W\d]|[°%]).*)")
-_SIZES = ("resistance_c_per_kw", "capacitance_kwh_per_c", "rated_kw", "cooling_kw", "cop")
-_HOUSE = HOUSE_LIMITS | {"rated_kw": (0.2, 50.0), "min_c": (0.0, 40.0), "max_c": (0.0, 40.0)}
-LIMITS: dict[Kind, dict[str, Bounds]] = {
-    # Those of `Info`, but for temperatures, which must be a room's: that also catches °F.
-    Kind.PAPER: dict.fromkeys(_SIZES, (0.0001, MAX_POWER_KW))
-    | dict.fromkeys(_TEMPERATURES, (-40.0, 60.0))
-    | {"deadband_c": (0.01, 40.0)},
-    Kind.AIR_CONDITIONER: {name: limits for name, limits in _HOUSE.items() if name != "strip_kw"},
-    Kind.HEAT_PUMP: _HOUSE,
-    Kind.WATER_HEATER: TANK_LIMITS
-    | {"rated_kw": TANK_LIMITS["element_kw"], "min_c": (20.0, MAX_TANK_C), "max_c": (20.0, MAX_TANK_C)},
-}
 
 
-def fields_of(kinds: Iterable[Kind]) -> list[str]:
-    return list(dict.fromkeys(name for kind in sorted(kinds) for name in LIMITS[kind]))
+@dataclass(frozen=True)
+class RowKinds:
+    """The kind of each row: its code among the scenario's `kinds`."""
+
+    kinds: Sequence[EmulatedKind]
+    codes: Codes
+
+    def each(self, value_of: Callable[[EmulatedKind], Any]) -> NDArray[Any]:
+        return np.array([value_of(kind) for kind in self.kinds])[self.codes]
+
+    def have(self, name: str) -> Bools:
+        return self.each(lambda kind: name in kind.limits)
+
+    def present(self) -> dict[int, EmulatedKind]:
+        return {code: self.kinds[code] for code in np.unique(self.codes).tolist()}
 
 
-def read_values(table: Table, found: Mapping[str, Column], kinds: Codes) -> dict[str, Floats]:
+def fields_of(kinds: Iterable[EmulatedKind]) -> list[str]:
+    return list(dict.fromkeys(name for kind in in_order(kinds) for name in kind.limits))
+
+
+def read_values(table: Table, found: Mapping[str, Column], kinds: RowKinds) -> dict[str, Floats]:
     """Each field's values in its own unit, with NaN where one is to be drawn."""
     columns = {name: _values(table, name, found, kinds) for name in found}
     if {"rated_kw", "cooling_kw"} <= columns.keys():
@@ -54,14 +62,13 @@ def read_values(table: Table, found: Mapping[str, Column], kinds: Codes) -> dict
     return columns
 
 
-def fitted_to_kinds(found: Mapping[str, Column], kinds: Codes) -> dict[str, Column]:
+def fitted_to_kinds(found: Mapping[str, Column], kinds: RowKinds) -> dict[str, Column]:
     """A column in tons or Btu/h may give either thermal rating: leave out the one that no load has."""
-    is_paper = kinds == Kind.PAPER
-    unused = "capacity_kw" if is_paper.all() else None if is_paper.any() else "cooling_kw"
+    unused = [name for name in THERMAL_RATINGS if not kinds.have(name).any()][-1:]
     return {
         name: column
         for name, column in found.items()
-        if name != unused or split_unit(column.heading, name)[1] not in COOLING_UNITS
+        if name not in unused or split_unit(column.heading, name)[1] not in COOLING_UNITS
     }
 
 
@@ -98,7 +105,7 @@ def check_row_of_units(table: Table, found: Mapping[str, Column], row: int) -> N
     for name, column in found.items():
         cell = cell_at(table.rows[row], column.index)
         rest, unit = split_unit(cell, name)
-        read_in = split_unit(column.heading, name)[1] or UNITS[name][0]
+        read_in = split_unit(column.heading, name)[1] or units_for(name)[0]
         if (unit not in (None, read_in) and not rest) or (" " not in cell and has_other_unit(cell, name)):
             problem = f"{cell[:40]!r} stands under {column.label}, which would be read in {read_in.label}"
             raise table.refusal(f"{problem}: move the unit into the heading", row)
@@ -109,7 +116,7 @@ def _is_shared(found: Mapping[str, Column]) -> bool:
     return paper is not None and paper == house
 
 
-def _converted(table: Table, name: str, column: Column, kinds: Codes) -> Floats:
+def _converted(table: Table, name: str, column: Column, kinds: RowKinds) -> Floats:
     readings, cells, at = units_of(table, name, column), table.cells(column), column.index
     if any(cell != number for cell, (number, _) in readings.items()):
         rows = [
@@ -122,7 +129,10 @@ def _converted(table: Table, name: str, column: Column, kinds: Codes) -> Floats:
         if unit is None or unit.convert is None:
             continue
         is_in_unit = np.array([readings[cell][1] == unit for cell in cells]) & ~np.isnan(values)
-        if unit in (SEER, EER) and (row := first_where(is_in_unit & (kinds == Kind.HEAT_PUMP))) is not None:
+        if (
+            unit in (SEER, EER)
+            and (row := first_where(is_in_unit & kinds.each(lambda kind: kind.heats))) is not None
+        ):
             raise table.refusal(
                 f"{unit.label} rates cooling, but a heat pump's cop is for heating: empty the cell, "
                 f"or add --set fleet.columns.cop={NO_COLUMN}",
@@ -132,29 +142,37 @@ def _converted(table: Table, name: str, column: Column, kinds: Codes) -> Floats:
     return values
 
 
-def _values(table: Table, name: str, found: Mapping[str, Column], kinds: Codes) -> Floats:
+def _values(table: Table, name: str, found: Mapping[str, Column], kinds: RowKinds) -> Floats:
     column, remedy = found[name], "correct it, or empty the cell to have it drawn"
     values = _converted(table, name, column, kinds)
     if name in THERMAL_RATINGS and _is_shared(found):
-        values[(kinds == Kind.PAPER) != (name == "cooling_kw")] = np.nan
-    if UNITS[name][0].label == "°C" and any(table.cells(column)) and not unit_labels_in(table, name, column):
+        values[kinds.have("cooling_kw") != (name == "cooling_kw")] = np.nan
+    if (
+        units_for(name)[0].label == "°C"
+        and any(table.cells(column))
+        and not unit_labels_in(table, name, column)
+    ):
         remedy = f"if it is in °F, head it {name[:-1]}f. Else {remedy}"
         if any("°F" in unit_labels_in(table, *other) for other in found.items()):
             problem = f"column {column.label} states no unit, while another is in °F"
             raise table.refusal(f"{problem}: head it {name} or {name[:-1]}f", 0)
-    low, high = np.array([LIMITS[kind].get(name, (np.inf, np.inf)) for kind in Kind])[kinds].T
+    low, high = kinds.each(lambda kind: kind.limits.get(name, (np.inf, np.inf))).T
     if (row := first_where((values < low) | (values > high))) is None:
         return values
-    kind, has_kinds = Kind(kinds[row]), "kind" in map(str.lower, table.header)
-    if name not in LIMITS[kind]:
-        is_first_order = name in _SIZES and set(kinds.tolist()) == {Kind.AIR_CONDITIONER} and has_kinds
+    kind, has_kinds = kinds.kinds[kinds.codes[row]], "kind" in map(str.lower, table.header)
+    if name not in kind.limits:
+        is_first_order = (
+            name in FIRST_ORDER_FIELDS
+            and has_kinds
+            and not any(one.heats for one in kinds.present().values())
+        )
         raise table.refusal(
-            f"a load of the kind {kind.label} has no {name}, only {', '.join(LIMITS[kind])}: empty the cell, "
+            f"a load of the kind {kind.label} has no {name}, only {', '.join(kind.limits)}: empty the cell, "
             f"or add --set fleet.columns.{name}={NO_COLUMN}"
             + f". To read all rows as paper loads, add --set fleet.columns.kind={NO_COLUMN}"
             * is_first_order,
             row,
         )
     limits = f"{low[row]:g} to {high[row]:g}{' °C' * (name in _TEMPERATURES)}"
-    limits += f" for the kind {kind.label}" * (kind != Kind.PAPER)
+    limits += f" for the kind {kind.label}" * (not kind.has_exact_model)
     raise table.refusal(f"{name} is {values[row]:g}, but should be from {limits}: {remedy}", row)

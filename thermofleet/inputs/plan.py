@@ -11,13 +11,14 @@ import numpy as np
 from aggregator.live.source import Change
 from fleet_core.arrays import Floats, Ints
 from fleet_core.errors import BadInputError
-from fleet_core.loads.kinds import Kind
+from fleet_core.loads.kind import EmulatedKind
 from fleet_core.loads.model import Weather
+from fleet_core.loads.paper import PAPER
 from fleet_core.loads.weather_history import TimedWeather, WeatherHistory
 from load_agent.population import FleetTable
 from load_agent.settings import FLEET_FILE_KEYS, FleetSettings
 from thermofleet.inputs import kept
-from thermofleet.inputs.fleet_advice import HOUSE_KINDS, check_kinds, kinds_in
+from thermofleet.inputs.fleet_advice import check_kinds, kinds_in
 from thermofleet.inputs.fleet_file import FleetFile, check_loads, read_fleet
 from thermofleet.inputs.reach import emulated_sample, warn_of_reach
 from thermofleet.inputs.recording import HEADER, REQUESTS, read_recording, recorded_rounds, recording_lines
@@ -251,7 +252,7 @@ def _file_signal(scenario: Scenario, series: SignalSeries) -> tuple[Signal, Sign
     return scaled_signal(settings, series.values[places], series.meaning), used
 
 
-def _weather(scenario: Scenario, kinds: set[Kind]) -> tuple[dict[str, Floats], WeatherSeries | None]:
+def _weather(scenario: Scenario, kinds: set[EmulatedKind]) -> tuple[dict[str, Floats], WeatherSeries | None]:
     """`temp_c`, `solar_w_per_m2` and `humidity` at the start of each round."""
     run, weather, rows = scenario.run, scenario.weather, planned_rows(scenario.run)
     columns = {
@@ -259,7 +260,7 @@ def _weather(scenario: Scenario, kinds: set[Kind]) -> tuple[dict[str, Floats], W
     }
     if weather.file is None:
         return columns | {"temp_c": _sine_c(scenario, rows)}, None
-    for_houses, for_tanks = not kinds.isdisjoint(HOUSE_KINDS), Kind.WATER_HEATER in kinds
+    for_houses, for_tanks = any(kind.uses_sun for kind in kinds), any(kind.uses_clock for kind in kinds)
     span_s = (run.rounds - 1) * run.round_s
     series = read_weather(Path(weather.file), weather, span_s, for_houses, for_tanks, _run_up_s(scenario))
     starts_s = np.arange(run.rounds) * run.round_s
@@ -278,19 +279,17 @@ def _sine_c(scenario: Scenario, rows: Ints) -> Floats:
     return scenario.weather.mean_c + scenario.weather.swing_c * np.sin(phase)
 
 
-def _advise(scenario: Scenario, ambient_c: Floats, table: FleetTable | None, kinds: set[Kind]) -> None:
+def _advise(
+    scenario: Scenario, ambient_c: Floats, table: FleetTable | None, kinds: set[EmulatedKind]
+) -> None:
     """Warn of files that are sound but make a pointless run."""
     signal, has_weather = scenario.signal, scenario.weather.file is not None
     given_c = np.zeros(0) if table is None else table.columns.get("desired_c", np.zeros(0))
     desired_c = np.nanmean(given_c) if np.isfinite(given_c).any() else np.mean(scenario.fleet.desired_c)
-    if has_weather and kinds == {Kind.PAPER} and ambient_c.max() < desired_c:
+    if has_weather and kinds == {PAPER} and ambient_c.max() < desired_c:
         _log.warning("it stays cooler outdoors than most rooms, so few units will run: try another --start")
     left_as_the_papers = not {"baseline_kw", "mean_kw_per_load"} & signal.model_fields_set
-    if (
-        signal.is_the_papers
-        and left_as_the_papers
-        and (has_weather or table is not None or kinds != {Kind.PAPER})
-    ):
+    if signal.is_the_papers and left_as_the_papers and (has_weather or table is not None or kinds != {PAPER}):
         _log.info(
             "The setpoint is still the paper's %g kW a load. --baseline-kw natural fits it to this run",
             signal.mean_kw_per_load,

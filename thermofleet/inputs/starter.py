@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import tomli_w
 
+from fleet_core.arrays import Floats
 from fleet_core.errors import BadInputError
-from fleet_core.loads.kinds import Kind
+from fleet_core.loads.lottery import Lottery
 from fleet_core.loads.parameters import FIRST_ORDER_FIELDS
 from load_agent.population import FleetTable, populate
-from load_agent.stock import Lottery
 from thermofleet.inputs.kept import fleet_lines
 from thermofleet.scenario.files import BUILT_IN_FOLDER, built_in_names, load_scenario
 
@@ -74,24 +74,21 @@ def _with_line(section: str, key: str, line: str) -> str:
 def fleet_text(built_in: str = "paper") -> str:
     """Loads of the scenario's kinds, with the values that an owner is likeliest to know."""
     fleet = load_scenario(built_in).fleet
-    is_paper = set(fleet.shares()) == {Kind.PAPER}
-    count = _EXAMPLE_PAPER_LOADS if is_paper else _EXAMPLE_HOMES
+    has_sizes = any(fleet.kinds()[code].size_column for code in fleet.shares())
+    count = _EXAMPLE_HOMES if has_sizes else _EXAMPLE_PAPER_LOADS
     ids = [f"house-{number:0{len(str(count))}}" for number in range(1, count + 1)]
     drawn = populate(fleet.model_copy(update={"agents": count}), 1, range(count), FleetTable(ids))
     loads = drawn.parameters
-    if is_paper:
-        table = FleetTable(ids, {name: getattr(loads, name).round(2) for name in FIRST_ORDER_FIELDS})
-    else:
-        lottery, is_tank = Lottery(1, drawn.roster.keys, {}), loads.kind == Kind.WATER_HEATER
-        sizes = {
-            "floor_area_m2": np.where(
-                is_tank, np.nan, lottery.drawn("floor_area_m2", fleet.house.floor_area_m2)
-            ),
-            "volume_l": np.where(is_tank, lottery.drawn("volume_l", fleet.tank.volume_l), np.nan),
-        }
-        columns = {name: size.round() for name, size in sizes.items() if not np.isnan(size).all()}
-        kinds = [Kind(code).label for code in loads.kind.tolist()]
+    if has_sizes:
+        columns: dict[str, Floats] = {}
+        for stock in drawn.stocks:
+            if name := stock.kind.size_column:
+                sizes = Lottery(1, stock.keys, {}).drawn(name, getattr(fleet.settings_of(stock.kind), name))
+                columns.setdefault(name, np.full(count, np.nan))[stock.rows] = sizes.round()
+        kinds = [drawn.kind_labels[code] for code in loads.kind.tolist()]
         table = FleetTable(ids, columns | {"desired_c": loads.desired_c.round(1)}, kinds)
+    else:
+        table = FleetTable(ids, {name: getattr(loads, name).round(2) for name in FIRST_ORDER_FIELDS})
     return "".join(f"{line}\n" for line in fleet_lines(table, count))
 
 

@@ -69,7 +69,8 @@ def round_loop(
     checkpoint: Checkpoint | None = None,
 ) -> RoundLoop:
     """Join the aggregator to the rig of the experiment's fleet."""
-    fleet, service = experiment.scenario.fleet, Service(session, state)
+    fleet = experiment.scenario.fleet
+    service = Service(session, state, fleet.kind_labels())
     hosts = Hosts(partial(slice_of, fleet), connection_count(fleet), attendance.hosts, session.losses)
     admission = Admission(session, service, experiment, hosts, attendance, fleet.agents)
     rig = RigServer(session, service, experiment, admission, state)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from aggregator.events import Phase
 from fleet_core.arrays import Floats
-from fleet_core.loads.kinds import Kind
+from fleet_core.loads.paper import PAPER
 from thermofleet.report.events import KEPT_PROMISE_SHARE, scored_events
 from thermofleet.report.scores import Summary, kinds_that_ran, value_at
 from thermofleet.scenario.model import Scenario
@@ -64,7 +64,7 @@ def _shed_with_no_tolerance(run: ScoredRun) -> bool:
 
 
 def _noisy_rooms(run: ScoredRun) -> bool:
-    is_noisy = kinds_that_ran(run.summary) == [Kind.PAPER] and run.scenario.fleet.noise_c >= _LARGE_NOISE_C
+    is_noisy = kinds_that_ran(run.summary) == [PAPER] and run.scenario.fleet.noise_c >= _LARGE_NOISE_C
     return is_noisy and (run.summary["outside_deadband"] or 0.0) > _POOR_SHARE_OUTSIDE
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fleet_core.loads.kinds import Kind
+from fleet_core.loads.kind import Kind
 from thermofleet.report import figures as kit
 from thermofleet.report.timeline import Chart, Timeline
 
@@ -30,8 +30,8 @@ def battery_charts(timeline: Timeline, kinds: frozenset[Kind]) -> list[Chart]:
     ]
     has_tolerance = any(band.tolerance_c for band in timeline.history.deadbands.values())
     edges = "their occupants' tolerance" if has_tolerance else "their deadbands"
-    has_houses = not kinds.isdisjoint((Kind.AIR_CONDITIONER, Kind.HEAT_PUMP))
-    walls = " Over hours, walls and floors store more than this shows." if has_houses else ""
+    has_mass = any(kind.mass_factor > 1 for kind in kinds)
+    walls = " Over hours, walls and floors store more than this shows." if has_mass else ""
     return [
         Chart(
             "Battery: power up and down",

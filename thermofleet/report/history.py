@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 
 from fleet_core.arrays import Bools, Codes, Floats
 from fleet_core.errors import BadInputError
-from fleet_core.loads.kinds import KIND_LABELS, Kind
+from fleet_core.loads.kind import Kind
+from fleet_core.loads.kinds import BUILT_IN, described
+from fleet_core.loads.paper import PAPER
 from fleet_core.loads.states import State
 from thermofleet.runs.folder import LOADS, NETWORK, ROUNDS, TRACES
 from thermofleet.runs.records import LATER_COLUMNS, NETWORK_COLUMNS, RoundRow
@@ -31,7 +33,7 @@ class Deadband:
     desired_c: float
     max_c: float
     tolerance_c: float = 0.0
-    kind: Kind = Kind.PAPER
+    kind: Kind = PAPER
 
 
 @dataclass(frozen=True)
@@ -209,23 +211,26 @@ class History:
         else:
             table = self._numbers[name]
             if not len(table):
-                held = (column for column in table.columns if column in header or column not in LATER_COLUMNS)
-                table = self._numbers[name] = _Numbers(tuple(held))
+                required = [column for column in table.columns if column not in LATER_COLUMNS]
+                table = self._numbers[name] = _Numbers(tuple(dict.fromkeys([*required, *header])))
             table.extend(_parse(block, header, table.columns, np.dtype(float), 2))
 
     def _take_loads(self, header: list[str], block: bytes) -> None:
         bands = _parse(block, header, ("load", "min_c", "desired_c", "max_c"), np.dtype("U64,f8,f8,f8"), 1)
-        # Release 0.1.0 had the paper's loads alone.
-        details = [(0.0, Kind.PAPER.label)] * len(bands)
+        # Release 0.1.0 had the paper's loads alone, and 0.2.0 built-in kinds alone.
+        details, heating = [(0.0, PAPER.label)] * len(bands), [None] * len(bands)
         if "kind" in header:
-            details = _parse(block, header, ("tolerance_c", "kind"), np.dtype("f8,U32"), 1).tolist()
-        for (load_id, min_c, desired_c, max_c), (tolerance_c, kind) in zip(
-            bands.tolist(), details, strict=True
+            details = _parse(block, header, ("tolerance_c", "kind"), np.dtype("f8,U64"), 1).tolist()
+        if "heating" in header:
+            heating = _parse(block, header, ("heating",), np.dtype("u1"), 1).tolist()
+        for (load_id, min_c, desired_c, max_c), (tolerance_c, label), heats in zip(
+            bands.tolist(), details, heating, strict=True
         ):
-            if kind not in KIND_LABELS:
-                raise ValueError(f"{kind!r} is no kind of load")
+            if not (label in BUILT_IN or (heats is not None and re.fullmatch("[a-z0-9-]+", label))):
+                raise ValueError(f"{label!r} is no kind of load")
             if len(self.deadbands) < MOST_LOADS_SHOWN:
-                self.deadbands[load_id] = Deadband(min_c, desired_c, max_c, tolerance_c, Kind.of(kind))
+                kind = described(label, bool(heats))
+                self.deadbands[load_id] = Deadband(min_c, desired_c, max_c, tolerance_c, kind)
             else:
                 self._loads_left_out = True
 

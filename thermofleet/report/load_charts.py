@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from fleet_core.loads.kinds import Kind
+from fleet_core.loads.kind import Kind
+from fleet_core.loads.kinds import in_order
 from fleet_core.loads.states import State
 from thermofleet.report import figures as kit
 from thermofleet.report.figures import Figure, Trace
 from thermofleet.report.history import Deadband, LoadHistory
-from thermofleet.report.kinds import COLOURS, HEATING, kinds_in, places, plural
+from thermofleet.report.kinds import colours, kinds_in, places, plural
 from thermofleet.report.thinning import peak_rows
 from thermofleet.report.timeline import Chart, Timeline
-from thermofleet.scores.usage import KIND_COLUMNS, RUN_LENGTHS
+from thermofleet.scores.usage import RUN_LENGTHS
 
 STATES = {
     State.AVAILABLE: ("Available", kit.GREEN),
@@ -50,10 +51,10 @@ class LoadCharts:
         return Chart("The fleet by state", timeline.stack(layers, [silent], "Loads", ",d"), note, half=False)
 
     def power_by_kind(self) -> Chart | None:
-        if len(self.kinds) < 2 or not self._history.has(KIND_COLUMNS[Kind.PAPER]):
+        if len(self.kinds) < 2 or not all(self._history.has(kind.power_column) for kind in self.kinds):
             return None
-        kinds, hours = sorted(self.kinds), self._timeline.round_s / 3600.0
-        layers = [(plural(kind), COLOURS[kind], self._rounds[KIND_COLUMNS[kind]]) for kind in kinds]
+        hours, coloured = self._timeline.round_s / 3600.0, colours(self.kinds).items()
+        layers = [(plural(kind), colour, self._rounds[kind.power_column]) for kind, colour in coloured]
         energies = (f"{name.lower()} {kw.sum() * hours:,.1f} kWh" for name, _, kw in layers)
         figure = self._timeline.stack(layers, [], "Power (kW)", ",.1f")
         return Chart("Power by kind", figure, f"Energy: {', '.join(energies)}.")
@@ -88,8 +89,9 @@ class LoadCharts:
         notes = ["Outside the thermostat's own band."]
         if any(band.tolerance_c for band in self._history.deadbands.values()):
             notes.append("That includes loads within their occupants' tolerance.")
-        if Kind.WATER_HEATER in self.kinds:
-            notes.append("A tank counts by the water at its outlet.")
+        notes += [
+            f"A {kind.holder} counts by its {kind.felt_at}." for kind in in_order(self.kinds) if kind.felt_at
+        ]
         return Chart(f"{places(self.kinds)} outside their deadbands", figure, " ".join(notes))
 
     def discomfort(self) -> Chart | None:
@@ -111,8 +113,8 @@ class LoadCharts:
             timeline.line("Mean distance", self._rounds["mean_abs_offset_c"], kit.ORANGE),
         ]
         note = ""
-        if Kind.WATER_HEATER in self.kinds and len(self.kinds) > 1:
-            note = "Rooms and tanks count alike. A tank's band is far wider, and lies below its setting."
+        if len({kind.holder for kind in self.kinds}) > 1:
+            note = f"{places(self.kinds)} count alike, though their bands may differ widely."
         elif bands := list(self._history.deadbands.values()):
             edges = [(one.min_c - one.desired_c, one.max_c - one.desired_c, one.tolerance_c) for one in bands]
             low_c, high_c, tolerance_c = np.mean(edges, 0)
@@ -123,9 +125,8 @@ class LoadCharts:
     def load(self, load: LoadHistory, as_reported: bool = False) -> Figure:
         timeline, rows = self._timeline, peak_rows([load.temp_c], _LOAD_POINTS)
         time, temp_c = load.round[rows] * timeline.round_s / timeline.unit_s, load.temp_c[rows]
-        place = "Room"
-        if load.deadband.kind == Kind.WATER_HEATER:
-            place = "Lower thermostat" if as_reported else "Outlet"
+        kind = load.deadband.kind
+        place = ((kind.sensed_at if as_reported else kind.felt_at) or kind.holder).capitalize()
         traces = [
             *self._bands("Deadband", load.deadband),
             kit.line(place, time, temp_c, kit.GREY, width=1, showlegend=False, hoverinfo="skip"),
@@ -164,14 +165,16 @@ def load_note(kinds: Collection[Kind], as_reported: bool = False) -> str:
     """What a reader of `LoadCharts.load` needs to know, for loads of these kinds."""
     source = "Temperatures as reported, so silence leaves a gap." if as_reported else "True temperatures."
     note = f"{source} Full dots, and the bar along the bottom, mark when the load ran."
-    if Kind.WATER_HEATER in kinds and not as_reported:
-        note += " A tank switches by its lower thermostat, so it can be too cold while its outlet is hot."
+    for kind in in_order(kinds):
+        if kind.felt_at and not as_reported:
+            note += f" A {kind.holder} switches by its {kind.sensed_at}, "
+            note += f"so it can be too cold while its {kind.felt_at} is hot."
     return note
 
 
 def _forcing(kinds: frozenset[Kind]) -> str:
-    if kinds <= HEATING:
+    if all(kind.heats for kind in kinds):
         return "Too cold forces a load on, and too hot off."
-    if kinds.isdisjoint(HEATING):
+    if not any(kind.heats for kind in kinds):
         return "Too hot forces a load on, and too cold off."
-    return "Too hot forces an air conditioner on and a heater off, and too cold the reverse."
+    return "Too hot forces a cooling load on and a heater off, and too cold the reverse."

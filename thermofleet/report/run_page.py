@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from fleet_core.loads.kinds import in_order
 from thermofleet.report import scores
 from thermofleet.report.advice import advice
 from thermofleet.report.charts import RunCharts
@@ -11,7 +12,6 @@ from thermofleet.report.events import PEAK_HEADER, PEAK_NOTE, listed_events, pea
 from thermofleet.report.external import add_real_devices
 from thermofleet.report.faults import EVENT_HEADER, event_rows
 from thermofleet.report.history import History
-from thermofleet.report.kinds import NAMES
 from thermofleet.report.load_charts import load_note
 from thermofleet.report.page import Page
 from thermofleet.report.timeline import Chart
@@ -89,13 +89,13 @@ def _add_section(page: Page, heading: str, charts: Sequence[Chart]) -> None:
 
 
 def _add_single_loads(page: Page, history: History, charts: RunCharts) -> None:
-    kinds = sorted({band.kind for band in history.deadbands.values()})
+    kinds = in_order(band.kind for band in history.deadbands.values())
     figures = {}
     for kind in kinds:
         ids = [load_id for load_id, band in history.deadbands.items() if band.kind == kind]
-        for load_id in ids[:: math.ceil(len(ids) / (_MOST_LOADS // len(kinds)))]:
+        for load_id in ids[:: math.ceil(len(ids) / max(_MOST_LOADS // len(kinds), 1))]:
             if load := history.load(load_id):
-                figures[f"{load_id} ({NAMES[kind]})" if kinds[1:] else load_id] = charts.loads.load(load)
+                figures[f"{load_id} ({kind.name})" if kinds[1:] else load_id] = charts.loads.load(load)
     if figures:
         page.chart_choice("One load", figures, load_note(kinds))
 
@@ -105,7 +105,7 @@ def _add_tables(page: Page, summary: scores.Summary) -> None:
     paths = scores.measured([summary])
     page.table(
         ("Score", "Value"),
-        [(scores.SCORES[path][0], scores.shown(summary, path)) for path in paths],
+        [(scores.wording(path)[0], scores.shown(summary, path)) for path in paths],
         half=True,
     )
     commands, reports = summary["messages"]["commands"], summary["messages"]["reports"]

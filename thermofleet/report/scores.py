@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fleet_core.arrays import Floats
-from fleet_core.loads.kinds import Kind
+from fleet_core.loads.kind import Kind
+from fleet_core.loads.kinds import described, in_order
 from thermofleet.report.events import event_tiles, event_verdict, scored_events
 from thermofleet.report.faults import counted, duration_text
 from thermofleet.report.kinds import plural
@@ -35,7 +36,6 @@ SCORES = {
     "pjm.delay": ("PJM delay", "{:.3f}"),
     "wrong_way_share": ("Wrong way", "{:.1%}"),
     "energy_kwh": ("Energy", "{:,.1f} kWh"),
-    **{f"{_BY_KIND}.{kind.label}": (f"Energy of {plural(kind).lower()}", "{:,.1f} kWh") for kind in Kind},
     "starts_per_load_hour": ("Starts a load-hour", "{:.2f}"),
     "runs.mean_s": ("Mean run", "{:,.0f} s"),
     "discomfort_c_h": ("Discomfort a load", "{:,.3f} °C·h"),
@@ -57,29 +57,37 @@ def value_at(summary: Summary, path: str) -> Any:
     return value
 
 
+def wording(path: str) -> tuple[str, str]:
+    """A score's label, and how it is written."""
+    group, _, label = path.partition(".")
+    if group == _BY_KIND:
+        return f"Energy of {plural(described(label)).lower()}", SCORES["energy_kwh"][1]
+    return SCORES[path]
+
+
 def shown(summary: Summary, path: str) -> str:
     value = value_at(summary, path)
-    return "n/a" if value is None else SCORES[path][1].format(value)
+    return "n/a" if value is None else wording(path)[1].format(value)
 
 
 def kinds_that_ran(summary: Summary) -> list[Kind]:
     """Empty for a run of release 0.1.0."""
-    return [kind for kind in Kind if value_at(summary, f"{_BY_KIND}.{kind.label}")]
+    return [described(label) for label, energy_kwh in (summary.get(_BY_KIND) or {}).items() if energy_kwh]
 
 
 def measured(summaries: Sequence[Summary]) -> list[str]:
     """The paths in `SCORES` that any of these runs has. Energy goes by kind only among several kinds."""
-    kinds = {kind for summary in summaries for kind in kinds_that_ran(summary)}
-    left_out = {f"{_BY_KIND}.{kind.label}" for kind in Kind if kind not in kinds or len(kinds) == 1}
-    return [
-        path
-        for path in SCORES
-        if path not in left_out and any(value_at(summary, path) is not None for summary in summaries)
-    ]
+    kinds = in_order(kind for summary in summaries for kind in kinds_that_ran(summary))
+    paths = list(SCORES)
+    if len(kinds) > 1:
+        after_total = paths.index("energy_kwh") + 1
+        paths[after_total:after_total] = [f"{_BY_KIND}.{kind.label}" for kind in kinds]
+    return [path for path in paths if any(value_at(summary, path) is not None for summary in summaries)]
 
 
 def has_compressors(summary: Summary) -> bool:
-    return kinds_that_ran(summary) != [Kind.WATER_HEATER]
+    kinds = kinds_that_ran(summary)
+    return not kinds or any(kind.has_compressor for kind in kinds)
 
 
 def mean_run_text(summary: Summary) -> str:
@@ -162,8 +170,8 @@ def _tracking_tiles(whole_run: Summary) -> list[Tile]:
 
 def has_least_runs(summary: Summary) -> bool:
     """The paper's loads have none unless a scenario gives them one, so they count only once it is broken."""
-    houses = {Kind.AIR_CONDITIONER, Kind.HEAT_PUMP}.intersection(kinds_that_ran(summary))
-    return bool(houses or summary.get("min_on_violations"))
+    by_default = any(kind.has_compressor and kind.min_on_s for kind in kinds_that_ran(summary))
+    return bool(by_default or summary.get("min_on_violations"))
 
 
 def _violations_tile(summary: Summary) -> Tile:

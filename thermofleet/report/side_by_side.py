@@ -97,7 +97,7 @@ def _score_rows(summaries: Sequence[scores.Summary]) -> Iterator[tuple[str, ...]
         for key, (label, form) in EVENT_SCORES.items():
             yield label, *("n/a" if one.get(key) is None else form.format(one[key]) for one in weakest_events)
     for path in scores.measured(summaries):
-        yield scores.SCORES[path][0], *(scores.shown(summary, path) for summary in summaries)
+        yield scores.wording(path)[0], *(scores.shown(summary, path) for summary in summaries)
     for direction in ("commands", "reports"):
         yield f"{direction.capitalize()} delivered", *(scores.delivered(one, direction) for one in summaries)
 

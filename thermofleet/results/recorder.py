@@ -10,7 +10,7 @@ from thermofleet.report.run_page import StoredRun, run_page
 from thermofleet.results.result import Result
 from thermofleet.runs.folder import CHECKPOINT, EXTERNAL, REPORT, ROUNDS, SCENARIO, RunFolder
 from thermofleet.runs.summary import summarise
-from thermofleet.runs.tables import HEADERS, MemoryTables, TableWriter
+from thermofleet.runs.tables import MemoryTables, TableWriter, headers_of
 from thermofleet.scenario.files import scenario_toml
 from thermofleet.scenario.model import Scenario
 
@@ -30,6 +30,7 @@ class Recorder(TableWriter):
     def begin(
         cls, plan: Plan, out: Path | None, transport: str, broker: str | None = None, kept: bool = True
     ) -> "Recorder":
+        headers_of(plan.scenario)  # It may refuse, and then no folder is left behind.
         folder = RunFolder.create(out, plan.scenario.name)
         with folder.writing("the run's inputs"):
             recorder = cls(folder, plan.keep_inputs(folder.path), transport, broker, kept)
@@ -42,7 +43,7 @@ class Recorder(TableWriter):
     def clear_tables(self) -> None:
         with self.folder.writing(EXTERNAL):
             (self.folder.path / EXTERNAL).unlink(missing_ok=True)
-        for name, header in HEADERS.items():
+        for name, header in headers_of(self._stored).items():
             self.folder.replace(name, ",".join(header) + "\n")
 
     def save_scenario(self, current: Scenario) -> None:

@@ -9,7 +9,8 @@ from fleet_core.arrays import Floats
 from thermofleet.report.notebook import notebook_html
 from thermofleet.runs.folder import LOADS, NETWORK, TRACES, RunFolder
 from thermofleet.runs.records import RoundRow
-from thermofleet.runs.tables import MemoryTables, Tables
+from thermofleet.runs.tables import MemoryTables, Tables, headers_of
+from thermofleet.scenario.model import Scenario
 from thermofleet.scores.metered import leading_scores
 
 if TYPE_CHECKING:
@@ -33,7 +34,9 @@ class Result:
         self.summary = summary
         self.folder = folder
         self._columns = columns
-        self._tables = tables or (MemoryTables() if folder is None else RunFolder(folder.absolute()))
+        self._tables = tables or (
+            MemoryTables(headers_of(Scenario())) if folder is None else RunFolder(folder.absolute())
+        )
 
     @cached_property
     def rounds(self) -> "pd.DataFrame":
@@ -63,7 +66,7 @@ class Result:
 
         # Ids such as 007 and NA stay text.
         text = io.BytesIO(self._tables.read_bytes(name))
-        return pd.read_csv(text, dtype={"load": str}, keep_default_na=False)
+        return pd.read_csv(text, dtype={"load": str}, keep_default_na=False, na_values={"room_c": [""]})
 
     def __repr__(self) -> str:
         scores = leading_scores(self.summary)

@@ -9,7 +9,6 @@ from typing import Self
 import numpy as np
 
 from fleet_core.draws import keys_of
-from fleet_core.loads.kinds import Kind
 from load_agent.loads import LoadGroup
 from load_agent.population import FleetTable, kinds_of, stocks_of
 from thermofleet.inputs.plan import Plan
@@ -29,7 +28,11 @@ class NaturalDraw:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._kinds = kinds_of(plan.scenario.fleet, np.arange(plan.scenario.fleet.agents), plan.fleet_table)
-        self.loads = int(np.count_nonzero(self._kinds))
+        # An exact `info` gives the natural draw by itself.
+        self._codes = [
+            code for code, kind in enumerate(plan.scenario.fleet.kinds()) if not kind.has_exact_model
+        ]
+        self.loads = int(np.isin(self._kinds, self._codes).sum())
         self._groups: list[tuple[LoadGroup, float]] = []
         self._block_kw: list[float] = []
 
@@ -72,8 +75,8 @@ class NaturalDraw:
     def _build(self) -> list[tuple[LoadGroup, float]]:
         fleet, seed = self._plan.scenario.fleet, self._plan.scenario.run.seed
         table, groups = self._plan.fleet_table or FleetTable(), []
-        for kind in (kind for kind in Kind if kind != Kind.PAPER):
-            numbers = np.flatnonzero(self._kinds == kind)
+        for code in self._codes:
+            numbers = np.flatnonzero(self._kinds == code)
             count = min(len(numbers), MOST_LOADS_A_KIND)
             sample = numbers[np.arange(count) * len(numbers) // max(count, 1)]
             for stock in stocks_of(fleet, seed, sample, keys_of(table.ids_of(sample.tolist())), table):

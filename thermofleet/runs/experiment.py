@@ -16,7 +16,6 @@ from aggregator.pending_round import PendingRound
 from aggregator.run import Run
 from aggregator.setpoints import Request, SetpointSource
 from fleet_core.arrays import Ints
-from fleet_core.loads.kinds import Kind
 from fleet_core.loads.parameters import Parameters
 from fleet_wire.faults.model import Fault
 from fleet_wire.protocol.packing import info_columns
@@ -100,7 +99,7 @@ class Experiment(Run):
         super().__init__(engine, self._planned, run.rounds)
         self.dispatcher.events = plan.scenario.signal.events
         self._counterfactual = Counterfactual(plan)
-        self.ledger = Ledger(lockout_s, run.round_s)
+        self.ledger = Ledger(lockout_s, run.round_s, plan.scenario.fleet.kind_labels())
         self._natural_draw = NaturalDraw(plan)
         self._baseline_parts = (0, Parameters.from_rows([]), 0.0)
         self.traced = traced_numbers(plan.scenario)
@@ -123,8 +122,8 @@ class Experiment(Run):
         self.ledger.admit(len(self.first_info), numbers, known_off)
         super().admit(roster, parameters, numbers)
         traced = np.isin(numbers, self.traced)
-        rows = zip(roster.ids[traced], *info_columns(parameters.take(traced)).values(), strict=True)
-        self.recorder.save_loads(list(rows))
+        columns = info_columns(parameters.take(traced), self.scenario.fleet.kind_labels())
+        self.recorder.save_loads({"load": roster.ids[traced].tolist(), **columns})
 
     def natural_draw_kw(self, round_number: int, ambient_c: float) -> float:
         """Emulated houses and tanks count by their true models, and all other loads by their `info`."""
@@ -132,7 +131,7 @@ class Experiment(Run):
             return super().natural_draw_kw(round_number, ambient_c)
         loads, positions = self.first_info, self.ledger.position_of
         if self._baseline_parts[0] != len(loads):
-            modelled = np.isin(np.arange(len(loads)), positions) & (loads.kind != Kind.PAPER)
+            modelled = np.isin(np.arange(len(loads)), positions) & ~loads.has_exact_model()
             self._baseline_parts = (
                 len(loads),
                 loads.take(~modelled),

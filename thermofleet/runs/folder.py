@@ -129,6 +129,10 @@ class RunFolder:
                 values = np.loadtxt(io.BytesIO(body), delimiter=",", ndmin=2)
             return dict(zip(columns, values.T, strict=True))
 
+    def header(self, name: str) -> list[str]:
+        with self._reading(name), (self.path / name).open(encoding="utf-8-sig") as table:
+            return table.readline().strip().split(",")
+
     def read_bytes(self, name: str) -> bytes:
         with self._reading(name):
             return (self.path / name).read_bytes()

@@ -1,5 +1,7 @@
 """The truth about each round, gathered from the meters and kept apart from the aggregator's estimate."""
 
+from collections.abc import Sequence
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
@@ -7,13 +9,15 @@ from numpy.typing import NDArray
 
 from aggregator.pending_round import PendingRound, metered_kw
 from fleet_core.arrays import Ints, padded
+from fleet_core.loads.kind import power_column
+from fleet_core.loads.kinds import KIND_LABELS
 from fleet_core.loads.parameters import Parameters
 from fleet_core.loads.states import State
 from fleet_core.stateful import Stateful
 from fleet_wire.rig.metering import NW_PER_KW
 from thermofleet.runs.records import MOST_EXTERNAL_RECORDED, ExternalRow, RoundRecord, RoundRow
 from thermofleet.scores.audit import Audit
-from thermofleet.scores.usage import KIND_COLUMNS, RUN_LENGTH_EDGES_S, RUN_LENGTHS
+from thermofleet.scores.usage import RUN_LENGTH_EDGES_S, RUN_LENGTHS
 
 _DECIMALS = 6
 _STATE_NAMES = [state.name.lower() for state in State]
@@ -27,8 +31,8 @@ class Ledger(Stateful):
 
     SAVED = ("audit", "position_of", "external_positions")
 
-    def __init__(self, lockout_s: float, round_s: float) -> None:
-        self._round_s = round_s
+    def __init__(self, lockout_s: float, round_s: float, kind_labels: Sequence[str] = KIND_LABELS) -> None:
+        self._round_s, self._kind_columns = round_s, [power_column(label) for label in kind_labels]
         self.audit = Audit(lockout_s, round_s)
         self.position_of: Ints = np.zeros(0, dtype=np.int64)
         """Each emulated load's place in the roster, by its number. -1 until it is admitted."""
@@ -65,8 +69,10 @@ class Ledger(Stateful):
         counts = dict(zip(_STATE_NAMES, np.bincount(state, minlength=len(State)).tolist(), strict=True))
         metered_micro = max(loads - counts["unmetered"], 1) * 1e6
         by_kind_kw: dict[str, Any] = {
-            column: _tidy(pending.power_nw[kind] / NW_PER_KW) for kind, column in KIND_COLUMNS.items()
+            column: _tidy(power_nw / NW_PER_KW)
+            for column, power_nw in zip(self._kind_columns, chain(pending.power_nw, repeat(0)), strict=False)
         }
+        own_kinds_kw = {column: by_kind_kw.pop(column) for column in self._kind_columns[len(KIND_LABELS) :]}
         row = RoundRow(
             round=now.round,
             time_s=_tidy((now.round - 1) * self._round_s),
@@ -103,7 +109,7 @@ class Ledger(Stateful):
             **dict(zip(_RUN_COLUMNS, counts_by_length, strict=True)),
             **by_kind_kw,
         )
-        return RoundRecord(row, pending.traffic, state, pending.on)
+        return RoundRecord(row, pending.traffic, state, pending.on, own_kinds_kw=own_kinds_kw)
 
     def external_rows(self, pending: PendingRound, ids: NDArray[np.object_]) -> list[ExternalRow]:
         if not len(self.external_positions):

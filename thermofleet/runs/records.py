@@ -1,13 +1,16 @@
 """What is recorded of each round. The fields are the columns of rounds.csv and network.csv."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
 from aggregator.pending_round import Traffic
 from fleet_core.arrays import Codes
+from fleet_core.errors import BadInputError
+from fleet_core.loads.kind import power_column
+from fleet_core.loads.kinds import BUILT_IN
 from fleet_core.loads.parameters import Parameters
 from fleet_wire.protocol.tally import Tally
 
@@ -89,6 +92,23 @@ class RoundRecord:
     state: Codes
     on: NDArray[Any]
     external: Sequence[ExternalRow] = ()
+    own_kinds_kw: Mapping[str, float] = field(default_factory=dict)
+    """The power of each kind that is not built in, by its column."""
+
+    def cells(self) -> dict[str, float]:
+        """Its row of rounds.csv."""
+        return self.row._asdict() | dict(self.own_kinds_kw)
+
+
+def round_columns(kind_labels: Sequence[str]) -> tuple[str, ...]:
+    """The built-in kinds keep the places that releases gave them. The columns of all others come last."""
+    own = {power_column(label): label for label in kind_labels if label not in BUILT_IN}
+    if taken := [column for column in own if column in RoundRow._fields]:
+        raise BadInputError(
+            f"the kind {own[taken[0]]} would have the column {taken[0]}, which rounds.csv has already: "
+            "rename its class"
+        )
+    return (*RoundRow._fields, *own)
 
 
 LATER_COLUMNS = RoundRow._fields[RoundRow._fields.index("min_on") :]
@@ -101,4 +121,4 @@ NETWORK_COLUMNS = (
     *(f"{direction}_{fate.name}" for direction in ("commands", "reports") for fate in fields(Tally)),
 )
 TRACE_COLUMNS = ("round", "load", "temp_c", "on", "state")
-LOAD_COLUMNS = ("load", *(field.name for field in fields(Parameters)))
+LOAD_COLUMNS = ("load", *(column.name for column in fields(Parameters)))

@@ -36,7 +36,7 @@ def summarise(
         "seed": scenario.run.seed,
         **tracking_scores(rounds, scenario.run.round_s),
         "lockout_violations": int(rounds["lockout_violations"].sum()),
-        **usage_scores(rounds, scenario.run.round_s),
+        **usage_scores(rounds, scenario.run.round_s, scenario.fleet.kind_labels()),
         "unmetered_load_rounds": int(rounds["unmetered"].sum()),
         "messages": {way: message_account(network, way) for way in ("commands", "reports")},
         "round_ms": _spread(network["round_ms"]),

@@ -1,7 +1,7 @@
 """A run's four tables, written round by round to its folder or to memory."""
 
 from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Self
 
@@ -10,31 +10,35 @@ import numpy as np
 from aggregator.live.source import Change
 from fleet_core.arrays import Floats
 from thermofleet.inputs.recording import REQUESTS, request_row
-from thermofleet.runs.folder import EXTERNAL, LOADS, NETWORK, ROUNDS, TRACES, RunFolder, csv_bytes
+from thermofleet.runs.folder import EXTERNAL, LOADS, NETWORK, ROUNDS, TABLES, TRACES, RunFolder, csv_bytes
 from thermofleet.runs.records import (
     LOAD_COLUMNS,
     NETWORK_COLUMNS,
     TRACE_COLUMNS,
     ExternalRow,
     RoundRecord,
-    RoundRow,
+    round_columns,
 )
 from thermofleet.scenario.model import Scenario
 
-HEADERS = {ROUNDS: RoundRow._fields, NETWORK: NETWORK_COLUMNS, TRACES: TRACE_COLUMNS, LOADS: LOAD_COLUMNS}
+
+def headers_of(scenario: Scenario) -> dict[str, Sequence[str]]:
+    rounds = round_columns(scenario.fleet.kind_labels())
+    return {ROUNDS: rounds, NETWORK: NETWORK_COLUMNS, TRACES: TRACE_COLUMNS, LOADS: LOAD_COLUMNS}
 
 
 class MemoryTables:
     """The tables of a run that keeps no files. They read back as those of a `RunFolder` do."""
 
-    def __init__(self) -> None:
+    def __init__(self, headers: Mapping[str, Sequence[str]]) -> None:
+        self._headers = headers
         self._numbers = {name: array("d") for name in (ROUNDS, NETWORK)}
         # As CSV, which is smaller than Python's objects, and seldom read.
-        self._texts = {name: [csv_bytes([HEADERS[name]])] for name in (TRACES, LOADS)}
+        self._texts = {name: [csv_bytes([headers[name]])] for name in (TRACES, LOADS)}
 
     @classmethod
     def copy_of(cls, source: "Tables") -> Self:
-        tables = cls()
+        tables = cls({name: source.header(name) for name in TABLES})
         if isinstance(source, MemoryTables):
             tables._numbers = {name: cells[:] for name, cells in source._numbers.items()}
             tables._texts = {name: pieces[:] for name, pieces in source._texts.items()}
@@ -44,6 +48,9 @@ class MemoryTables:
             tables._texts = {name: [source.read_bytes(name)] for name in tables._texts}
         return tables
 
+    def header(self, name: str) -> Sequence[str]:
+        return self._headers[name]
+
     def append(self, name: str, rows: Iterable[Sequence[object]]) -> None:
         if name in self._texts:
             self._texts[name].append(csv_bytes(rows))
@@ -52,8 +59,8 @@ class MemoryTables:
                 self._numbers[name].extend(row)  # type: ignore[arg-type]
 
     def read_numbers(self, name: str) -> dict[str, Floats]:
-        cells = np.array(self._numbers[name]).reshape(-1, len(HEADERS[name]))
-        return dict(zip(HEADERS[name], cells.T, strict=True))
+        cells = np.array(self._numbers[name]).reshape(-1, len(self.header(name)))
+        return dict(zip(self.header(name), cells.T, strict=True))
 
     def read_bytes(self, name: str) -> bytes:
         return b"".join(self._texts[name])
@@ -65,18 +72,19 @@ Tables = RunFolder | MemoryTables
 class TableWriter:
     """Puts each round of a run into its tables."""
 
-    last_row: RoundRow
+    last_row: dict[str, float]
 
     def __init__(self, tables: Tables) -> None:
         self.tables = tables
-        self._widths: dict[str, int] = {}
+        self._headers: dict[str, Sequence[str]] = {}
 
     @property
     def path(self) -> Path | None:
         return self.tables.path if isinstance(self.tables, RunFolder) else None
 
-    def save_loads(self, rows: Sequence[Sequence[object]]) -> None:
-        self._append(LOADS, rows)
+    def save_loads(self, columns: Mapping[str, Sequence[object]]) -> None:
+        rows = zip(*(columns[name] for name in self._header(LOADS)), strict=True)
+        self.tables.append(LOADS, map(_as_cells, rows))
 
     def save_round(self, record: RoundRecord, traces: Sequence[Sequence[object]]) -> None:
         if record.external:
@@ -85,30 +93,30 @@ class TableWriter:
             self.tables.append(TRACES, traces)
         self.tables.append(NETWORK, [record.traffic.row(record.row.round)])
         # Last, so that a round which is in rounds.csv is in every table.
-        self._append(ROUNDS, [record.row])
-        self.last_row = record.row
+        self.last_row = record.cells()
+        self.tables.append(ROUNDS, [[self.last_row[name] for name in self._header(ROUNDS)]])
 
     def save_request(self, change: Change) -> None:
         if isinstance(self.tables, RunFolder):
             self.tables.append(REQUESTS, [request_row(change)])
 
-    def _append(self, name: str, rows: Sequence[Sequence[object]]) -> None:
+    def _header(self, name: str) -> Sequence[str]:
         """A run that an earlier release began goes on with the columns that it has."""
-        if name not in self._widths:
-            is_stored = isinstance(self.tables, RunFolder)
-            header = (
-                self.tables.read_bytes(name).partition(b"\n")[0] if is_stored else csv_bytes([HEADERS[name]])
-            )
-            self._widths[name] = header.count(b",") + 1
-        self.tables.append(name, [row[: self._widths[name]] for row in rows])
+        if name not in self._headers:
+            self._headers[name] = self.tables.header(name)
+        return self._headers[name]
 
     def _save_external(self, rows: Sequence[ExternalRow]) -> None:
         if not isinstance(self.tables, RunFolder):
             return
         path = self.tables.path / EXTERNAL
         header = [] if path.exists() and path.stat().st_size else [ExternalRow._fields]
-        cells = [["" if cell is None else cell for cell in row] for row in rows]
-        self.tables.append(EXTERNAL, [*header, *cells])
+        self.tables.append(EXTERNAL, [*header, *map(_as_cells, rows)])
 
     def save_scenario(self, current: Scenario) -> None:
         """Called when the scenario changes during the run. Only a run with a folder stores it."""
+
+
+def _as_cells(row: Sequence[object]) -> list[object]:
+    """None becomes an empty cell, and a flag 0 or 1."""
+    return ["" if cell is None else int(cell) if isinstance(cell, bool) else cell for cell in row]

@@ -107,8 +107,9 @@ def _lower_keywords(tree: Tree) -> None:
     faults = tree.get("faults")
     for section in (tree.get("fleet"), *(faults if isinstance(faults, list) else ())):
         for key in _KEYWORD_KEYS:
-            if isinstance(section, dict) and isinstance(section.get(key), str):
-                section[key] = section[key].lower()
+            if isinstance(section, dict) and isinstance(word := section.get(key), str):
+                # The name of a user's class keeps its case.
+                section[key] = word if ":" in word else word.lower()
 
 
 def _anchor_files(tree: Tree, folder: Path) -> None:

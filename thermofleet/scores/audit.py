@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fleet_core.arrays import Bools, Floats, Ints, padded
-from fleet_core.loads.kinds import Kind
+from fleet_core.loads.kinds import by_kind
 from fleet_core.loads.parameters import Parameters
 from fleet_core.stateful import Stateful
 from fleet_wire.rig.metering import Switches
@@ -95,11 +95,12 @@ class Audit(Stateful):
         starts = self._seen_off[loads]
         rested_s = (times - self._last_on_round[loads]) * self._round_s
         ran_s = (times - self._started_round[loads]) * self._round_s
-        # The paper's lockout runs from the end of the first round off. An external device of another
-        # kind keeps its own clock, and its reports show a switch up to a round late.
-        is_paper, lockout_s = info.kind[loads] == int(Kind.PAPER), info.lockout_s[loads]
-        unsure_s = (self._is_external[loads] & ~is_paper) * self._round_s + _SLACK_S
-        least_rest_s = np.where(np.isnan(lockout_s), self._lockout_s, lockout_s) + is_paper * self._round_s
+        # The lockout of a load that switches by round runs from the end of its first round off. Any other
+        # external device keeps its own clock, and its reports show a switch up to a round late.
+        by_round = by_kind(info.kind[loads], lambda kind: kind.switches_by_round)
+        lockout_s = info.lockout_s[loads]
+        unsure_s = (self._is_external[loads] & ~by_round) * self._round_s + _SLACK_S
+        least_rest_s = np.where(np.isnan(lockout_s), self._lockout_s, lockout_s) + by_round * self._round_s
         ended = ~starts & ~np.isnan(ran_s)
         found.starts += int(np.count_nonzero(starts))
         found.lockout_violations += int(np.count_nonzero(starts & (rested_s < least_rest_s - unsure_s)))

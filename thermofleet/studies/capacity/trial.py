@@ -1,6 +1,6 @@
 """One run at one bid: its scores, and where its error came from."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -72,18 +72,19 @@ def try_bid(plan: Plan, requirements: Requirements, run: Run, label: str) -> Tri
     scores |= {key: summary[key] for key in ("starts_per_load_hour", "discomfort_c_h", "rmse_kw")}
     scores["baseline_kw"] = float(rounds["baseline_kw"][asked].mean())
     scores["least_baseline_kw"] = float(rounds["baseline_kw"][asked].min())
+    heater_columns = [kind.power_column for kind in plan.scenario.fleet.kinds() if kind.heats]
     rows = peak_rows([rounds["power_kw"]], _POINTS_KEPT)
     return Trial(
         run,
         scores,
         requirements.margins({**scores, "bid_kw": run.bid_kw}),
-        error_shares({name: column[asked] for name, column in rounds.items()}),
+        error_shares({name: column[asked] for name, column in rounds.items()}, heater_columns),
         {name: rounds[name][rows] for name in ("time_s", "setpoint_kw", "power_kw", reference)},
         simulation.view.battery.all_on_kw,
     )
 
 
-def error_shares(rounds: Mapping[str, Floats]) -> dict[str, float]:
+def error_shares(rounds: Mapping[str, Floats], heater_columns: Sequence[str] = ()) -> dict[str, float]:
     """Split the tracking error among `power`, `energy`, `timers`, `governor` and `control`.
 
     Error that loads free to switch could have met is the control's: the controller's and the network's.
@@ -103,7 +104,7 @@ def error_shares(rounds: Mapping[str, Floats]) -> dict[str, float]:
     beyond_kw = np.where(wants_more & is_flat_out, size_kw - free_kw, 0.0)
     held_kw = size_kw - free_kw - beyond_kw
     withheld_kw = np.minimum(np.abs(rounds["setpoint_kw"] - rounds["target_kw"]), free_kw)
-    heats = 2 * (rounds["heat_pump_kw"] + rounds["water_heater_kw"]).sum() > rounds["power_kw"].sum()
+    heats = 2 * sum(rounds[column].sum() for column in heater_columns) > rounds["power_kw"].sum()
     by_thermostat = np.where(wants_more != heats, rounds["too_cold"], rounds["too_hot"])
     by_timer = np.where(wants_more, rounds["locked_out"], rounds["min_on"])
     timers_kw = held_kw * by_timer / np.maximum(by_timer + by_thermostat, 1)

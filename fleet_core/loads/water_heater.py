@@ -12,13 +12,50 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import ValidationInfo, field_validator
 
 from fleet_core.arrays import Bools, Columns, Floats
+from fleet_core.loads.hot_water import HotWaterDraws
+from fleet_core.loads.kind import EmulatedKind, InfoColumns, Stock, first_order_info
+from fleet_core.loads.lottery import Bounds, Lottery, Range, within
 from fleet_core.loads.model import LoadModel, Weather
+from fleet_core.settings import Settings
 
 WATER_KJ_PER_L_C = 4.183
 TOP_SHARE = 1 / 3
 _CONDUCTION_KW_PER_C = 0.00015
+MAX_TANK_C = 75.0
+TANK_LIMITS = {
+    "volume_l": (45.0, 1000.0),
+    "element_kw": (0.5, 20.0),
+    "loss_w_per_c": (0.0, 20.0),
+    "desired_c": (35.0, MAX_TANK_C),
+    "deadband_c": (0.25, 15.0),
+    "draw_l_per_day": (0.0, 800.0),
+    "schedule_shift_h": (-12.0, 12.0),
+    "mains_c": (0.0, 30.0),
+    "room_c": (-10.0, 35.0),
+}
+
+
+class TankSettings(Settings):
+    """`[fleet.tank]`. Each water heater draws each value from its range."""
+
+    volume_l: Range = (136.0, 204.0)
+    element_kw: Range = (3.5, 5.5)
+    loss_w_per_c: Range = (1.06, 2.11)
+    desired_c: Range = (48.9, 54.5)
+    deadband_c: Range = (5.56, 5.56)
+    """It lies wholly below `desired_c`."""
+    draw_l_per_day: Range = (140.0, 275.0)
+    schedule_shift_h: Range = (-1.5, 2.5)
+    mains_c: Range = (15.6, 15.6)
+    room_c: Range = (20.0, 20.0)
+
+    @field_validator("*")
+    @classmethod
+    def _check(cls, bounds: Bounds, info: ValidationInfo) -> Bounds | None:
+        return within(bounds, TANK_LIMITS[str(info.field_name)])
 
 
 @dataclass
@@ -41,6 +78,9 @@ class Tanks(LoadModel):
 
     `flow_l_per_s` gives the hot water that is being drawn from each tank at a time of `Weather.clock_s`.
     """
+
+    # Hot water is drawn by the minute.
+    longest_step_s = 60.0
 
     def __init__(self, design: TankDesign, flow_l_per_s: Callable[[float], Floats]) -> None:
         self.design, self.flow_l_per_s = design, flow_l_per_s
@@ -84,3 +124,58 @@ class Tanks(LoadModel):
         low_c += self.overshoot_c * (on * ~self.on_upper)
         mixed_c = low_c + TOP_SHARE * (top_c - low_c)
         self.top_c, self.temp_c = np.maximum(top_c, mixed_c), np.minimum(low_c, mixed_c)
+
+
+class WaterHeater(EmulatedKind):
+    label = "water-heater"
+    name = "water heater"
+    other_names = ("wh", "ewh", "electricwaterheater", "hotwaterheater", "tank")
+    colour = "#CC79A7"
+    size_column, uses_clock = "volume_l", True
+    heats = True
+    room_c: float = 20.0
+    has_compressor = False
+    holder, felt_at, sensed_at = "tank", "outlet", "lower thermostat"
+    section = "tank"
+    keys = ("tank",)
+    limits = TANK_LIMITS | {
+        "rated_kw": TANK_LIMITS["element_kw"],
+        "min_c": (20.0, MAX_TANK_C),
+        "max_c": (20.0, MAX_TANK_C),
+    }
+
+    def draw(self, settings: TankSettings, lottery: Lottery) -> tuple[TankDesign, InfoColumns]:
+        """The `info` is the lower node's, with the day's mean draw counted as a loss."""
+
+        def value(name: str) -> Floats:
+            return lottery.value(name, getattr(settings, name))
+
+        desired_c, min_c, max_c = band = lottery.band(
+            settings.desired_c, settings.deadband_c, share_below=1.0
+        )
+        design = TankDesign(
+            volume_l=value("volume_l"),
+            element_kw=lottery.rounded_or("rated_kw", value("element_kw")),
+            loss_kw_per_c=value("loss_w_per_c") / 1000,
+            room_c=value("room_c"),
+            mains_c=value("mains_c"),
+            min_c=min_c,
+            max_c=max_c,
+            draw_l_per_day=value("draw_l_per_day"),
+            schedule_shift_h=value("schedule_shift_h"),
+        )
+        mean_c = (min_c + max_c) / 2
+        drawn_kw = design.draw_l_per_day / 86400 * WATER_KJ_PER_L_C * (mean_c - design.mains_c)
+        mean_kw = np.maximum(design.loss_kw_per_c * (mean_c - design.room_c) + drawn_kw, 1e-6)
+        capacitance = design.volume_l * (1 - TOP_SHARE) * WATER_KJ_PER_L_C / 3600
+        resistance = (desired_c - self.room_c) / mean_kw
+        return design, first_order_info(
+            resistance, capacitance, design.element_kw, np.ones(len(design)), band
+        )
+
+    def model(self, stock: Stock, seed: int) -> LoadModel:
+        design = stock.design
+        return Tanks(design, HotWaterDraws(seed, stock.keys, design.draw_l_per_day, design.schedule_shift_h))
+
+
+WATER_HEATER = WaterHeater()

@@ -1,0 +1,155 @@
+"""What air conditioners and heat pumps share: the settings of houses, and how a stock of them is drawn.
+
+The manual's page on loads gives the source of each figure.
+"""
+
+from abc import abstractmethod
+from dataclasses import replace
+
+import numpy as np
+from pydantic import ValidationInfo, field_validator
+
+from fleet_core.arrays import Floats
+from fleet_core.loads.house import HouseDesign
+from fleet_core.loads.kind import EmulatedKind, InfoColumns, first_order_info
+from fleet_core.loads.lottery import DECIMALS, Band, Bounds, Lottery, Range, within
+from fleet_core.loads.model import Weather
+from fleet_core.settings import Settings
+
+# By a house's rank in age: built after 1990, in the 1960s, and before 1940.
+_VINTAGE_RANKS = (0.3, 0.7, 1.0)
+_VINTAGE_ENVELOPE = (186 / 302.4, 338 / 302.4, 601 / 302.4)
+_VINTAGE_COP = (3.5, 3.1, 2.6)
+# Equipment comes in steps: half a ton of cooling, 10,000 Btu/h of strips, and 1/8 hp of fan.
+_CAPACITY_STEP_KW, _STRIP_STEP_KW, _FAN_STEP_KW = 1.7584, 2.9307, 0.10592
+
+HOUSE_LIMITS = {
+    "floor_area_m2": (20.0, 1000.0),
+    "spread": (0.0, 1.0),
+    "capacity_kw": (0.5, 100.0),
+    "cop": (1.0, 10.0),
+    "fan_kw": (0.0, 3.0),
+    "strip_kw": (0.0, 100.0),
+    "internal_gain_kw": (0.0, 20.0),
+    "desired_c": (10.0, 32.0),
+    "deadband_c": (0.1, 10.0),
+}
+
+
+class HouseSettings(Settings):
+    """`[fleet.house]`. Each house draws each value from its range. None follows from the others."""
+
+    floor_area_m2: Range = (77.0, 297.0)
+    spread: Range = (1.0, 1.0)
+    """0 builds GridLAB-D's default house at each size, and 1 a housing stock of mixed vintages."""
+    capacity_kw: Range | None = None
+    cop: Range | None = None
+    fan_kw: Range | None = None
+    strip_kw: Range | None = None
+    internal_gain_kw: Range | None = None
+    desired_c: Range | None = None
+    deadband_c: Range = (1.0, 2.0)
+
+    @field_validator("*")
+    @classmethod
+    def _check(cls, bounds: Bounds | None, info: ValidationInfo) -> Bounds | None:
+        return within(bounds, HOUSE_LIMITS[str(info.field_name)])
+
+
+class HouseKind(EmulatedKind):
+    """A kind of unit that heats or cools a whole house."""
+
+    holder, size_column, uses_sun = "room", "floor_area_m2", True
+    section = "house"
+    keys = ("house",)
+    limits = HOUSE_LIMITS | {"rated_kw": (0.2, 50.0), "min_c": (0.0, 40.0), "max_c": (0.0, 40.0)}
+    # The `info` gives the capacitance that takes part in one cycle. In the default stock, the air and the
+    # mass together have about four times that.
+    mass_factor = 4.0
+    has_strips = False
+    desired_c: Bounds
+    default_cop: float
+    info_weather: Weather
+    """The weather in which a house's `info` is right."""
+
+    @staticmethod
+    @abstractmethod
+    def curves(weather: Weather) -> tuple[float, float, float]:
+        """See `house.Curves`."""
+
+    def draw(self, settings: HouseSettings, lottery: Lottery) -> tuple[HouseDesign, InfoColumns]:
+        design = _design(settings, self, lottery)
+        band = lottery.band(settings.desired_c or self.desired_c, settings.deadband_c)
+        return design, _house_info(design, self, band)
+
+
+def _design(settings: HouseSettings, kind: HouseKind, lottery: Lottery) -> HouseDesign:
+    """GridLAB-D's rules for a house of one storey, moved toward a real stock by `spread`."""
+    area_m2, spread = (lottery.value(name, getattr(settings, name)) for name in ("floor_area_m2", "spread"))
+
+    def spread_from(default: Floats | float, in_stock: Floats | float) -> Floats:
+        return default + spread * (in_stock - default)
+
+    age = lottery.drawn("vintage", (0.0, 1.0))
+    leakiness = np.interp(age, _VINTAGE_RANKS, _VINTAGE_ENVELOPE) * lottery.drawn("envelope", (0.8, 1.2))
+    stock_cop = np.interp(age, _VINTAGE_RANKS, _VINTAGE_COP) * lottery.drawn("wear", (0.9, 1.1))
+    volume_m3, walls_m2, doors_m2 = 2.4384 * area_m2, 12.192 * np.sqrt(area_m2 / 1.5), 7.25
+    windows_m2 = spread_from(0.15, 0.07) * walls_m2
+    opaque_m2 = walls_m2 - windows_m2 - doors_m2
+    envelope_w_per_c = spread_from(1.0, leakiness) * (
+        area_m2 / 5.28
+        + area_m2 / 3.87
+        + opaque_m2 / 3.35
+        + 2.67 * windows_m2
+        + doors_m2 / 0.88
+        + 0.164 * volume_m3
+    )
+    air_kj_per_c, aperture_m2, design_gain_w = (
+        1.184 * volume_m3,
+        0.67 * 0.6 * windows_m2,
+        140 * area_m2**0.442,
+    )
+    mass_kj_per_c = spread_from(40.9, lottery.drawn("mass", (51.0, 82.0))) * area_m2 - 2 * air_kj_per_c
+    # Sized for 35 °C in full sun with a latent load of 30%, and the strips for -17.8 °C.
+    sized_kw = _in_steps(
+        1.3 * (11.1 * envelope_w_per_c + design_gain_w + 615 * aperture_m2) / 1000, _CAPACITY_STEP_KW
+    )
+    strip_kw = _in_steps(38.9 * envelope_w_per_c / 1000, _STRIP_STEP_KW)
+    capacity_kw = lottery.value_or("capacity_kw", settings.capacity_kw, sized_kw)
+    cop = lottery.value_or("cop", settings.cop, spread_from(kind.default_cop, stock_cop))
+    gain_kw = spread_from(design_gain_w, 369 + 3.13 * area_m2) / 1000
+    rated_kw = lottery.column("rated_kw")
+    fan_kw = _in_steps(0.01567 * np.where(np.isnan(rated_kw), capacity_kw, rated_kw * cop), _FAN_STEP_KW)
+    design = HouseDesign(
+        envelope_kw_per_c=envelope_w_per_c / 1000,
+        coupling_kw_per_c=8.29 * (opaque_m2 + 1.5 * walls_m2 + area_m2) / 1000,
+        air_kwh_per_c=3 * air_kj_per_c / 3600,
+        mass_kwh_per_c=mass_kj_per_c / 3600,
+        aperture_m2=aperture_m2,
+        internal_gain_kw=lottery.value_or("internal_gain_kw", settings.internal_gain_kw, gain_kw),
+        capacity_kw=capacity_kw,
+        cop=cop,
+        fan_kw=np.fmin(lottery.value_or("fan_kw", settings.fan_kw, fan_kw), rated_kw / 2),
+        strip_kw=lottery.value_or("strip_kw", settings.strip_kw, strip_kw) * kind.has_strips,
+    )
+    # A given rating is what the unit draws, so it sets the capacity.
+    _, draws_kw = design.compressor_kw(kind.info_weather, kind.curves)
+    scale = np.nan_to_num((rated_kw - design.fan_kw) / (draws_kw - design.fan_kw), nan=1.0)
+    return replace(design, capacity_kw=capacity_kw * scale)
+
+
+def _in_steps(needed_kw: Floats, step_kw: float) -> Floats:
+    return np.ceil(needed_kw / step_kw) * step_kw
+
+
+def _house_info(design: HouseDesign, kind: HouseKind, band: Band) -> InfoColumns:
+    """The first-order room with the house's duty in `info_weather`, and its cycle's length at half duty."""
+    desired_c, min_c, max_c = band
+    weather, sign = kind.info_weather, -1 if kind.heats else 1
+    heat_kw, rated_kw = design.compressor_kw(weather, kind.curves)
+    gap_c, moved_kw = weather.ambient_c - desired_c, np.maximum(-sign * heat_kw, 0.01)
+    load_kw = np.maximum(sign * (design.envelope_kw_per_c * gap_c + design.gains_kw(weather)), 0.01)
+    capacitance = design.cycling_capacitance_kwh_per_c(np.maximum(max_c - min_c, 0.01) / moved_kw)
+    info = first_order_info(sign * gap_c / load_kw, capacitance, rated_kw, moved_kw / rated_kw, band)
+    info["backup_kw"] = np.round((design.strip_kw + design.fan_kw) * (design.strip_kw > 0), DECIMALS)
+    return info
