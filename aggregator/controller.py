@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from aggregator.battery import Battery
+from aggregator.estimation.battery import Battery
 from aggregator.settings import ControllerSettings
 from fleet_core import draws
 from fleet_core.arrays import Bools, Floats, Keys

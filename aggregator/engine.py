@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from aggregator.battery import Battery
 from aggregator.controller import Controller, Decision, View
+from aggregator.estimation.battery import Battery
+from aggregator.estimation.state_estimate import StateEstimate
 from aggregator.read_only import TableWindow, read_only
 from aggregator.settings import ControllerSettings
-from aggregator.state_estimate import StateEstimate
 from fleet_core.arrays import Bools, Floats, constant
 from fleet_core.errors import RunFailedError
 from fleet_core.loads.parameters import Parameters

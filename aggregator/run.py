@@ -15,13 +15,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from aggregator.battery import BatteryEstimator
 from aggregator.controller import Decision, View
-from aggregator.dispatch import Dispatcher
+from aggregator.dispatch.dispatcher import Dispatcher
+from aggregator.dispatch.events import Phase, round_start_s
+from aggregator.dispatch.setpoints import Request, SetpointSource
 from aggregator.engine import Closing, Conditions, RoundEngine
-from aggregator.events import Phase, round_start_s
+from aggregator.estimation.battery import BatteryEstimator
 from aggregator.pending_round import PendingRound, Traffic
-from aggregator.setpoints import Request, SetpointSource
 from fleet_core.arrays import Floats, Ints
 from fleet_core.loads.parameters import Parameters
 from fleet_core.loads.states import State

@@ -17,7 +17,7 @@ from tempfile import TemporaryDirectory
 from benchmarks.checkout import CURRENT, Checkout
 from benchmarks.fleet import Measured
 from benchmarks.suite import PARTS, Figure, Suite
-from thermofleet.runs.folder import DEFAULT_PARENT, fresh_names
+from thermofleet.results.folder import DEFAULT_PARENT, fresh_names
 
 RELEASE = "74bedb1"
 _RUN_HEADS = (

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from thermofleet.experiment.planning import ControllerChoice, plan_run
 from thermofleet.mqtt.launcher import Launch, run_plan
 from thermofleet.mqtt.speed import parse_speed
 from thermofleet.results.result import Result
-from thermofleet.runs.planning import ControllerChoice, plan_run
 from thermofleet.simulation import Simulation, play_out
 
 _Path = str | os.PathLike[str]

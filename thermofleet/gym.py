@@ -18,8 +18,8 @@ from aggregator.controller import View
 from aggregator.controllers.thermostat import Thermostat
 from fleet_core.arrays import Bools, Floats
 from fleet_core.errors import BadInputError
+from thermofleet.experiment.planning import check_fault_loads, plan_run, reseeded
 from thermofleet.results.result import Result
-from thermofleet.runs.planning import check_fault_loads, plan_run, reseeded
 from thermofleet.simulation import Simulation, simulation_of
 
 ENVIRONMENT_ID = "thermofleet/Fleet-v0"

@@ -23,14 +23,14 @@ from fleet_wire.faults.names import check_load_names
 from fleet_wire.protocol.tables import Commands, Reports
 from load_agent.emulator import Emulator
 from load_agent.population import populate
+from thermofleet.experiment.experiment import Experiment
+from thermofleet.experiment.planning import ControllerChoice, plan_run, with_controller_name
+from thermofleet.experiment.recorder import Recorder
+from thermofleet.experiment.watcher import Watcher
 from thermofleet.inputs.plan import Plan
-from thermofleet.results.recorder import Recorder
 from thermofleet.results.result import Result
-from thermofleet.runs.experiment import Experiment
-from thermofleet.runs.planning import ControllerChoice, plan_run, with_controller_name
-from thermofleet.runs.summary import summarise
-from thermofleet.runs.tables import MemoryTables, TableWriter, headers_of
-from thermofleet.runs.watcher import Watcher
+from thermofleet.results.summary import summarise
+from thermofleet.results.tables import MemoryTables, TableWriter, headers_of
 
 _log = logging.getLogger(__name__)
 

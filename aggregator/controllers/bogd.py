@@ -3,7 +3,7 @@
 import numpy as np
 
 from aggregator.controller import Controller, Decision, View
-from aggregator.controllers.traits import traits_of
+from aggregator.estimation.traits import traits_of
 from aggregator.theory.loss import RoundLoss
 from aggregator.theory.optimiser import BinaryOGD
 from fleet_core.arrays import Floats

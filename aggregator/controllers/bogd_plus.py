@@ -7,13 +7,13 @@ in, as long as closes the gap, and rounds it without bias.
 import numpy as np
 
 from aggregator.controller import Controller, Decision, View
-from aggregator.controllers.duty import Duty
-from aggregator.controllers.forecast import Forecast, target_kw
-from aggregator.controllers.polling import Polling
-from aggregator.controllers.rounding import round_dependently
-from aggregator.controllers.switching import for_fewest_starts, lapsing_holds, merit_order
-from aggregator.controllers.traits import Singles, traits_of
-from aggregator.controllers.trend import SetpointTrend
+from aggregator.estimation.duty import Duty
+from aggregator.estimation.forecast import Forecast, target_kw
+from aggregator.estimation.polling import Polling
+from aggregator.estimation.setpoint_trend import SetpointTrend
+from aggregator.estimation.switching_cost import for_fewest_starts, lapsing_holds, merit_order
+from aggregator.estimation.traits import Singles, traits_of
+from aggregator.theory.rounding import round_dependently
 from fleet_core import draws
 from fleet_core.arrays import Bools, Floats, Ints
 

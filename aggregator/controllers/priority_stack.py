@@ -6,12 +6,12 @@ It takes each load's newest report for its present state, and every command for 
 import numpy as np
 
 from aggregator.controller import Controller, Decision, View
-from aggregator.controllers.duty import LONGEST_UNSPLIT_ROUND_S
-from aggregator.controllers.forecast import target_kw
-from aggregator.controllers.polling import Polling
-from aggregator.controllers.prediction import hold_rounds_left
-from aggregator.controllers.switching import HOLDING_COST, lapsing_holds, merit_order
-from aggregator.controllers.traits import single, traits_of
+from aggregator.estimation.duty import LONGEST_UNSPLIT_ROUND_S
+from aggregator.estimation.forecast import target_kw
+from aggregator.estimation.polling import Polling
+from aggregator.estimation.prediction import hold_rounds_left
+from aggregator.estimation.switching_cost import HOLDING_COST, lapsing_holds, merit_order
+from aggregator.estimation.traits import single, traits_of
 from fleet_core.arrays import Bools, Codes, Floats
 from fleet_core.loads import rules
 from fleet_core.loads.states import State

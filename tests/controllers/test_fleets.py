@@ -6,7 +6,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from aggregator.snapshot import Freezer, Thawer
+from aggregator.service.snapshot import Freezer, Thawer
 from tests.support.scripted import Scripted
 
 pytestmark = [

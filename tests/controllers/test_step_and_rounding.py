@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from aggregator.controllers.bogd_plus import relaxed_step
-from aggregator.controllers.rounding import round_dependently
+from aggregator.theory.rounding import round_dependently
 
 ENTRIES = st.lists(
     st.tuples(st.sampled_from([0.0, 1.0]) | st.floats(0, 1), st.just(5.0) | st.floats(0.1, 50)), max_size=30

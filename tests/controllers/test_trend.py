@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import thermofleet
-from aggregator.controllers.trend import SetpointTrend
+from aggregator.estimation.setpoint_trend import SetpointTrend
 
 
 def errors_kw(setpoints_kw, delay_rounds=0):

@@ -11,8 +11,8 @@ from tests.support.processes import wait_until
 from thermofleet.dashboard import live
 from thermofleet.dashboard.grid import LoadGrid
 from thermofleet.dashboard.server import Dashboard
+from thermofleet.experiment.watcher import Watcher
 from thermofleet.inputs.plan import make_plan
-from thermofleet.runs.watcher import Watcher
 from thermofleet.scenario.files import load_scenario
 from thermofleet.simulation import simulate_plan
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 import thermofleet
 from thermofleet.dashboard.live import LiveRun
 from thermofleet.dashboard.steering import MAX_SETPOINT_CHANGES, Change, RefusedError, settings_at, steered
+from thermofleet.experiment.watcher import Watcher
 from thermofleet.inputs.plan import make_plan
-from thermofleet.runs.watcher import Watcher
 from thermofleet.scenario.files import load_scenario
 from thermofleet.scenario.model import MAX_FAULTS
 from thermofleet.simulation import simulate_plan

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import thermofleet
-from aggregator import Battery, battery
-from aggregator.battery import BatteryEstimator
-from aggregator.state_estimate import StateEstimate
+from aggregator import Battery
+from aggregator.estimation import battery
+from aggregator.estimation.battery import BatteryEstimator
+from aggregator.estimation.state_estimate import StateEstimate
 from fleet_core.loads.parameters import Parameters
 from fleet_wire.protocol.tables import Reports, Roster
 from load_agent.population import populate

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from aggregator.events import PeakEvent, with_event, without_event
+from aggregator.dispatch.events import PeakEvent, with_event, without_event
 
 
 def shed(start_s=3600, end_s=7200, name="a", **keys):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from aggregator.events import PeakEvent, Phase
+from aggregator.dispatch.events import PeakEvent, Phase
 from thermofleet.report.events import event_lines, event_verdict, listed_events, peak_event_rows
 from thermofleet.scores.events import event_scores
 from thermofleet.scores.tracking import wrong_way_share

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import thermofleet
 from aggregator import Battery
-from aggregator.governor import Governor
+from aggregator.dispatch.governor import Governor
 from tests.inputs.support import public
 
 ROUND_S = 10.0

@@ -7,13 +7,13 @@ import pytest
 
 import thermofleet
 from aggregator import Battery
-from aggregator.dispatch import HANDBACK_S, LONGEST_RECOVERY_S, Dispatcher
-from aggregator.events import PeakEvent, Phase, with_event, without_event
-from aggregator.setpoints import Request
+from aggregator.dispatch.dispatcher import HANDBACK_S, LONGEST_RECOVERY_S, Dispatcher
+from aggregator.dispatch.events import PeakEvent, Phase, with_event, without_event
+from aggregator.dispatch.setpoints import Request
 from tests.process.test_checkpoint import path, resumed_rounds
 from tests.support.fake_wire import Fleet, add_device
+from thermofleet.experiment.watcher import Watcher
 from thermofleet.inputs.plan import make_plan
-from thermofleet.runs.watcher import Watcher
 from thermofleet.scenario.files import load_scenario
 from thermofleet.simulation import simulate_plan
 

@@ -13,7 +13,9 @@ ZONE_LOAD = (
 
 
 def warnings(caplog):
-    return [record.getMessage() for record in caplog.records if record.name == "thermofleet.inputs.reach"]
+    return [
+        record.getMessage() for record in caplog.records if record.name == "thermofleet.inputs.signal.reach"
+    ]
 
 
 @pytest.fixture

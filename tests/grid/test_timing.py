@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import thermofleet
-from aggregator.events import PeakEvent, round_start_s
+from aggregator.dispatch.events import PeakEvent, round_start_s
 from thermofleet.report.events import peak_event_rows
 from thermofleet.scenario.files import load_scenario
 from thermofleet.scenario.model import Scenario

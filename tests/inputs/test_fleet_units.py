@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from fleet_core.loads.kinds import BUILT_IN
 from tests.inputs.support import follow, plan_of, refusal_of, write
-from thermofleet.inputs.fleet_units import UNITS, has_other_unit, split_unit
-from thermofleet.inputs.fleet_values import fields_of
+from thermofleet.inputs.fleet.units import UNITS, has_other_unit, split_unit
+from thermofleet.inputs.fleet.values import fields_of
 
 HOUSES = {"fleet.kind": "air-conditioner"}
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import thermofleet
-from thermofleet.inputs.setpoint import synthetic_regd
+from thermofleet.inputs.signal.setpoint import synthetic_regd
 
 DAY_S = np.arange(43200) * 2.0
 

@@ -10,7 +10,8 @@ import pytest
 import thermofleet
 from fleet_core.errors import BadInputError
 from tests.inputs.support import follow, plan_by_flags, refusal_of, write
-from thermofleet.inputs import fleet_file, signal_file
+from thermofleet.inputs.fleet import reader as fleet_file
+from thermofleet.inputs.signal import reader as signal_file
 from thermofleet.inputs.tables import delimited, formats, table, workbook
 
 SIGNAL = "time,RegD\n0:00:00,0.25\n0:00:02,-0.5\n0:00:04,1\n0:00:06,0\n0:00:08,0.5\n"

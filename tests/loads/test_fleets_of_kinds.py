@@ -15,7 +15,7 @@ from fleet_wire.rig.messages import mismatch
 from load_agent.population import FleetTable, fingerprint, kinds_of, populate
 from load_agent.settings import FleetSettings
 from tests.support.columns import full_rows
-from thermofleet.runs import baseline
+from thermofleet.scores import natural_draw as baseline
 
 SCENARIOS = ("summer", "winter", "water-heaters", "neighbourhood")
 EVERY_FAULT = Path(__file__).parents[2] / "examples" / "every_fault.toml"

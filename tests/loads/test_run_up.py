@@ -15,9 +15,9 @@ from load_agent.population import populate
 from load_agent.run_up import run_up_weather
 from tests.inputs.support import write
 from thermofleet.inputs.plan import make_plan
-from thermofleet.runs.baseline import NaturalDraw
-from thermofleet.runs.counterfactual import Counterfactual
 from thermofleet.scenario.files import load_scenario
+from thermofleet.scores.counterfactual import Counterfactual
+from thermofleet.scores.natural_draw import NaturalDraw
 
 HOUR_S = 3600.0
 

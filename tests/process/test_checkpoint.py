@@ -9,11 +9,12 @@ import numpy as np
 import pytest
 
 import thermofleet
-from aggregator import BinaryOGD, checkpoint_format_1
-from aggregator.checkpoint import Checkpoint
+from aggregator import BinaryOGD
+from aggregator.compat import checkpoint_format_1
 from aggregator.controllers import BUILT_IN
 from aggregator.controllers.bogd import Bogd
-from aggregator.snapshot import Thawer
+from aggregator.service.checkpoint import Checkpoint
+from aggregator.service.snapshot import Thawer
 from fleet_core.stateful import Stateful
 from tests.process.test_round_loop import simulated
 from tests.stored.release import RELEASE

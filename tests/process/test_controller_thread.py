@@ -4,7 +4,7 @@ import threading
 
 import pytest
 
-from aggregator.controller_thread import run_beside_controller
+from aggregator.service.controller_thread import run_beside_controller
 
 
 def test_the_loop_runs_while_the_callers_thread_thinks():

@@ -1,7 +1,7 @@
 from functools import partial
 
-from aggregator.hosts import Hosts
-from aggregator.losses import LossCauses
+from aggregator.service.hosts import Hosts
+from aggregator.service.missing_messages import LossCauses
 from fleet_wire.rig.messages import Hello
 from load_agent.population import slice_of
 from load_agent.settings import FleetSettings

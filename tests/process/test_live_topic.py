@@ -11,13 +11,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import thermofleet
-from aggregator.checkpoint import Checkpoint
-from aggregator.live.echo import Reach, SetpointEcho
-from aggregator.live.topic import TopicSetpoints
+from aggregator.dispatch.live.echo import Reach, SetpointEcho
+from aggregator.dispatch.live.topic import TopicSetpoints
+from aggregator.service.checkpoint import Checkpoint
 from tests.process.test_round_loop import simulated
 from tests.support.fake_wire import Fleet, stop
-from thermofleet.inputs.recording import read_recording, recording_lines
-from thermofleet.runs.tables import TableWriter
+from thermofleet.inputs.signal.recording import read_recording, recording_lines
+from thermofleet.results.tables import TableWriter
 
 TOPIC = "grid/setpoint"
 LIVE = {"fleet.agents": 6, "run.rounds": 16, "signal.topic": TOPIC, "signal.max_age_s": "3min"}
@@ -162,7 +162,7 @@ def test_refusals(overrides, cause):
 
 @pytest.mark.parametrize("scenario", ["paper", "regulation"])
 def test_an_endless_run_begins_as_any_long_one(scenario, monkeypatch):
-    monkeypatch.setattr("thermofleet.inputs.setpoint._ROUNDS_PLANNED_OF_ENDLESS", 10)
+    monkeypatch.setattr("thermofleet.inputs.signal.setpoint._ROUNDS_PLANNED_OF_ENDLESS", 10)
     endless, long = (
         thermofleet.Simulation(scenario, {"fleet.agents": 5} | length)
         for length in ({"run.endless": True}, {"run.rounds": 50})

@@ -10,13 +10,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import thermofleet
-from aggregator.events import PeakEvent
-from aggregator.live.echo import Reach
-from aggregator.live.openadr import OpenAdrRequests
-from aggregator.live.openadr_events import Instruction, without_overlaps
-from aggregator.live.openadr_schedule import Schedule
-from aggregator.live.openadr_xml import read_message
-from aggregator.live.settings import OpenAdrSettings
+from aggregator.dispatch.events import PeakEvent
+from aggregator.dispatch.live.echo import Reach
+from aggregator.dispatch.live.openadr import OpenAdrRequests
+from aggregator.dispatch.live.openadr_events import Instruction, without_overlaps
+from aggregator.dispatch.live.openadr_schedule import Schedule
+from aggregator.dispatch.live.openadr_xml import read_message
+from aggregator.dispatch.live.settings import OpenAdrSettings
 from tests.support.openadr_messages import (
     LIGHTING,
     VEN,
@@ -253,7 +253,7 @@ def test_setpoints_and_increases_are_no_sheds(monkeypatch):
 
 
 def test_a_long_schedule_is_placed_as_its_turn_comes(monkeypatch):
-    monkeypatch.setattr("aggregator.live.openadr._MOST_SHEDS_AHEAD", 3)
+    monkeypatch.setattr("aggregator.dispatch.live.openadr._MOST_SHEDS_AHEAD", 3)
     told = [Instruction(f"e/{n}", 20 * n, 20 * n + 10, "delta_kw", -1, 0) for n in range(1, 1200)]
     assert follow(monkeypatch, {1: told}, 21)[0] == [(20 * n, 20 * n + 10, 1) for n in range(1, 13)]
 

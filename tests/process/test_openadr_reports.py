@@ -2,9 +2,9 @@
 
 import pytest
 
-from aggregator.live.openadr_xml import read_message
-from aggregator.live.registration import Registration
-from aggregator.live.settings import OpenAdrSettings
+from aggregator.dispatch.live.openadr_xml import read_message
+from aggregator.dispatch.live.settings import OpenAdrSettings
+from aggregator.service.ven_registration import Registration
 from tests.support import openadr_messages as xml
 
 

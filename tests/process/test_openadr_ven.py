@@ -14,8 +14,8 @@ pytest.importorskip("openleadr")
 
 from openleadr.messaging import validate_xml_schema
 
-from aggregator.live.settings import OpenAdrSettings
-from aggregator.live.ven import Ven
+from aggregator.dispatch.live.settings import OpenAdrSettings
+from aggregator.service.ven import Ven
 from tests.support import openadr_messages as xml
 
 HANG_UP, SILENCE = object(), object()
@@ -97,8 +97,8 @@ class Server:
 
 @pytest.fixture
 def server(monkeypatch):
-    monkeypatch.setattr("aggregator.live.registration._SHORTEST_POLL_S", 0.02)
-    monkeypatch.setattr("aggregator.live.ven._FIRST_RETRY_S", 0.01)
+    monkeypatch.setattr("aggregator.service.ven_registration._SHORTEST_POLL_S", 0.02)
+    monkeypatch.setattr("aggregator.service.ven._FIRST_RETRY_S", 0.01)
     return Server()
 
 
@@ -151,7 +151,7 @@ def test_a_failed_request_of_any_kind_is_repeated_under_the_same_registration(se
 
 
 def test_events_hold_and_reports_go_on_while_the_event_service_fails(server, monkeypatch, caplog):
-    monkeypatch.setattr("aggregator.live.vtn_link._TIMEOUT_S", 0.5)
+    monkeypatch.setattr("aggregator.service.vtn_link._TIMEOUT_S", 0.5)
     server.events = [xml.event(xml.level(1))]
 
     async def script():

@@ -1,6 +1,6 @@
 import pytest
 
-from aggregator.registry import NO_RIG, Announcement, Registry
+from aggregator.service.registry import NO_RIG, Announcement, Registry
 from fleet_wire.protocol.messages import HubInfo, Info
 from fleet_wire.protocol.tables import Roster
 from tests.support.fake_wire import INFO

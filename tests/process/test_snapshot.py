@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from aggregator import BinaryOGD
-from aggregator.snapshot import Freezer, Thawer
+from aggregator.service.snapshot import Freezer, Thawer
 
 plain = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text(),
@@ -49,7 +49,7 @@ def test_what_cannot_be_stored_is_named_and_keeps_its_fresh_value():
     assert (restored.step_scale, restored.lock, freezer.left_out) == (2.0, "fresh", {"BinaryOGD.lock"})
 
 
-@pytest.mark.parametrize("name", [["threading", "Thread"], ["aggregator.snapshot", "deque"]])
+@pytest.mark.parametrize("name", [["threading", "Thread"], ["aggregator.service.snapshot", "deque"]])
 def test_a_file_cannot_name_a_foreign_class(name):
     with pytest.raises(LookupError):
         Thawer(json.dumps([["object", name, {}], []]).encode() + b"\n", []).thaw()

@@ -11,8 +11,8 @@ import thermofleet
 from tests.support.browser import PHONE, chromium
 from tests.support.fleet import rows_of, summary_of
 from tests.support.processes import wait_until
+from thermofleet.experiment.recorder import Recorder
 from thermofleet.inputs.plan import make_plan
-from thermofleet.results.recorder import Recorder
 from thermofleet.scenario.files import load_scenario
 
 NAME = '<img src=x onerror="alert(1)"> R&D </script>'

@@ -4,7 +4,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from thermofleet.inputs.fleet_advice import kinds_in
+from thermofleet.inputs.fleet.advice import kinds_in
 from thermofleet.inputs.plan import make_plan
 from thermofleet.inputs.starter import TEMPLATE, fleet_text, scenario_text, write_new
 from thermofleet.scenario.explain import all_keys

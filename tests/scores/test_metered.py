@@ -9,8 +9,8 @@ from thermofleet.cli.terminal import print_scores
 from thermofleet.dashboard.live import LiveRun
 from thermofleet.dashboard.metrics import exposition
 from thermofleet.dashboard.views import Views
-from thermofleet.runs.folder import RunFolder
-from thermofleet.runs.summary import summarise
+from thermofleet.results.folder import RunFolder
+from thermofleet.results.summary import summarise
 from thermofleet.scenario.files import load_scenario
 
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import thermofleet
-from aggregator.battery import Battery
-from aggregator.events import PeakEvent
+from aggregator.dispatch.events import PeakEvent
+from aggregator.estimation.battery import Battery
 from tests.support.browser import PHONE, chromium
 from thermofleet.studies.capacity.cases import capacity_grid, parse_hours
 from thermofleet.studies.capacity.ceiling import regulation_ceiling_kw, shed_ceiling_kw

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from thermofleet import BadInputError
 from thermofleet.cli.compare import GridFlags
-from thermofleet.runs.folder import RunFolder
+from thermofleet.results.folder import RunFolder
 from thermofleet.studies.files import save_table
 from thermofleet.studies.grid import make_grid, parse_seeds, split_values
 

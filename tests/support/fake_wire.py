@@ -9,19 +9,19 @@ from contextlib import suppress
 
 from paho.mqtt.client import topic_matches_sub
 
-from aggregator.admission import Attendance
-from aggregator.controller_thread import think_in_place
 from aggregator.controllers import make_controller
-from aggregator.run_state import RunState
-from aggregator.session import open_session
+from aggregator.service.admission import Attendance
+from aggregator.service.controller_thread import think_in_place
+from aggregator.service.run_state import RunState
+from aggregator.service.session import open_session
 from fleet_wire.mqtt.access import Access, Address
 from fleet_wire.mqtt.link import Links
 from load_agent.host import HostOrders, host_agents
 from tests.support.fleet import ROOT
+from thermofleet.experiment.experiment import Experiment
 from thermofleet.inputs.plan import make_plan
 from thermofleet.mqtt.aggregating import live_topics, round_loop
-from thermofleet.runs.experiment import Experiment
-from thermofleet.runs.tables import MemoryTables, TableWriter, headers_of
+from thermofleet.results.tables import MemoryTables, TableWriter, headers_of
 from thermofleet.scenario.files import load_scenario
 
 ACCESS = Access(Address.parse("mqtt://127.0.0.1:1"))

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from aggregator.setpoints import Request
-from aggregator.state_estimate import StateEstimate
+from aggregator.dispatch.setpoints import Request
+from aggregator.estimation.state_estimate import StateEstimate
 from thermofleet import Simulation
 
 AMBIENT_C = 34.0

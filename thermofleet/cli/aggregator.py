@@ -44,7 +44,7 @@ def aggregator(
       thermofleet aggregator --resume runs/first
       thermofleet aggregator my.toml --broker mqtts://broker.example:8883 --password-file secret.txt
     """
-    from aggregator.admission import Attendance
+    from aggregator.service.admission import Attendance
     from thermofleet.cli.terminal import print_scores, progress_bar
     from thermofleet.inputs.plan import make_plan
     from thermofleet.mqtt import aggregating

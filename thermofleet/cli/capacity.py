@@ -88,7 +88,7 @@ def capacity(flags: CapacityFlags, test: RequirementFlags, jobs: Jobs = None, ou
     """
     from thermofleet.cli.study_terminal import following, print_files, print_table
     from thermofleet.cli.terminal import plain_console
-    from thermofleet.runs.folder import REPORT
+    from thermofleet.results.folder import REPORT
     from thermofleet.studies.capacity import wording
     from thermofleet.studies.capacity.cases import capacity_grid, service_of
     from thermofleet.studies.capacity.page import capacity_page

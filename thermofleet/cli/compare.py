@@ -104,7 +104,7 @@ def compare(
     """
     from thermofleet.cli.study_terminal import following, print_files, print_table
     from thermofleet.mqtt.launcher import Launch
-    from thermofleet.runs.folder import REPORT
+    from thermofleet.results.folder import REPORT
     from thermofleet.studies.comparison import run_grid
     from thermofleet.studies.comparison_page import comparison_page
     from thermofleet.studies.files import claim_folder

@@ -17,7 +17,7 @@ from fleet_core.errors import BadInputError
 
 if TYPE_CHECKING:
     from thermofleet.dashboard.server import Dashboard
-    from thermofleet.runs.watcher import Watcher
+    from thermofleet.experiment.watcher import Watcher
     from thermofleet.scenario.model import Scenario
 
 log = logging.getLogger(__name__)
@@ -113,7 +113,7 @@ class DashboardFlags:
 
 
 def _is_complete(folder: Path | None) -> bool:
-    from thermofleet.runs.folder import REPORT, RunFolder
+    from thermofleet.results.folder import REPORT, RunFolder
 
     with suppress(BadInputError):
         return (

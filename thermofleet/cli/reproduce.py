@@ -23,7 +23,7 @@ def reproduce(
       thermofleet reproduce --seeds 5 --out quick
     """
     from thermofleet.cli.study_terminal import following, print_files, print_table
-    from thermofleet.runs.folder import REPORT
+    from thermofleet.results.folder import REPORT
     from thermofleet.studies.files import claim_folder
     from thermofleet.studies.reproduction import run_reproduction
     from thermofleet.studies.reproduction_page import regret_finding, reproduction_page, verdict

@@ -8,7 +8,7 @@ from rich import box
 from rich.table import Table
 
 from thermofleet.cli.terminal import plain_console, progress_bar
-from thermofleet.runs.folder import DEFAULT_PARENT, REPORT, RunFolder
+from thermofleet.results.folder import DEFAULT_PARENT, REPORT, RunFolder
 from thermofleet.studies.files import RUNS
 
 

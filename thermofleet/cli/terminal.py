@@ -10,16 +10,16 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
-from aggregator.state_estimate import StateEstimate
+from aggregator.estimation.state_estimate import StateEstimate
 from fleet_core.errors import BadInputError
+from thermofleet.experiment.watcher import Watcher
 from thermofleet.report import scores
 from thermofleet.report.advice import advice
 from thermofleet.report.events import event_lines, scored_events
 from thermofleet.report.kinds import plural
+from thermofleet.results.folder import ROUNDS, RunFolder
+from thermofleet.results.records import RoundRecord
 from thermofleet.results.result import Result, rounds_as_arrays
-from thermofleet.runs.folder import ROUNDS, RunFolder
-from thermofleet.runs.records import RoundRecord
-from thermofleet.runs.watcher import Watcher
 from thermofleet.scenario.model import Scenario
 from thermofleet.scores.metered import leading_scores
 

@@ -51,7 +51,7 @@ def serve(
     hosts: Annotated[int | None, typer.Option(min=1)] = None,
     wait: Wait = "2min",
 ) -> None:
-    from aggregator.admission import Attendance
+    from aggregator.service.admission import Attendance
     from broker.credentials import AGGREGATOR_PASSWORD
     from thermofleet.cli.terminal import print_scores, progress_bar
     from thermofleet.compose.ownership import give_up_root, new_run_folder
@@ -102,7 +102,7 @@ def _is_on(variable: str) -> bool:
 
 
 def _interrupted_run() -> Path | None:
-    from thermofleet.runs.folder import CHECKPOINT, ROUNDS, RunFolder
+    from thermofleet.results.folder import CHECKPOINT, ROUNDS, RunFolder
 
     folder = Path(_OWN_RUN.read_text()) if _OWN_RUN.exists() else None
     began = folder is not None and (folder / CHECKPOINT).exists() and RunFolder(folder).count_rows(ROUNDS) > 0

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from fleet_core.errors import BadInputError
 from thermofleet.compose import layout
-from thermofleet.runs.folder import fresh_names
+from thermofleet.results.folder import fresh_names
 
 
 def new_run_folder(name: str) -> Path:

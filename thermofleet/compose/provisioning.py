@@ -12,7 +12,7 @@ from broker.listener import Certificate, Listener
 from fleet_core.errors import RunFailedError
 from thermofleet.compose import layout
 from thermofleet.inputs.plan import Plan
-from thermofleet.runs.folder import SCENARIO
+from thermofleet.results.folder import SCENARIO
 from thermofleet.scenario.files import scenario_toml
 
 _CERTIFICATE_DAYS = 3650

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from aggregator.state_estimate import StateEstimate
+from aggregator.estimation.state_estimate import StateEstimate
 from fleet_core.arrays import Ints
 from fleet_core.loads.kinds import KIND_LABELS, described
 from fleet_core.loads.states import State
 from fleet_core.loads.water_heater import WATER_HEATER
 from thermofleet.report.history import Deadband, LoadHistory
-from thermofleet.runs.records import RoundRecord
+from thermofleet.results.records import RoundRecord
 
 MOST_CELLS = 1024
 SILENT_CODE = len(State)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from aggregator.state_estimate import StateEstimate
+from aggregator.estimation.state_estimate import StateEstimate
 from thermofleet.dashboard.grid import LoadGrid
 from thermofleet.dashboard.steering import Change, RefusedError, steered
+from thermofleet.experiment.watcher import Watcher
 from thermofleet.report.history import LoadHistory
-from thermofleet.runs.records import ExternalRow, RoundRecord
-from thermofleet.runs.watcher import Watcher
+from thermofleet.results.records import ExternalRow, RoundRecord
 from thermofleet.scenario.model import Scenario
 
 Status = Literal["starting", "connecting", "running", "paused", "finished"]

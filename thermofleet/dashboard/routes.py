@@ -16,7 +16,7 @@ from thermofleet.dashboard.metrics import exposition
 from thermofleet.dashboard.steering import Change, RefusedError
 from thermofleet.dashboard.views import Views
 from thermofleet.report.page import ASSETS, plotly_script
-from thermofleet.runs.folder import REPORT
+from thermofleet.results.folder import REPORT
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from typing import Self
 from pydantic import BaseModel, ConfigDict, Field
 
 from fleet_wire.faults.model import Fault
-from thermofleet.inputs.setpoint import offset_kw
+from thermofleet.inputs.signal.setpoint import offset_kw
 from thermofleet.scenario.model import MAX_FAULTS, Scenario
 from thermofleet.scenario.signal import SetpointChange
 

@@ -21,8 +21,8 @@ from thermofleet.report.faults import counted, duration_text, event_rows
 from thermofleet.report.figures import plotly_ready
 from thermofleet.report.history import History
 from thermofleet.report.load_charts import SILENT, STATES, load_note
-from thermofleet.runs.folder import RunFolder
-from thermofleet.runs.records import RoundRow
+from thermofleet.results.folder import RunFolder
+from thermofleet.results.records import RoundRow
 from thermofleet.scenario.model import Scenario
 from thermofleet.scores.accounts import message_account
 from thermofleet.scores.events import event_scores

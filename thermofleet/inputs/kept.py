@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from load_agent.population import FleetTable
-from thermofleet.inputs.signal_file import SignalSeries
-from thermofleet.inputs.weather_file import WeatherSeries
+from thermofleet.inputs.signal.reader import SignalSeries
+from thermofleet.inputs.weather.reader import WeatherSeries
 
 INPUTS = "inputs"
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from aggregator.live.source import Change
+from aggregator.dispatch.live.source import Change
 from fleet_core.arrays import Floats, Ints
 from fleet_core.errors import BadInputError
 from fleet_core.loads.kind import EmulatedKind
@@ -18,15 +18,21 @@ from fleet_core.loads.weather_history import TimedWeather, WeatherHistory
 from load_agent.population import FleetTable
 from load_agent.settings import FLEET_FILE_KEYS, FleetSettings
 from thermofleet.inputs import kept
-from thermofleet.inputs.fleet_advice import check_kinds, kinds_in
-from thermofleet.inputs.fleet_file import FleetFile, check_loads, read_fleet
-from thermofleet.inputs.reach import emulated_sample, warn_of_reach
-from thermofleet.inputs.recording import HEADER, REQUESTS, read_recording, recorded_rounds, recording_lines
-from thermofleet.inputs.run_up import warn_of_a_short_run_up
-from thermofleet.inputs.setpoint import Signal, built_in_signal, planned_rows, scaled_signal
-from thermofleet.inputs.signal_file import SignalSeries, read_signal
+from thermofleet.inputs.fleet.advice import check_kinds, kinds_in
+from thermofleet.inputs.fleet.reader import FleetFile, check_loads, read_fleet
+from thermofleet.inputs.signal.reach import emulated_sample, warn_of_reach
+from thermofleet.inputs.signal.reader import SignalSeries, read_signal
+from thermofleet.inputs.signal.recording import (
+    HEADER,
+    REQUESTS,
+    read_recording,
+    recorded_rounds,
+    recording_lines,
+)
+from thermofleet.inputs.signal.setpoint import Signal, built_in_signal, planned_rows, scaled_signal
 from thermofleet.inputs.tables.stamps import spell_duration
-from thermofleet.inputs.weather_file import WeatherSeries, read_weather
+from thermofleet.inputs.weather.reader import WeatherSeries, read_weather
+from thermofleet.inputs.weather.run_up import warn_of_a_short_run_up
 from thermofleet.scenario.model import ENDLESS_ROUNDS, MAX_ROUNDS, RunSettings, Scenario
 from thermofleet.scenario.signal import SIGNAL_FILE_KEYS
 from thermofleet.scenario.timing import refuse_lost_requests

@@ -6,31 +6,31 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
-from aggregator.admission import Admission, Attendance
-from aggregator.checkpoint import Checkpoint
 from aggregator.controller import Controller
-from aggregator.controller_thread import Think, run_beside_controller
 from aggregator.controllers import make_controller
-from aggregator.hosts import Hosts
-from aggregator.live.openadr import check_openadr
-from aggregator.round_loop import RoundLoop
-from aggregator.run_state import RunState
-from aggregator.service import Service
-from aggregator.session import Session, open_session
+from aggregator.dispatch.live.openadr import check_openadr
+from aggregator.service.admission import Admission, Attendance
+from aggregator.service.checkpoint import Checkpoint
+from aggregator.service.controller_thread import Think, run_beside_controller
+from aggregator.service.hosts import Hosts
+from aggregator.service.messaging import Service
+from aggregator.service.round_loop import RoundLoop
+from aggregator.service.run_state import RunState
+from aggregator.service.session import Session, open_session
 from fleet_core.errors import BadInputError
 from fleet_wire.faults.names import check_load_names
 from fleet_wire.mqtt.access import Access
 from load_agent.population import connection_count, slice_of
+from thermofleet.experiment.experiment import Experiment
+from thermofleet.experiment.recorder import Recorder
+from thermofleet.experiment.watcher import Watcher
 from thermofleet.inputs.plan import Plan, make_plan
-from thermofleet.inputs.recording import REQUESTS
+from thermofleet.inputs.signal.recording import REQUESTS
 from thermofleet.mqtt.nodelay_hint import NodelayHint
 from thermofleet.mqtt.rig_server import RigServer
 from thermofleet.mqtt.speed import parse_speed
-from thermofleet.results.recorder import Recorder
+from thermofleet.results.folder import CHECKPOINT, EXTERNAL, ROUNDS, SCENARIO, TABLES, RunFolder
 from thermofleet.results.result import Result
-from thermofleet.runs.experiment import Experiment
-from thermofleet.runs.folder import CHECKPOINT, EXTERNAL, ROUNDS, SCENARIO, TABLES, RunFolder
-from thermofleet.runs.watcher import Watcher
 from thermofleet.scenario.files import FILE_KEYS, load_scenario
 from thermofleet.scenario.model import Scenario
 

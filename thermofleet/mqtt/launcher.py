@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from aggregator.admission import Attendance
 from aggregator.controller import Controller
-from aggregator.controller_thread import Think, run_beside_controller
-from aggregator.run_state import RunState
-from aggregator.session import Session, open_session
+from aggregator.service.admission import Attendance
+from aggregator.service.controller_thread import Think, run_beside_controller
+from aggregator.service.run_state import RunState
+from aggregator.service.session import Session, open_session
 from broker.programs import KINDS, find_program
 from broker.running import running_broker
 from fleet_core.errors import BadInputError, RunFailedError
@@ -23,6 +23,10 @@ from fleet_wire.mqtt.link import Links
 from fleet_wire.mqtt.waiting import IdleTimeout
 from load_agent.population import connection_count
 from load_agent.settings import FleetSettings
+from thermofleet.experiment.experiment import Experiment
+from thermofleet.experiment.planning import check_fault_loads
+from thermofleet.experiment.recorder import Recorder
+from thermofleet.experiment.watcher import Watcher
 from thermofleet.inputs.plan import Plan
 from thermofleet.mqtt.aggregating import (
     CLAIM_S,
@@ -35,12 +39,8 @@ from thermofleet.mqtt.aggregating import (
 )
 from thermofleet.mqtt.children import AgentProcesses
 from thermofleet.mqtt.nodelay_hint import NodelayHint
-from thermofleet.results.recorder import Recorder
+from thermofleet.results.folder import RunFolder
 from thermofleet.results.result import Result
-from thermofleet.runs.experiment import Experiment
-from thermofleet.runs.folder import RunFolder
-from thermofleet.runs.planning import check_fault_loads
-from thermofleet.runs.watcher import Watcher
 
 _log = logging.getLogger(__name__)
 

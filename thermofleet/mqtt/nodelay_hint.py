@@ -3,9 +3,9 @@
 import logging
 import statistics
 
-from aggregator.state_estimate import StateEstimate
-from thermofleet.runs.records import RoundRecord
-from thermofleet.runs.watcher import Watcher
+from aggregator.estimation.state_estimate import StateEstimate
+from thermofleet.experiment.watcher import Watcher
+from thermofleet.results.records import RoundRecord
 
 _log = logging.getLogger(__name__)
 

@@ -5,13 +5,13 @@ import math
 
 import numpy as np
 
-from aggregator.admission import Admission
-from aggregator.hosts import Host
-from aggregator.meter import Rig
 from aggregator.pending_round import PendingRound
-from aggregator.run_state import RunState
-from aggregator.service import Service
-from aggregator.session import Session
+from aggregator.service.admission import Admission
+from aggregator.service.hosts import Host
+from aggregator.service.messaging import Service
+from aggregator.service.meter import Rig
+from aggregator.service.run_state import RunState
+from aggregator.service.session import Session
 from fleet_core.errors import RunFailedError
 from fleet_core.loads.states import State
 from fleet_wire.faults.channel import Transmission
@@ -34,7 +34,7 @@ from fleet_wire.rig.messages import (
 )
 from fleet_wire.rig.metering import unpack_states
 from load_agent.population import fingerprint
-from thermofleet.runs.experiment import Experiment
+from thermofleet.experiment.experiment import Experiment
 
 _WEATHER_KNOTS = 1000
 # In an endless run, hosts know the weather this far ahead, and never less than half as far.

@@ -7,7 +7,7 @@ that the remedy helps.
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from aggregator.events import Phase
+from aggregator.dispatch.events import Phase
 from fleet_core.arrays import Floats
 from fleet_core.loads.paper import PAPER
 from thermofleet.report.events import KEPT_PROMISE_SHARE, scored_events

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from aggregator.dispatch import LONGEST_RECOVERY_S
-from aggregator.events import Phase
+from aggregator.dispatch.dispatcher import LONGEST_RECOVERY_S
+from aggregator.dispatch.events import Phase
 from fleet_core.arrays import Floats
 from thermofleet.report import figures as kit
 from thermofleet.report.faults import counted, duration_text

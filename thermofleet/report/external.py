@@ -12,8 +12,8 @@ from thermofleet.report import figures as kit
 from thermofleet.report.faults import counted
 from thermofleet.report.figures import Figure
 from thermofleet.report.page import Page
-from thermofleet.runs.folder import EXTERNAL, RunFolder
-from thermofleet.runs.records import MOST_EXTERNAL_RECORDED, ExternalRow
+from thermofleet.results.folder import EXTERNAL, RunFolder
+from thermofleet.results.records import MOST_EXTERNAL_RECORDED, ExternalRow
 
 _SUMMARY_HEADER = (
     "Device",

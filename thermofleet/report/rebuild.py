@@ -9,8 +9,8 @@ from fleet_core.errors import BadInputError
 from thermofleet.report.page import MARK
 from thermofleet.report.run_page import StoredRun, run_page
 from thermofleet.report.side_by_side import MOST_RUNS, side_by_side_page
-from thermofleet.runs.folder import DEFAULT_PARENT, REPORT, ROUNDS, SCENARIO, RunFolder, fresh_names
-from thermofleet.runs.summary import summarise
+from thermofleet.results.folder import DEFAULT_PARENT, REPORT, ROUNDS, SCENARIO, RunFolder, fresh_names
+from thermofleet.results.summary import summarise
 from thermofleet.scenario.files import load_scenario
 
 log = logging.getLogger(__name__)

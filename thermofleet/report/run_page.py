@@ -15,7 +15,7 @@ from thermofleet.report.history import History
 from thermofleet.report.load_charts import load_note
 from thermofleet.report.page import Page
 from thermofleet.report.timeline import Chart
-from thermofleet.runs.folder import SCENARIO, SUMMARY, RunFolder
+from thermofleet.results.folder import SCENARIO, SUMMARY, RunFolder
 from thermofleet.scenario.files import most_scenario_bytes
 from thermofleet.scenario.model import Scenario
 from thermofleet.text import read_text

@@ -1,1 +1,1 @@
-"""What a run leaves its user: the files of its folder, and the `Result` that Python gets."""
+"""What a run leaves its user: its folder, tables and summary, and the `Result` that Python gets."""

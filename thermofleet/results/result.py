@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from fleet_core.arrays import Floats
 from thermofleet.report.notebook import notebook_html
-from thermofleet.runs.folder import LOADS, NETWORK, TRACES, RunFolder
-from thermofleet.runs.records import RoundRow
-from thermofleet.runs.tables import MemoryTables, Tables, headers_of
+from thermofleet.results.folder import LOADS, NETWORK, TRACES, RunFolder
+from thermofleet.results.records import RoundRow
+from thermofleet.results.tables import MemoryTables, Tables, headers_of
 from thermofleet.scenario.model import Scenario
 from thermofleet.scores.metered import leading_scores
 

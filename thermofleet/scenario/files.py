@@ -8,7 +8,7 @@ from pathlib import Path
 import tomli_w
 from pydantic import ValidationError
 
-from aggregator.live.settings import OPENADR_FILE_KEYS
+from aggregator.dispatch.live.settings import OPENADR_FILE_KEYS
 from fleet_core.errors import BadInputError
 from thermofleet.scenario.explain import explain
 from thermofleet.scenario.model import ENDLESS_ROUNDS, Scenario

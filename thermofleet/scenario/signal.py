@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
 
-from aggregator.events import MAX_EVENTS, PeakEvent
-from aggregator.live.settings import OpenAdrSettings, Topic
+from aggregator.dispatch.events import MAX_EVENTS, PeakEvent
+from aggregator.dispatch.live.settings import OpenAdrSettings, Topic
 from fleet_core.settings import Count, Number, Seconds, Settings
 from thermofleet.scenario.file_keys import ANY_CASE, SERIES_KEYS, SeriesKeys, check_keys_have_a_file
 

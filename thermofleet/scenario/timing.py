@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from itertools import pairwise
 
-from aggregator.events import round_start_s
+from aggregator.dispatch.events import round_start_s
 from fleet_core.errors import BadInputError
 from thermofleet.scenario.model import Scenario
 

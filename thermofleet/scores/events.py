@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from aggregator.dispatch import LONGEST_RECOVERY_S
-from aggregator.events import PeakEvent, Phase
+from aggregator.dispatch.dispatcher import LONGEST_RECOVERY_S
+from aggregator.dispatch.events import PeakEvent, Phase
 from fleet_core.arrays import Bools, Floats
 
 QUARTER_HOUR_S = 900.0

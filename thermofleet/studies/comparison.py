@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from thermofleet.mqtt.launcher import Launch
 from thermofleet.report.scores import PJM_LABEL
-from thermofleet.runs.folder import RunFolder
+from thermofleet.results.folder import RunFolder
 from thermofleet.studies.files import MEANS, RUNS, Row, append_row, save_table
 from thermofleet.studies.grid import Case, Grid
 from thermofleet.studies.intervals import Estimate, estimate

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from fleet_core.errors import BadInputError
-from thermofleet.runs.folder import REPORT, ROUNDS, RunFolder
+from thermofleet.results.folder import REPORT, ROUNDS, RunFolder
 
 RUNS, MEANS, REGRET = "runs.csv", "compare.csv", "regret.csv"
 CAPACITY_TABLE, CAPACITY_JSON = "capacity.csv", "capacity.json"

@@ -13,8 +13,8 @@ from pathlib import Path
 
 from aggregator.controllers import BUILT_IN, make_controller
 from fleet_core.errors import BadInputError
+from thermofleet.experiment.planning import check_fault_loads
 from thermofleet.inputs.plan import Plan, make_plan
-from thermofleet.runs.planning import check_fault_loads
 from thermofleet.scenario.files import load_scenario
 from thermofleet.scenario.model import Scenario
 from thermofleet.scenario.overrides import parse_value

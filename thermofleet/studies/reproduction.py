@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from fleet_core.arrays import Floats
+from thermofleet.results.folder import RunFolder
 from thermofleet.results.result import rounds_as_arrays
-from thermofleet.runs.folder import RunFolder
 from thermofleet.scenario.files import load_scenario
 from thermofleet.scores.tracking import root_mean_square, tracking_scores
 from thermofleet.simulation import play_out, simulation_of

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aggregator.battery import Battery
-from aggregator.events import PeakEvent
+from aggregator.dispatch.events import PeakEvent
+from aggregator.estimation.battery import Battery
 from fleet_core.arrays import Floats
 
 _BIDS_TRIED = 400

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from aggregator.battery import Battery
+from aggregator.estimation.battery import Battery
 from load_agent.population import populate
-from thermofleet.runs.folder import RunFolder
-from thermofleet.runs.planning import reseeded
+from thermofleet.experiment.planning import reseeded
+from thermofleet.results.folder import RunFolder
 from thermofleet.studies.capacity.ceiling import regulation_ceiling_kw, shed_ceiling_kw
 from thermofleet.studies.capacity.requirements import Requirements
 from thermofleet.studies.capacity.search import LARGEST_GAP, BidSearch, Bracket, Run, confidence, seeds_needed

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from aggregator.events import Phase
+from aggregator.dispatch.events import Phase
 from fleet_core.arrays import Floats
 from fleet_core.errors import BadInputError, RunFailedError
+from thermofleet.experiment.planning import reseeded
 from thermofleet.inputs.plan import Plan
 from thermofleet.report.thinning import peak_rows
 from thermofleet.results.result import rounds_as_arrays
-from thermofleet.runs.planning import reseeded
 from thermofleet.simulation import play_out, simulation_of
 from thermofleet.studies.capacity.requirements import Requirements, Service
 from thermofleet.studies.capacity.search import Run

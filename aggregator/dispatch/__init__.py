@@ -1,0 +1,1 @@
+"""What is asked of the fleet: setpoints, peak events, the governor and live requests. No I/O."""

@@ -1,0 +1,1 @@
+"""The aggregator's process: its connections, clocks, round loop and checkpoint."""

@@ -1,0 +1,1 @@
+"""Read a user's fleet file, and check a fleet against its scenario."""

@@ -1,0 +1,58 @@
+"""summary.json, worked out from a run's tables, so that the two cannot disagree."""
+
+from typing import Any
+
+import numpy as np
+
+from fleet_core.arrays import Floats
+from thermofleet.results.folder import NETWORK, ROUNDS
+from thermofleet.results.tables import Tables
+from thermofleet.scenario.model import Scenario
+from thermofleet.scores.accounts import message_account
+from thermofleet.scores.events import event_scores
+from thermofleet.scores.metered import fully_metered_scores
+from thermofleet.scores.pjm import pjm_of_rounds
+from thermofleet.scores.tracking import tracking_scores
+from thermofleet.scores.usage import usage_scores
+
+
+def summarise(
+    tables: Tables, scenario: Scenario, transport: str, broker: str | None
+) -> tuple[dict[str, Any], dict[str, Floats]]:
+    """The summary of the rounds written so far, and the columns of rounds.csv."""
+    rounds = tables.read_numbers(ROUNDS)
+    done = len(rounds["round"])
+    network = {name: column[:done] for name, column in tables.read_numbers(NETWORK).items()}
+    summary = {
+        "format": 1,
+        "complete": done >= scenario.run.rounds,
+        "name": scenario.name,
+        "transport": transport,
+        "broker": broker,
+        "controller": scenario.controller.name,
+        "agents": int(rounds["loads"].max()) if done else scenario.fleet.agents,
+        "rounds": done,
+        "round_s": scenario.run.round_s,
+        "seed": scenario.run.seed,
+        **tracking_scores(rounds, scenario.run.round_s),
+        "lockout_violations": int(rounds["lockout_violations"].sum()),
+        **usage_scores(rounds, scenario.run.round_s, scenario.fleet.kind_labels()),
+        "unmetered_load_rounds": int(rounds["unmetered"].sum()),
+        "messages": {way: message_account(network, way) for way in ("commands", "reports")},
+        "round_ms": _spread(network["round_ms"]),
+        "decision_ms": _spread(network["decision_ms"]),
+        "missed_deadlines": int(network["missed_deadline"].sum()),
+        "pjm": pjm_of_rounds(rounds, scenario.run.round_s),
+        "fully_metered": fully_metered_scores(rounds, scenario.run.round_s),
+        "events": event_scores(rounds, scenario.signal.events, scenario.run.round_s, scenario.signal.is_live),
+    }
+    return summary, rounds
+
+
+def _spread(times_ms: Floats) -> dict[str, float | None]:
+    # Rounds that the aggregator slept through have no time.
+    timed_ms = times_ms[times_ms > 0]
+    return {
+        name: round(float(np.percentile(timed_ms, percent)), 3) if len(timed_ms) else None
+        for name, percent in (("median", 50), ("p99", 99))
+    }

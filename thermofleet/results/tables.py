@@ -1,0 +1,122 @@
+"""A run's four tables, written round by round to its folder or to memory."""
+
+from array import array
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from aggregator.dispatch.live.source import Change
+from fleet_core.arrays import Floats
+from thermofleet.inputs.signal.recording import REQUESTS, request_row
+from thermofleet.results.folder import EXTERNAL, LOADS, NETWORK, ROUNDS, TABLES, TRACES, RunFolder, csv_bytes
+from thermofleet.results.records import (
+    LOAD_COLUMNS,
+    NETWORK_COLUMNS,
+    TRACE_COLUMNS,
+    ExternalRow,
+    RoundRecord,
+    round_columns,
+)
+from thermofleet.scenario.model import Scenario
+
+
+def headers_of(scenario: Scenario) -> dict[str, Sequence[str]]:
+    rounds = round_columns(scenario.fleet.kind_labels())
+    return {ROUNDS: rounds, NETWORK: NETWORK_COLUMNS, TRACES: TRACE_COLUMNS, LOADS: LOAD_COLUMNS}
+
+
+class MemoryTables:
+    """The tables of a run that keeps no files. They read back as those of a `RunFolder` do."""
+
+    def __init__(self, headers: Mapping[str, Sequence[str]]) -> None:
+        self._headers = headers
+        self._numbers = {name: array("d") for name in (ROUNDS, NETWORK)}
+        # As CSV, which is smaller than Python's objects, and seldom read.
+        self._texts = {name: [csv_bytes([headers[name]])] for name in (TRACES, LOADS)}
+
+    @classmethod
+    def copy_of(cls, source: "Tables") -> Self:
+        tables = cls({name: source.header(name) for name in TABLES})
+        if isinstance(source, MemoryTables):
+            tables._numbers = {name: cells[:] for name, cells in source._numbers.items()}
+            tables._texts = {name: pieces[:] for name, pieces in source._texts.items()}
+        else:
+            for name, cells in tables._numbers.items():
+                cells.frombytes(np.column_stack(list(source.read_numbers(name).values())).tobytes())
+            tables._texts = {name: [source.read_bytes(name)] for name in tables._texts}
+        return tables
+
+    def header(self, name: str) -> Sequence[str]:
+        return self._headers[name]
+
+    def append(self, name: str, rows: Iterable[Sequence[object]]) -> None:
+        if name in self._texts:
+            self._texts[name].append(csv_bytes(rows))
+        else:
+            for row in rows:
+                self._numbers[name].extend(row)  # type: ignore[arg-type]
+
+    def read_numbers(self, name: str) -> dict[str, Floats]:
+        cells = np.array(self._numbers[name]).reshape(-1, len(self.header(name)))
+        return dict(zip(self.header(name), cells.T, strict=True))
+
+    def read_bytes(self, name: str) -> bytes:
+        return b"".join(self._texts[name])
+
+
+Tables = RunFolder | MemoryTables
+
+
+class TableWriter:
+    """Puts each round of a run into its tables."""
+
+    last_row: dict[str, float]
+
+    def __init__(self, tables: Tables) -> None:
+        self.tables = tables
+        self._headers: dict[str, Sequence[str]] = {}
+
+    @property
+    def path(self) -> Path | None:
+        return self.tables.path if isinstance(self.tables, RunFolder) else None
+
+    def save_loads(self, columns: Mapping[str, Sequence[object]]) -> None:
+        rows = zip(*(columns[name] for name in self._header(LOADS)), strict=True)
+        self.tables.append(LOADS, map(_as_cells, rows))
+
+    def save_round(self, record: RoundRecord, traces: Sequence[Sequence[object]]) -> None:
+        if record.external:
+            self._save_external(record.external)
+        if traces:
+            self.tables.append(TRACES, traces)
+        self.tables.append(NETWORK, [record.traffic.row(record.row.round)])
+        # Last, so that a round which is in rounds.csv is in every table.
+        self.last_row = record.cells()
+        self.tables.append(ROUNDS, [[self.last_row[name] for name in self._header(ROUNDS)]])
+
+    def save_request(self, change: Change) -> None:
+        if isinstance(self.tables, RunFolder):
+            self.tables.append(REQUESTS, [request_row(change)])
+
+    def _header(self, name: str) -> Sequence[str]:
+        """A run that an earlier release began goes on with the columns that it has."""
+        if name not in self._headers:
+            self._headers[name] = self.tables.header(name)
+        return self._headers[name]
+
+    def _save_external(self, rows: Sequence[ExternalRow]) -> None:
+        if not isinstance(self.tables, RunFolder):
+            return
+        path = self.tables.path / EXTERNAL
+        header = [] if path.exists() and path.stat().st_size else [ExternalRow._fields]
+        self.tables.append(EXTERNAL, [*header, *map(_as_cells, rows)])
+
+    def save_scenario(self, current: Scenario) -> None:
+        """Called when the scenario changes during the run. Only a run with a folder stores it."""
+
+
+def _as_cells(row: Sequence[object]) -> list[object]:
+    """None becomes an empty cell, and a flag 0 or 1."""
+    return ["" if cell is None else int(cell) if isinstance(cell, bool) else cell for cell in row]
