@@ -1,4 +1,4 @@
-"""The tables of docs/grid-services.md: what the governor changes, and what a peak event delivers.
+"""The tables of docs/guides/grid-services.md: what the governor changes, and what a peak event delivers.
 
 python -m benchmarks.grid_services --rega rega.csv --regd regd.csv
 """

@@ -2,7 +2,7 @@
 #
 # Never deploy this file as a Swarm stack, which would open its loopback ports everywhere: use stack.yaml.
 #
-# docs/compose.md explains the settings. The three services may start in any order: the aggregator reads the
+# docs/guides/compose.md explains the settings. The three services may start in any order: the aggregator reads the
 # scenario and makes the secrets, and the other two follow what it leaves in their volumes.
 
 x-locked-down: &locked-down

@@ -1,6 +1,6 @@
 # docker stack deploy -c compose/stack.yaml thermofleet
 #
-# The fleet on Docker Swarm: three broker nodes, the aggregator, and replicated agents. docs/swarm.md explains
+# The fleet on Docker Swarm: three broker nodes, the aggregator, and replicated agents. docs/guides/swarm.md explains
 # the image, the secrets and the settings. No port is published, and all traffic between tasks is TLS.
 version: "3.8"
 

@@ -1,4 +1,4 @@
-"""A device of your own, after docs/protocol.md. Needs only `pip install aiomqtt`.
+"""A device of your own, after docs/reference/protocol.md. Needs only `pip install aiomqtt`.
 
 python examples/device.py [PORT] [ID]
 

@@ -68,5 +68,5 @@ def test_a_wrong_list_is_refused(tmp_path, tree, message):
 
 
 def test_the_guide_has_every_key():
-    guide = (ROOT / "docs/bridge.md").read_text()
+    guide = (ROOT / "docs/guides/bridge.md").read_text()
     assert [key for key in Device.model_fields if f"`{key}`" not in guide] == []

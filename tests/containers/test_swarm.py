@@ -78,7 +78,7 @@ class Deployment:
 def deployment(swarm, processes, tmp_path):
     """The secrets are made as the guide says."""
     processes.run("broker", "--credentials", "secrets", "--issue-only")
-    guide = (SOURCE / "docs/swarm.md").read_text()
+    guide = (SOURCE / "docs/guides/swarm.md").read_text()
     run("sh", "-c", re.search(r"^openssl req(.*\\\n)*.*", guide, re.MULTILINE)[0], cwd=tmp_path)
     made = Deployment(swarm, tmp_path)
     yield made

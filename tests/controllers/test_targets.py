@@ -1,4 +1,4 @@
-"""Bounds on the results in docs/controllers.md, on fewer seeds and through the code that makes its table."""
+"""Bounds on the controllers' results in the manual, on fewer seeds, by the code that makes their table."""
 
 from dataclasses import replace
 from pathlib import Path

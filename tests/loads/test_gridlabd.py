@@ -1,4 +1,4 @@
-"""Our houses against GridLAB-D's, which this runs. With -s it prints the rows of docs/validation.md."""
+"""Our houses against GridLAB-D's, which this runs. With -s it prints the rows of the validation page."""
 
 import pytest
 

@@ -60,7 +60,7 @@ def test_the_starter_holds_every_key_and_each_can_be_switched_on(tmp_path):
 
 @pytest.mark.parametrize("section", ["run", "fleet", "signal", "weather", "controller"])
 def test_the_reference_lists_every_key(section):
-    page = (Path(__file__).parents[2] / "docs" / "scenario.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "reference" / "scenario.md").read_text()
     part = page.split(f"## `[{section}]`")[1].split("\n## ")[0]
     assert [key for key in all_keys(Scenario) if key[:-1] == (section,) and f"`{key[-1]}`" not in part] == []
 

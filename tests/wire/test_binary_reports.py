@@ -42,7 +42,7 @@ ODD = {
 
 
 def packed(report):
-    """As docs/protocol.md says."""
+    """As docs/reference/protocol.md says."""
     return {
         name: struct.pack(f"<{len(at)}{CODES.get(name, 'd')}", *at) if isinstance(at, list) else at
         for name, at in report.items()
