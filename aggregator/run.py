@@ -20,6 +20,7 @@ from aggregator.dispatch.dispatcher import Dispatcher
 from aggregator.dispatch.events import Phase, round_start_s
 from aggregator.dispatch.setpoints import Request, SetpointSource
 from aggregator.engine import Closing, Conditions, RoundEngine
+from aggregator.estimation.baseline import BaselineSource
 from aggregator.estimation.battery import BatteryEstimator
 from aggregator.pending_round import PendingRound, Traffic
 from fleet_core.arrays import Floats, Ints
@@ -35,10 +36,19 @@ from fleet_wire.protocol.tally import Tally
 class Run(Stateful, ABC):
     """Takes the engine through its rounds. A subclass supplies their weather, and scores them."""
 
-    SAVED: ClassVar[tuple[str, ...]] = ("engine", "setpoints", "dispatcher", "next_round", "first_info")
+    SAVED: ClassVar[tuple[str, ...]] = (
+        "engine",
+        "setpoints",
+        "baseline",
+        "dispatcher",
+        "next_round",
+        "first_info",
+    )
 
-    def __init__(self, engine: RoundEngine, setpoints: SetpointSource, rounds: int) -> None:
-        self.engine, self.setpoints, self.rounds = engine, setpoints, rounds
+    def __init__(
+        self, engine: RoundEngine, setpoints: SetpointSource, baseline: BaselineSource, rounds: int
+    ) -> None:
+        self.engine, self.setpoints, self.baseline, self.rounds = engine, setpoints, baseline, rounds
         self.dispatcher = Dispatcher(engine.round_s, engine.settings.governor)
         self._estimator = BatteryEstimator(engine.round_s)
         self.next_round = 1
@@ -58,10 +68,6 @@ class Run(Stateful, ABC):
     @abstractmethod
     def score(self, pending: PendingRound) -> None:
         """Take a round whose meter readings are all in. Rounds come in order."""
-
-    def natural_draw_kw(self, round_number: int, ambient_c: float) -> float:
-        """What the fleet would draw on its thermostats, as far as each load's `info` tells."""
-        return self.first_info.natural_kw(ambient_c)
 
     def is_paused(self) -> bool:
         """While this is true, no round opens over MQTT."""
@@ -84,7 +90,8 @@ class Run(Stateful, ABC):
         self._began_at, self._thought_s = time.perf_counter(), 0.0
         self.is_catching_up = aggregator_away
         ambient_c, faults = self.environment(number)
-        estimate, natural_draw_kw = self.engine.estimate, _once(self.natural_draw_kw, number, ambient_c)
+        estimate = self.engine.estimate
+        natural_draw_kw = _once(lambda: self.baseline.natural_kw(number, ambient_c, self.first_info))
         battery = self._estimator.estimate(estimate, estimate.written_off(number - 1), ambient_c)
         self._request, target_kw, phase = self.dispatcher.dispatch(
             round_start_s(number, self.engine.round_s),
@@ -161,13 +168,13 @@ class Run(Stateful, ABC):
         return PendingRound(self._now, self._request.baseline_kw, relaxed, traffic, state, on)
 
 
-def _once(draw_kw: Callable[[int, float], float], number: int, ambient_c: float) -> Callable[[], float]:
+def _once(draw_kw: Callable[[], float]) -> Callable[[], float]:
     """Worked out when it is first asked for. `functools.cache` takes longer to set up than a small fleet."""
     known: list[float] = []
 
     def natural_draw_kw() -> float:
         if not known:
-            known.append(draw_kw(number, ambient_c))
+            known.append(draw_kw())
         return known[0]
 
     return natural_draw_kw

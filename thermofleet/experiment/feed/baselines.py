@@ -1,0 +1,15 @@
+"""Choose the source of a run's baseline."""
+
+from aggregator.estimation.baseline import BaselineSource, InfoBaseline
+from thermofleet.experiment.feed.oracle import EmulatedLoads, OracleBaseline
+from thermofleet.inputs.plan import Plan
+
+
+def baseline_source(plan: Plan, emulated: EmulatedLoads) -> BaselineSource:
+    """The oracle for a fleet with houses or tanks, and else each load's `info`.
+
+    A number in `signal.baseline_kw` fixes only the setpoint's baseline. Peak events and the governor
+    still take the natural draw from this source.
+    """
+    oracle = OracleBaseline(plan, emulated)
+    return oracle if oracle.has_twins else InfoBaseline()

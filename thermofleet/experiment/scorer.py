@@ -1,0 +1,75 @@
+"""The scoring side of a run: it turns the meters' readings into rows, and never informs the aggregator."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from aggregator.dispatch.events import round_start_s
+from aggregator.pending_round import PendingRound
+from fleet_core.arrays import Ints
+from fleet_core.loads.parameters import Parameters
+from fleet_wire.protocol.packing import info_columns
+from fleet_wire.protocol.tables import Roster
+from thermofleet.inputs.plan import Plan
+from thermofleet.results.ledger import Ledger
+from thermofleet.results.records import RoundRecord
+from thermofleet.results.tables import TableWriter
+from thermofleet.scenario.model import Scenario
+from thermofleet.scores.counterfactual import Counterfactual
+
+_TRACE_ROWS_WANTED = 1_000_000
+
+
+def traced_numbers(scenario: Scenario) -> list[int]:
+    """The loads whose history is kept, spread evenly. By default a long run keeps fewer."""
+    count = scenario.run.traced_loads
+    if count is None:
+        count = min(max(_TRACE_ROWS_WANTED // scenario.run.rounds, 4), 64)
+    count = min(count, scenario.fleet.agents)
+    return [place * scenario.fleet.agents // count for place in range(count)]
+
+
+class Scorer:
+    """Writes each round's true result. All that it must remember across `--resume` is in its `ledger`."""
+
+    def __init__(self, plan: Plan, recorder: TableWriter) -> None:
+        fleet = plan.scenario.fleet
+        self._fleet, self._round_s, self._recorder = fleet, plan.scenario.run.round_s, recorder
+        self._counterfactual = Counterfactual(plan)
+        self.ledger = Ledger(fleet.lockout_s, self._round_s, fleet.kind_labels())
+        self.traced = traced_numbers(plan.scenario)
+
+    def admit(
+        self, roster: Roster, parameters: Parameters, numbers: Ints, first_position: int, next_round: int
+    ) -> None:
+        """The new loads take their places in the run's roster from `first_position` on."""
+        self.ledger.admit(first_position, numbers, known_off=next_round == 1 and self._fleet.start == "off")
+        traced = np.isin(numbers, self.traced)
+        columns = info_columns(parameters.take(traced), self._fleet.kind_labels())
+        self._recorder.save_loads({"load": roster.ids[traced].tolist(), **columns})
+
+    def score(
+        self, pending: PendingRound, scenario: Scenario, roster: Roster, info: Parameters
+    ) -> RoundRecord:
+        """`scenario` has the faults and events as they now stand, and `info` each load's as it joined."""
+        record = self.ledger.settle(pending, info, self._counterfactual_kw(pending, scenario, info))
+        if external := self.ledger.external_rows(pending, roster.ids):
+            record = replace(record, external=external)
+        self._recorder.save_round(record, self.ledger.trace_rows(pending, roster.ids))
+        return record
+
+    def _counterfactual_kw(self, pending: PendingRound, scenario: Scenario, info: Parameters) -> float:
+        """0 until the first event is announced. External devices have no twin, and count by their `info`."""
+        now, events, loads = pending.conditions, scenario.signal.events, len(pending.state)
+        if not events and scenario.signal.openadr is None:
+            return 0.0
+        positions, total_kw = self.ledger.position_of, 0.0
+        emulated = positions[(positions >= 0) & (positions < loads)]
+        if len(emulated):
+            # From the first round on, or a paced run would stall when the twin caught up.
+            twin_kw = self._counterfactual.power_kw(now.round, scenario.faults)
+            total_kw += twin_kw * (len(emulated) / scenario.fleet.agents)
+        if len(emulated) < loads:
+            total_kw += info.take(np.delete(np.arange(loads), emulated)).natural_kw(now.ambient_c)
+        time_s = round_start_s(now.round, self._round_s)
+        return total_kw if any(event.announced_s <= time_s for event in events) else 0.0
