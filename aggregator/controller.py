@@ -29,11 +29,12 @@ class View:
     settings: ControllerSettings
     ambient_c: float
     setpoint_kw: float | None
-    """This round's, in `learn`. In `decide` it is None, unless `signal.known` is "before" or an event is on.
+    """This round's setpoint. With `controller.governor` it is the eased target.
 
-    With `controller.governor` it is the eased target."""
+    `learn` always has it. In `decide` it is None, unless `signal.known` is "before" or an event is on.
+    """
     last_setpoint_kw: float | None
-    """That of the last round which the aggregator saw closed. None at first."""
+    """The setpoint of the last round that the aggregator closed. None at first."""
     ids: NDArray[np.object_]
     keys: Keys
     loads: Parameters
@@ -59,7 +60,7 @@ class Decision:
     on: NDArray[Any]
     """The command for each load."""
     send: Bools | None = None
-    """Which loads get theirs. None means all."""
+    """Which loads are sent their command. None means all."""
     relaxed: Floats | None = None
     """The probabilities from which `on` was drawn, if it was drawn."""
 
@@ -78,5 +79,5 @@ class Controller(ABC):
         """Close a round: `view` now holds its setpoint and the reports that arrived."""
 
     def believed_kw(self, view: View) -> float:
-        """What the fleet drew in the round just learnt, for the `believed_kw` column."""
+        """Estimate the fleet's power in the round that `learn` just closed, for the `believed_kw` column."""
         return float(view.reports.power_kw()[~view.written_off].sum())

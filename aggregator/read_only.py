@@ -1,4 +1,4 @@
-"""Read-only windows on the state estimate, which is how controllers see it."""
+"""Read-only views of the state estimate's arrays, so that a controller cannot change them."""
 
 from operator import is_
 from typing import Any, Generic, Self, TypeVar
@@ -17,7 +17,7 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
 
 
 class TableWindow(Generic[ColumnsT]):
-    """Makes a read-only twin of a table, and gives the same one for as long as its arrays are the same."""
+    """Makes a read-only view of a table, and reuses it until one of the table's arrays is replaced."""
 
     def __init__(self) -> None:
         self._window: ColumnsT | None = None
@@ -33,5 +33,5 @@ class TableWindow(Generic[ColumnsT]):
         return window
 
     def __deepcopy__(self, _: object) -> Self:
-        """A copy of a window would look onto nothing."""
+        """A copied view no longer shares memory with its array, so the copy starts empty and rebuilds it."""
         return type(self)()

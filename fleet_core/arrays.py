@@ -25,7 +25,7 @@ class Columns:
         return len(next(iter(vars(self).values())))
 
     def take(self, rows: Bools | Ints | slice) -> Self:
-        # These columns have been through `__init__` once, which costs more than taking a few rows does.
+        # Skip `__init__`: these columns have passed it already, and it costs more than taking a few rows.
         table = object.__new__(type(self))
         table.__dict__ = {name: column[rows] for name, column in vars(self).items()}
         return table
@@ -35,7 +35,7 @@ class Columns:
             column[rows] = getattr(source, name)
 
     def rows(self) -> list[tuple[Any, ...]]:
-        """Without the optional columns, so that a new one breaks no code that unpacks a row."""
+        """The rows as tuples. Optional columns are left out, so adding one breaks no unpacking."""
         names = [field.name for field in fields(self) if field.default is MISSING]
         return list(zip(*(getattr(self, name).tolist() for name in names), strict=True))
 
@@ -68,13 +68,13 @@ def constant(value: Any, length: int) -> NDArray[Any]:
 
 
 def compacted(column: NDArray[Any]) -> NDArray[Any]:
-    """The column, as a `constant` if it is one. That may be NaN."""
+    """The column as a `constant` if all its values are equal or all are NaN, and otherwise unchanged."""
     is_constant = len(column) and ((column == column[0]).all() or (column != column).all())
     return constant(column[0], len(column)) if is_constant else column
 
 
 def joined(columns: Sequence[NDArray[Any]]) -> NDArray[Any]:
-    """End to end. Equal constants make a constant."""
+    """Concatenate the columns. If all are the same `constant`, so is the result."""
     if all(column.strides == (0,) for column in columns) and len({one[:1].tobytes() for one in columns}) == 1:
         return np.broadcast_to(columns[0][:1], sum(map(len, columns)))
     return np.concatenate(columns)

@@ -13,7 +13,7 @@ from fleet_core.arrays import Floats, Keys
 # The SplitMix64 finaliser (Steele, Lea and Flood, 2014). As arrays, which numpy need not convert each time.
 _MULTIPLIERS = np.array(0xBF58476D1CE4E5B9, dtype=np.uint64), np.array(0x94D049BB133111EB, dtype=np.uint64)
 _SHIFTS = [np.array(bits, dtype=np.uint64) for bits in (30, 27, 31, 11)]
-# The steps of this many draws stay in the processor's cache.
+# Draws are made in batches of this size, so that the intermediate arrays stay in the processor's cache.
 _KEYS_A_PASS = 16_384
 
 
@@ -51,7 +51,7 @@ def _box_muller(bits: Keys) -> Floats:
 
 
 def _mixed(bits: Keys) -> Floats:
-    """Products wrap on purpose."""
+    """Hash each key, in place, to a number in [0, 1). The products overflow on purpose."""
     bits ^= bits >> _SHIFTS[0]
     bits *= _MULTIPLIERS[0]
     bits ^= bits >> _SHIFTS[1]

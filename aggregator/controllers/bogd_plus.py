@@ -1,7 +1,8 @@
 """bOGD with a switching cost, dependent rounding and a forecast of the fleet. It has no regret bound.
 
-Each round takes one proximal step on the tracking loss from the state that the fleet is expected to be
-in, as long as closes the gap, and rounds it without bias.
+Each round starts from the state that the fleet is expected to be in, and takes one proximal step on the
+tracking loss. The step size is chosen so that the expected power meets the setpoint. The result is a
+probability of switching for each load, which is rounded to commands without bias.
 """
 
 import numpy as np
@@ -17,18 +18,24 @@ from aggregator.theory.rounding import round_dependently
 from fleet_core import draws
 from fleet_core.arrays import Bools, Floats, Ints
 
-# A switching cost of 1 is split into this many levels, so that the step is found without a sort.
+# These values were chosen by hand, and have no published source. benchmarks/controllers.py scores them.
+
+# Costs are binned into this many levels per unit, so that the step size is found without sorting the loads.
+# More levels rank the loads more finely, and take longer.
 _COST_LEVELS = 200
-# How far the step must pass a load's cost before that load is sure to switch.
+# A load's chance of switching rises from 0 to 1 as the step exceeds its cost by this many levels.
+# A narrow ramp keeps to the order of cost, and a wide one picks more at random.
 _RAMP_LEVELS = 10
-# A load that is less likely than this to be free to switch is left alone.
+# A load whose chance of being free to switch is below this gets no command, as it would most likely refuse.
 _WORTH_ASKING = 0.2
-# The chance allowed for that a lossy network is whole again in this very round.
+# The assumed chance that a lossy network recovers in this round. It keeps the controller from asking for
+# many times the gap during an outage, which would lock the fleet out once the commands got through.
 _RECOVERY_CHANCE = 0.01
 # Asking for more than twice the gap would make the loop diverge if every command did arrive.
 _MOST_OVERASK = 2.0
-# Costs further than this many bands into the tolerance are not told apart, which bounds the levels.
+# Costs are clipped at this many band widths into the tolerance, which bounds the number of levels.
 _MOST_BANDS = 10.0
+# Only a guard against a mistaken option: ten times the default.
 _MOST_SLACK = 10.0
 _FLEET_KEY = draws.keys_of(["fleet"])
 
@@ -36,8 +43,9 @@ _FLEET_KEY = draws.keys_of(["fleet"])
 class BogdPlus(Controller):
     """Switches the loads that cost least to switch, as many as a forecast says will close the gap.
 
-    Unless all loads switch by round, it predicts the setpoint. `slack` says how much of the
-    precision gained by that it gives back, in order to switch less often.
+    It also predicts the next setpoint, unless every load switches only at the start of a round, as the
+    paper's do. `slack` trades the precision gained for fewer starts: a gap is left open if it is below
+    `slack` times the setpoint's mean predicted change per round.
     """
 
     def __init__(self, slack: float = 1.0) -> None:
@@ -123,7 +131,7 @@ class BogdPlus(Controller):
 
 
 def _after_commands(duty: Duty, on: Bools, send: Bools, reach: Singles) -> Duty:
-    """Allow for the commands that go out in any case, each of which can still be turned round."""
+    """The duty after the polls and renewals that are sent anyway. Each can still be reversed."""
     added = duty.more * (send & on) - duty.less * (send & ~on)
     return Duty(duty.unasked + reach * added, duty.more - added, duty.less + added)
 
@@ -131,8 +139,8 @@ def _after_commands(duty: Duty, on: Bools, send: Bools, reach: Singles) -> Duty:
 def relaxed_step(gain_kw: Floats, cost: Floats, asked_kw: float) -> Floats:
     """The chances m of switching that minimise Σ gain·(cost·m + ramp·m²/2), with Σ gain·m as asked.
 
-    They are clip((step − cost)/ramp, 0, 1). The power that they move is piecewise linear in the step,
-    which is therefore read off, not tuned. If the loads cannot give what is asked, all switch.
+    They are clip((step − cost)/ramp, 0, 1). The power that they move is piecewise linear in the step
+    size, so interpolation finds the step that moves `asked_kw`. If the loads cannot give that, all switch.
     """
     levels = np.rint(cost * _COST_LEVELS).astype(np.int64)
     count = levels.max(initial=_COST_LEVELS) + _RAMP_LEVELS
@@ -146,5 +154,8 @@ def relaxed_step(gain_kw: Floats, cost: Floats, asked_kw: float) -> Floats:
 
 
 def _overask(delivery: float) -> float:
-    """The multiple of the gap with the least expected squared error: about 1/delivery, but 1 in a cut."""
+    """How many times the gap to ask for, to make up for lost commands.
+
+    It minimises the expected squared error: about 1/delivery, but 1 when no command arrives at all.
+    """
     return min((delivery + _RECOVERY_CHANCE) / (delivery**2 + _RECOVERY_CHANCE), _MOST_OVERASK)

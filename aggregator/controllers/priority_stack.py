@@ -1,6 +1,6 @@
 """The usual baseline: switch the loads that are nearest to switching anyway, until the gap is closed.
 
-It takes each load's newest report for its present state, and every command for delivered.
+It assumes that each load is as it last reported, and that every command arrives.
 """
 
 import numpy as np
@@ -16,6 +16,8 @@ from fleet_core.arrays import Bools, Codes, Floats
 from fleet_core.loads import rules
 from fleet_core.loads.states import State
 
+# A load within this share of its band's width from an edge counts as about to reach it. Chosen by hand:
+# a larger share holds more loads that did not need it, and recognises fewer manual overrides.
 _NEAR_EDGE = 0.15
 
 
@@ -76,7 +78,7 @@ def _governing_rule(view: View, slack_c: Floats) -> Codes:
     too_cold, too_hot = reports.temp_c < min_c - (max_c - min_c), reports.temp_c > max_c + (max_c - min_c)
     manual = reports.override & np.where(loads.heats(), too_hot, too_cold)
     if not (fleet := traits_of(view)).all_exact:
-        # An override well inside the band tells as much, except in the noisy rooms of an exact model.
+        # So is one that overrides well inside its band, unless it is a noisy room like the paper's.
         manual |= reports.override & ~fleet.has_exact_model & (loads.charge(reports.temp_c) > _NEAR_EDGE)
     return rules.governing_rule(
         reports.temp_c, min_c, max_c, reports.lockout_s > 0, manual, reports.min_on_s > 0

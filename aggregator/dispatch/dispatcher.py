@@ -1,7 +1,8 @@
-"""From a round's request to the controller's target: peak events take its place, and the governor eases it.
+"""Turn each round's request into the controller's target. Peak events replace it, and the governor eases it.
 
-An event has the fleet charge ahead, shed, recover, and go back to its thermostats. Where events overlap, a
-shed comes before charging, charging before a recovery, and the largest reduction before the others.
+In an event the fleet charges ahead (pre-cools or pre-heats), sheds, recovers, and is handed back to its
+thermostats. Where events overlap, shedding takes priority over charging, charging over recovery, and the
+largest reduction over smaller ones.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,21 +14,31 @@ from aggregator.dispatch.setpoints import Request
 from aggregator.estimation.battery import Battery
 from fleet_core.stateful import Stateful
 
+# The values below are design choices, with no published source.
 LONGEST_AHEAD_S = 2 * 3600.0
-"""Charging starts no earlier than this before a shed, since more would leak away."""
+"""Charging starts no earlier than this before a shed, since energy stored earlier would leak away."""
 LONGEST_RECOVERY_S = 12 * 3600.0
+"""A recovery ends after this long even if the fleet has not regained its charge."""
 HANDBACK_S = 3600.0
-"""Steered loads stop short of their bands' edges. Once let go they all run on, so their power is capped."""
-# The share of a shed's energy that is stored ahead. The rest is made up afterwards.
+"""For this long after a recovery the fleet's power is capped, to prevent a rebound.
+
+Commands stop loads short of their bands' edges. Back on their thermostats, they all run longer at once.
+"""
+# The share of a shed's energy that is stored ahead. The recovery makes up the rest, so the extra draw and
+# the discomfort are split between before and after.
 _STORED_AHEAD_SHARE = 0.5
-# A recovery tapers over this share of the capacity, down to this share of its power.
+# A recovery's extra power is _LEAST_TAPER of its full value at the goal, plus 1 for each _TAPER_SHARE of the
+# capacity still lacking, up to the full value. The taper softens the end, and the floor ensures an end.
 _TAPER_SHARE, _LEAST_TAPER = 0.5, 0.4
-# A recovery is judged only on at least this share of the fleet that was heard during its event.
+# A recovery is not judged complete while fewer than this share of the loads heard in the event still report.
 _LEAST_HEARD_SHARE = 0.5
-# Up to this share of the fleet may fall silent or return without moving a recovery's goal.
+# A recovery's goal is rescaled only if the reporting part of the fleet changes by more than this share,
+# so that a few lost reports do not move it.
 _FEW_LOADS_SHARE = 0.2
-# Once the natural draw has moved by this share, the weather is no longer that before the event.
+# If the natural draw has changed by more than this share since the event began, the weather has changed,
+# and the earlier charge may be out of reach.
 _OTHER_WEATHER_SHARE = 0.2
+# Powers are rounded to a watt.
 _DECIMALS = 3
 
 
@@ -91,7 +102,7 @@ class Dispatcher(Stateful):
             target_kw = min(target_kw, max(all_on_kw, natural_kw))
         if phase == Phase.NONE:
             return Dispatch(request, request.setpoint_kw if request.released else target_kw)
-        # Nobody asked for the charging or the recovery, so what the fleet cannot take is no error.
+        # Nobody requested the charging or the recovery, so they are scored against the eased target.
         return Dispatch(
             Request(setpoint_kw if phase == Phase.SHED else target_kw, request.baseline_kw), target_kw, phase
         )
@@ -111,7 +122,7 @@ class Dispatcher(Stateful):
         return Phase.RECOVERY if time_s < self._recovery_ends_s else Phase.NONE, None
 
     def _handback(self, request: Request, battery: Battery, natural_kw: float) -> Dispatch:
-        """The fleet is steered only in the rounds that it opens above the recovery's power."""
+        """Steer the fleet only in rounds that it begins above the recovery's power limit."""
         cap_kw = round(natural_kw * (1.0 + self._recovery_share), _DECIMALS)
         if battery.power_kw > cap_kw * battery.heard_share:
             request = Request(cap_kw, request.baseline_kw)
@@ -120,7 +131,7 @@ class Dispatcher(Stateful):
     def _has_recovered(self, battery: Battery) -> bool:
         """Whether the charge is what it was before the event.
 
-        Thermostats hold another charge in other weather, so then the middle of the bands is enough.
+        The charge that thermostats hold depends on the weather. If that has changed, mid-band is enough.
         """
         if not self._hears_enough(battery):
             return False
@@ -129,11 +140,11 @@ class Dispatcher(Stateful):
         return battery.stored_kwh >= (min(usual_kwh, 0.0) if is_other_weather else usual_kwh)
 
     def _hears_enough(self, battery: Battery) -> bool:
-        """Loads that are written off drop out of the battery, which says nothing of their rooms."""
+        """Whether enough loads report to judge the charge. The battery leaves out those written off."""
         return battery.capacity_kwh > 0 and battery.heard_share >= _LEAST_HEARD_SHARE * self._most_heard_share
 
     def _heard_ratio(self, battery: Battery) -> float:
-        """The part of the fleet that is heard now, over that before the event."""
+        """The share of the fleet that reports now, divided by the share that did before the event."""
         return battery.heard_share / self._usual_heard_share if self._usual_heard_share else 1.0
 
     def _goal_kwh(self, battery: Battery) -> float:

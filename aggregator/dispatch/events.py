@@ -49,7 +49,7 @@ class PeakEvent(Settings):
 
     @property
     def announced_s(self) -> float:
-        # Rounded, so that a notice worked out as start_s less the time gives that time back.
+        # Rounded, so that a notice computed as start_s − now gives exactly `now` here.
         return round(self.start_s - self.notice_s, 6)
 
     @property
@@ -62,7 +62,7 @@ class PeakEvent(Settings):
 
 
 def round_start_s(round_number: int, round_s: float) -> float:
-    """The time by which a round is within an event or not. It equals the `time_s` column."""
+    """The round's start, which decides whether it falls within an event. It equals the `time_s` column."""
     return round((round_number - 1) * round_s, 6)
 
 

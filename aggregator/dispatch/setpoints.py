@@ -15,7 +15,7 @@ class Request(NamedTuple):
     released: bool = False
     """Nothing is asked: the controller rests, and the loads run on their thermostats."""
     is_live: bool = False
-    """Somebody asks for it now, so it comes before charging ahead of an event, and before a recovery."""
+    """It comes from a live source, so it takes priority over an event's charging and recovery."""
 
 
 class SetpointSource(Stateful, ABC):

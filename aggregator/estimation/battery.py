@@ -17,10 +17,11 @@ from fleet_core.loads.kinds import by_kind
 from fleet_core.loads.parameters import Parameters
 
 SAMPLED_LOADS = 20_000
-"""A larger fleet is estimated from about this many of its loads."""
-# A report's `override` is that of its round's start. After a longer round it has mostly ended.
+"""A larger fleet is estimated from about this many loads, which bounds the time that a round takes."""
+# A report's `override` describes the start of its round. In rounds longer than this, most overrides have
+# ended by the time of the report, so the flag is ignored.
 _OVERRIDE_STANDS_S = 10.0
-# The last bits of a sum depend on the order in which the loads joined, and must not reach a decision.
+# Sums are rounded, because their last bits depend on the order in which the loads joined.
 _DECIMALS = 3
 
 
@@ -44,7 +45,7 @@ class Battery:
     leak_per_h: float = 0.0
     """The share of `stored_kwh` that an hour at the natural draw loses."""
     mass_factor: float = 1.0
-    """How many times these energies the fleet holds over hours, once walls and floors follow the air."""
+    """The factor by which these energies grow over hours, as walls and floors follow the air."""
     power_kw: float = 0.0
     """The power of the loads that are running."""
     idle_kw: float = 0.0
@@ -81,7 +82,7 @@ class Battery:
 
 @dataclass(frozen=True)
 class _Cells:
-    """Each load's part of the battery, as far as its `info` settles it."""
+    """Each load's part of the battery, as far as its `info` determines it."""
 
     loads: Parameters
     middle_c: Floats
@@ -116,7 +117,7 @@ class _Cells:
 
 
 class BatteryEstimator:
-    """Sums the newest reports into a `Battery`. It keeps only what it could work out again."""
+    """Sums the newest reports into a `Battery`. It holds only caches, so no checkpoint stores it."""
 
     def __init__(self, round_s: float) -> None:
         self._heeds_overrides = round_s <= _OVERRIDE_STANDS_S
@@ -150,7 +151,7 @@ class BatteryEstimator:
         )
 
     def _sample(self, parameters: Parameters, keys: Keys) -> None:
-        """By key, so that the sample does not depend on the order in which the loads joined."""
+        """Sample by key, so that the choice does not depend on the order in which the loads joined."""
         stride = -(-len(keys) // SAMPLED_LOADS)
         self._rows: Ints | slice = (
             np.flatnonzero(keys % np.uint64(stride) == 0) if stride > 1 else slice(None)

@@ -8,7 +8,8 @@ from aggregator.estimation.prediction import Odds, Prediction
 from aggregator.estimation.traits import FleetTraits, Singles
 
 LONGEST_UNSPLIT_ROUND_S = 4.0
-"""Up to this length, every load is taken to keep its state through the round."""
+"""In rounds up to this long, so few thermostats switch mid-round that the forecast ignores them."""
+# Avoids a division by zero.
 _LEAST_SLOPE_C = 1e-9
 
 
@@ -16,7 +17,7 @@ class Duty(NamedTuple):
     """The share of the round for which each load is expected to run."""
 
     unasked: Singles
-    """If it hears nothing."""
+    """If it gets no command."""
     more: Singles
     """What a command to run adds to that."""
     less: Singles

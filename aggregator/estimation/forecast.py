@@ -1,8 +1,8 @@
 """What the fleet will be like when a command sent now arrives, from its reports and what it was told.
 
 Each load's prediction starts from its newest report and is carried over the rounds since, and over the
-delay of commands. A request that is still under way counts as carried out, at its chance of arriving.
-So the same gap is never closed twice, which is what makes a delayed loop oscillate.
+delay of commands. A pending command counts as carried out, weighted by its chance of arriving.
+Without that, the controller would correct the same error twice, and a loop with delay would oscillate.
 """
 
 import math
@@ -18,7 +18,8 @@ from aggregator.estimation.prediction import Odds, Physics, Prediction
 from aggregator.estimation.traits import FleetTraits, Singles, single, traits_of
 from fleet_core.arrays import Bools, Floats, Ints, padded
 
-# A gap is crossed in strides of this length, or in this many if that would take more.
+# Rounds without a report are predicted in strides of this length, which is short beside a load's cycle.
+# A long silence takes longer strides, at most this many, trading accuracy for a bounded time.
 _STRIDE_S = 60.0
 _MOST_STRIDES = 20
 # A temperature this near an edge may have been past it before it was rounded for the report.
@@ -55,7 +56,7 @@ class Forecast:
         return duty_within_round(self.prediction, fleet, _rest_c(view, fleet), odds)
 
     def approach_c_per_s(self, view: View, up: bool) -> Singles:
-        """How fast each load nears the edge where it must run, if `up` and it is off, or else the other."""
+        """How fast each load nears its start edge while off (if `up`), or its stop edge while on."""
         fleet, now = traits_of(view), self.prediction
         rise_c = (
             now.offset_after_c(fleet.each, fleet, _rest_c(view, fleet), float(not up), 1.0) - now.offset_c
@@ -63,7 +64,7 @@ class Forecast:
         return rise_c * ((1.0 if up else -1.0) / view.round_s)
 
     def advance(self, view: View, odds: Odds, told: Singles) -> None:
-        """The step is put off until the reports are in, since it is of no use if they all are."""
+        """Queue the prediction's next step. `hear` skips it if every load has sent a newer report."""
         self._step_due, self._next_round = (odds, told), view.round + 1
 
     def hear(self, view: View, out_of_touch: Bools) -> None:
@@ -89,7 +90,10 @@ class Forecast:
         self._expect_power(view, fleet)
 
     def drawn_kw(self, view: View) -> float:
-        """In the round that `view` closes. The prediction may be ahead of it, by the delay of commands."""
+        """The fleet's estimated power in the round that `view` closes.
+
+        The prediction runs ahead of that round by the delay of commands, so an earlier one may be used.
+        """
         delay_rounds = self.requests.delay_rounds()
         if not delay_rounds:
             return self._expected_kw[-1]
@@ -105,7 +109,7 @@ class Forecast:
         del self._expected_kw[: -self.requests.delay_rounds(0.99) - 1]
 
     def _catch_up(self, view: View, out_of_touch: Bools) -> None:
-        """After rounds in which the controller was away or at rest, or before its first."""
+        """Advance the prediction over rounds that the controller missed, rested in, or joined after."""
         missed, self._next_round = view.round - self._next_round, view.round
         if missed < view.round:
             self._carry(view, np.arange(len(view.ids)), np.full(len(view.ids), missed))
@@ -146,7 +150,7 @@ class Forecast:
             self.prediction.put(moved, prediction)
 
     def _manual(self, view: View, fleet: FleetTraits, consecutive: Bools) -> Bools:
-        """The overrides that neither the temperature nor a least run explains. They are expected to last."""
+        """Overrides that neither temperature nor a minimum on-time explains: manual ones, which last."""
         reports, loads = view.reports, view.loads
         start_c: Floats | Singles = self._heard_temp_c
         if np.count_nonzero(consecutive) < len(consecutive):

@@ -13,11 +13,13 @@ from fleet_core.loads import thermal
 from fleet_core.loads.kinds import BUILT_IN
 from fleet_core.loads.parameters import Parameters
 
+# A round's noise is estimated from at most about this many loads of a kind. More would only cost time.
 _NOISE_SAMPLES = 2000
 # Short beside the five minutes in which a house's air settles after a switch, and long enough to
 # smooth the steps of a real sensor.
 _SLOPE_MEMORY_S = 60.0
-# A faster change than this many times the load's own effect is a draw or a broken sensor, not a trend.
+# Errors are clipped at this many times the change that running causes. A larger one is a draw of hot
+# water or a broken sensor, not a trend.
 _MOST_SLOPE_ERROR = 2.0
 
 

@@ -1,4 +1,4 @@
-"""Requests to switch that are still unconfirmed, and what the confirmed ones tell of the network.
+"""Pending commands: those that no report has confirmed yet. Confirmed ones measure the network.
 
 A report names the newest command that its load took. That gives the share of commands that arrive, and
 how many rounds they take.
@@ -13,24 +13,26 @@ from aggregator.controller import View
 from aggregator.estimation.running_mean import MEMORY_SAMPLES, RunningMean, RunningShare
 from fleet_core.arrays import Bools, Floats, Ints, padded
 
+# Bounds the histogram of delays. Longer ones are counted as this long.
 _MOST_DELAY_ROUNDS = 1000
-# A request counts as lost once this share of the commands that arrive would have arrived.
+# A pending command counts as lost once it is older than this quantile of the measured delays. A higher one
+# mistakes fewer slow commands for lost ones, but retries later.
 _NEARLY_ALL = 0.98
 
 
 class Requests:
-    """Each load's unconfirmed command, and estimates of the loss and delay of commands."""
+    """Each load's pending command, and estimates of the loss and delay of commands."""
 
     def __init__(self) -> None:
         self.delivery = RunningShare(1.0)
         self.report_delay_rounds = RunningMean(0.0)
         self.round = np.zeros(0, dtype=np.int32)
-        """When each load's open request was sent. 0 if it has none."""
+        """The round in which each load's pending command was sent. 0 if it has none."""
         self.on: Bools = np.zeros(0, dtype=bool)
         self._taken_round = np.zeros(0, dtype=np.int32)
         self._delay_counts: Floats = np.zeros(1)
         self._arrived_within = [1.0]
-        """For each number of rounds, the share of the commands that arrive which do so within it."""
+        """The cumulative distribution of the delay in rounds, among the commands that arrive."""
 
     def admit(self, loads: int) -> None:
         self.round, self.on = padded(self.round, loads), padded(self.on, loads)
@@ -40,16 +42,16 @@ class Requests:
         self.round[loads], self.on[loads] = view.round, on
 
     def delay_rounds(self, share: float = 0.5) -> int:
-        """The delay within which this share of the commands that arrive do so."""
+        """This quantile of the delay, among the commands that arrive."""
         return bisect_left(self._arrived_within, share)
 
     def under_way(self, view: View) -> Bools:
-        """The loads whose answer to a request may still come. To ask them again would hide a loss."""
+        """The loads whose pending command may still be confirmed. Resending it would hide a loss."""
         round_trip = self.delay_rounds(_NEARLY_ALL) + round(self.report_delay_rounds.value)
         return self.round >= max(view.round - 2 * round_trip, 1)
 
     def chance_to_come(self, view: View, loads: Ints) -> Floats:
-        """That each load's open request arrives after its newest report, which does not show it."""
+        """The chance that each pending command still arrives, given that the newest report lacks it."""
         waited = view.reports.round[loads] - self.round[loads]
         passed = np.where(waited < 0, 0.0, np.take(self._arrived_within, waited, mode="clip"))
         delivery = min(self.delivery.value, 0.999)
@@ -63,7 +65,7 @@ class Requests:
         just_taken = (consecutive & (reports.command_round > self._taken_round)).nonzero()[0]
         self._count_delays(reports.round[just_taken] - reports.command_round[just_taken])
         self._taken_round[:] = reports.command_round
-        # What was sent into a broken link says nothing of the links that work.
+        # Commands to unreachable loads are dropped, so that they do not count as loss on working links.
         self.round[out_of_touch] = 0
         asked = self.round.nonzero()[0]
         self._settle(view, asked[news[asked] & (reports.round[asked] >= self.round[asked])])
@@ -71,7 +73,7 @@ class Requests:
     def _settle(self, view: View, loads: Ints) -> None:
         reports, sent_round = view.reports, self.round[loads]
         command_round = reports.command_round[loads]
-        # A device may leave out `command_round`. Then only its compressor tells, and only if it was free.
+        # A device may leave out `command_round`. Then its on/off state is the evidence, if it was free.
         tells = command_round > 0
         taken = np.where(tells, command_round >= sent_round, reports.on[loads] == self.on[loads])
         settled = taken | (reports.round[loads] - sent_round >= self.delay_rounds(_NEARLY_ALL))

@@ -16,12 +16,15 @@ from aggregator.estimation.running_mean import RunningMean
 from fleet_core import draws
 from fleet_core.arrays import Bools, padded
 
-# A silence that chance explains less often than this is taken for a broken link.
+# A link counts as broken once random loss would explain its silence with less than this probability.
+# A lower value raises fewer false alarms, but notices an outage later.
 _PLAUSIBLE = 0.01
-# From this length on, a round without control costs more than switching loads of unknown state does.
+# In rounds at least this long, every load that has never reported is polled at once, because waiting a
+# round without control costs more than switching loads of unknown state. The threshold is a judgement.
 _LONG_ROUND_S = 30.0
-# In shorter rounds, this many loads that have never reported are polled while the rest are awaited.
+# In shorter rounds only this many are polled: enough to get an answer, and too few to disturb the fleet.
 _SCOUTS = 10
+# Unasked reports needed to prove that a load reports by itself. One could be just its greeting on connecting.
 _PROOF_REPORTS = 2
 
 
@@ -54,7 +57,7 @@ class Polling:
         if view.round_s < _LONG_ROUND_S:
             awaited = np.flatnonzero((reports.round == 0) & ~overdue)
             polled[awaited[np.argsort(view.keys[awaited])[_SCOUTS:]]] = False
-        # A rest shows whether a load would report anyway. Where reports get lost, it takes several.
+        # Skipping a poll shows whether a load reports unasked. Where reports get lost, it takes several.
         rested = self._rests >= self._plausible_silence_rounds()
         polled &= rested | (reports.command_round == 0) | (silent_rounds > 0)
         # Try silent loads again at doubling intervals, and at once if they may have sent only a greeting.
@@ -65,7 +68,7 @@ class Polling:
         return polled
 
     def guess(self, view: View, on_chance: NDArray[Any]) -> Bools:
-        """The state in which to poll each load. Those out of touch keep their expected power in sum."""
+        """The on/off command to poll each load with. Unknown loads get a draw that keeps their total."""
         guess = on_chance > 0.5
         unknown = ((view.reports.round == 0) | self.overdue()).nonzero()[0]
         if not len(unknown):

@@ -14,14 +14,18 @@ from aggregator.estimation.traits import FleetTraits, Singles, Traits, single
 from fleet_core.arrays import Bools, Columns, Floats
 from fleet_core.loads import thermal
 
-# A thermostat keeps its room near the band, so doubt about the temperature stops growing.
+# A thermostat keeps its room near the band, so the uncertainty of a silent load's temperature stops
+# growing. This time, _CROSSED_AND_RETURNED and _SLOPE_ERROR_LASTS_S are estimates chosen by hand.
 _DOUBT_SETTLES_S = 300.0
 # With this slope the logistic curve stays within 0.01 of the normal distribution function.
 _LOGISTIC_SLOPE = np.float32(1.702)
+# The least uncertainty of a temperature. It is below the 0.0001 °C of reports, so a fresh one is decisive.
 _REPORT_RESOLUTION_C = np.float32(1e-5)
-# Over many rounds, a room may have crossed an edge and come back. That adds at most as much again.
+# During a long silence a room may have crossed an edge and come back, which its present temperature does
+# not show. The rate of crossings is raised by up to this share to allow for that.
 _CROSSED_AND_RETURNED = 0.5
-# Much of a slope's error comes from a recent switch or a draw of hot water, and passes.
+# The time constant with which a learnt slope error fades while a load is silent. Much of that error comes
+# from a recent switch or a draw of hot water, and does not last.
 _SLOPE_ERROR_LASTS_S = 600.0
 
 
@@ -34,18 +38,18 @@ class Physics(NamedTuple):
 
 
 class Odds(NamedTuple):
-    """Each load's chances at the start of the coming round."""
+    """For each load, the probability of each case at the start of the coming round."""
 
     runs: Singles
-    """That it runs if it hears nothing."""
+    """It runs if it gets no command."""
     can_start: Singles
-    """That it runs only if it is told to."""
+    """It runs only if it is told to."""
     can_stop: Singles
-    """That it rests only if it is told to."""
+    """It rests only if it is told to."""
     starts: Singles
-    """That its thermostat switches it on."""
+    """Its thermostat switches it on."""
     stops: Singles
-    """That its thermostat switches it off."""
+    """Its thermostat switches it off."""
     can_stay_on: Singles | float = 0.0
     """The part of `stops` that a command would prevent, by the occupant's tolerance."""
     can_stay_off: Singles | float = 0.0
@@ -60,18 +64,18 @@ class Prediction(Columns):
     on: Singles
     locked: Singles
     lockout_rounds: Singles
-    """How many are left, if it is locked."""
+    """Rounds of lockout left, if it is locked out."""
     in_min_on: Singles
     min_on_rounds: Singles
-    """How many are left, if it is in its least run."""
+    """Rounds of minimum on-time left, if it is within that time."""
     hold_rounds: Singles
-    """How many more its last command keeps its band wide. Negative once that has ended."""
+    """Rounds for which its last command still widens its band. Negative once that hold has ended."""
     blind_rounds: Singles
-    """Since the report on which all this rests."""
+    """Rounds since the report that this prediction started from."""
     stride_rounds: Singles
     """How many of those the last step covered."""
     idle_error_c: Singles
-    """How much more than the first-order model says its offset has been rising in a round, while off."""
+    """The first-order model's error while it is off: the observed rise per round less the predicted."""
     running_error_c: Singles
     manual: Bools
 
@@ -84,7 +88,7 @@ class Prediction(Columns):
         return prediction
 
     def reset(self, rows: Bools | bool, view: View, fleet: FleetTraits, manual: Bools, delay: int) -> None:
-        """Take the word of these rows' reports. Commands take `delay` rounds to arrive."""
+        """Restart these rows from their newest reports. Commands take `delay` rounds to arrive."""
         reports = view.reports
         columns: list[tuple[NDArray[Any], NDArray[Any] | float]] = [
             (self.offset_c, fleet.offset_c(reports.temp_c)),
@@ -129,14 +133,14 @@ class Prediction(Columns):
         return Odds(runs, can_start + stay_on, can_stop + stay_off, starts, stops, stay_on, stay_off)
 
     def _chances_within(self, margins_c: Singles, loads: Traits, physics: Physics) -> tuple[Singles, Singles]:
-        """That each load lies inside each edge, and that it has not crossed it since the last step."""
+        """For each edge, the chances that a load is inside it, and has not crossed it since the last step."""
         if not np.count_nonzero(self.blind_rounds):
             within = np.exp(_log_logistic(_LOGISTIC_SLOPE / _REPORT_RESOLUTION_C * margins_c))
             return within, within
         doubt_rounds = np.minimum(self.blind_rounds, max(_DOUBT_SETTLES_S / physics.fleet.round_s, 1.0))
         doubt_c = physics.noise_c.take(loads.kind) * np.sqrt(doubt_rounds) + _REPORT_RESOLUTION_C
         log_within = _log_logistic(_LOGISTIC_SLOPE / doubt_c * margins_c)
-        # Much of the chance of lying past an edge was already spent in earlier rounds of the silence.
+        # Earlier steps of the silence already counted most crossings, so count only this step's share.
         doubt_rounds = np.maximum(doubt_rounds, 1.0)
         unspent = np.minimum(np.maximum(self.stride_rounds, 1.0) / doubt_rounds, 1.0)
         unspent *= 1.0 + _CROSSED_AND_RETURNED * (1.0 - 1.0 / doubt_rounds)

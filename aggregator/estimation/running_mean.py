@@ -1,4 +1,4 @@
-"""An estimate that follows a changing world."""
+"""Running means that forget old samples, so that they follow a network or a fleet that changes."""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +6,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+# The past weighs as much as this many samples. More would be steadier, but slower to follow a change.
 MEMORY_SAMPLES = 200
+# A batch this many standard deviations from the mean is almost never chance, so it signals a real change.
 _SURPRISE_SIGMAS = 4.0
 
 

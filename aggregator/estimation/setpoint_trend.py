@@ -2,6 +2,7 @@
 
 from aggregator.controller import View
 
+# Ten minutes of 2 s rounds. Chosen by hand: a longer memory fits more steadily, but adapts more slowly.
 _MEMORY_ROUNDS = 300
 
 
@@ -24,13 +25,13 @@ class SetpointTrend:
         self._round, self._setpoint_kw, self._change_kw = view.round, view.setpoint_kw, change_kw
 
     def change_kw(self, view: View, delay_rounds: int) -> float:
-        """From the newest setpoint known, towards that of the round in which a command sent now arrives."""
+        """The setpoint's predicted change, from its newest known value until a command sent now arrives."""
         if view.round != self._round + 1:
             return 0.0
         known_kw = view.setpoint_kw
         change_kw = self._change_kw if known_kw is None else known_kw - self._setpoint_kw
         persistence = self._persistence(0.0 if known_kw is None else change_kw)
-        # A trend is a poor guide far ahead, and a wrong guess costs starts. So only half a delay is made up.
+        # A trend is a poor guide far ahead, and a wrong guess costs starts. So predict half the delay.
         rounds = delay_rounds // 2 + (known_kw is None)
         return change_kw * sum(persistence**ahead for ahead in range(1, rounds + 1))
 

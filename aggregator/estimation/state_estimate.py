@@ -1,4 +1,4 @@
-"""What the aggregator believes of the fleet: each load's `info`, its newest report, and that one's age."""
+"""What the aggregator believes of the fleet: each load's `info`, its newest report, and that report's age."""
 
 import copy
 from collections.abc import Mapping
@@ -20,7 +20,7 @@ class StateEstimate(Stateful):
 
     def __init__(self, round_s: float, write_off_s: float, lockout_s: float = 0.0) -> None:
         self.lockout_s = lockout_s
-        """Of the loads whose `info` names none."""
+        """The lockout assumed for loads whose `info` gives none."""
         self._round_s, self._write_off_s = round_s, write_off_s
         self.roster = Roster.of([])
         self.parameters = Parameters.from_rows([])
@@ -50,7 +50,7 @@ class StateEstimate(Stateful):
         self.parameters = self.parameters.with_lockout(self.lockout_s)
 
     def hear(self, round_number: int, arrivals: Reports) -> tuple[Reports, Tally]:
-        """Take in a round's arrivals. Returns them sorted and without copies, and their fates."""
+        """Take in a round's arrivals. Returns them sorted and without duplicates, and their tally."""
         sifted, tally = sift(arrivals, round_number, self.newest.round)
         fresh = news(sifted, self.newest.round)
         self.newest.on = self.newest.on.astype(np.result_type(self.newest.on, fresh.on), copy=False)

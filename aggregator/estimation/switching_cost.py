@@ -15,14 +15,21 @@ from aggregator.controller import View
 from aggregator.estimation.traits import FleetTraits, Singles
 from fleet_core.arrays import Bools, Floats, Ints
 
-# A load that is kept past its edge drifts on through the hold, so that is not free even at the edge.
+# These values were chosen by hand, and have no published source. benchmarks/controllers.py scores them.
+
+# The extra cost, in band widths, of keeping a load as it is past its edge. It is above zero because the load
+# drifts further for as long as the hold lasts. A lower cost saves starts, and uses more of the tolerance.
 HOLDING_COST = 0.25
-# Renewals begin early enough that all of them are lost less often than this.
+# A hold is renewed early enough that the chance of losing every renewal is below this.
 _LAPSE_CHANCE = 0.001
+# Even where no loss has been seen, this leaves time for a second try.
 _LEAST_RENEWAL_ROUNDS = 2
 # About the time between two turns of a fast regulation signal.
 _LOOK_AHEAD_S = 40.0
+# `for_fewest_starts` reorders loads only over this share of the band. A larger share gives it more scope to
+# save starts, but spreads a shed less evenly.
 _NEAR_EDGE = 0.4
+# Caps the factor on a small load's cost, so that small loads still take their turn.
 _MOST_WEIGHT = 3.0
 
 
@@ -31,9 +38,9 @@ def merit_order(
 ) -> Floats:
     """A rank for telling each load in `rows` to run, if `up`, or else to rest. The lowest is cheapest.
 
-    The cost, in widths of the load's band, is the rank for a stop and 1 more for a start. So a start
-    costs the load's charge, and a stop what that lacks of 1. A load that is only to stay as it is
-    costs its distance past its edge.
+    The cost, in widths of the load's band, equals the rank for a stop, and the rank plus 1 for a start.
+    So a start costs the load's charge, and a stop costs 1 − charge. Keeping a load as it is costs its
+    distance past its edge, plus `HOLDING_COST`.
     """
     loads = view.loads
     emptiness: Floats = (temp_c[rows] - loads.min_c[rows]) / fleet.band_c[rows]

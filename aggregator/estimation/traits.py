@@ -39,7 +39,7 @@ class Traits(Columns):
 
 
 class FleetTraits:
-    """The traits of all loads, and which features any of them has, so that the rest cost no time."""
+    """The traits of all loads, with flags that let a controller skip features that no load has."""
 
     def __init__(self, view: View) -> None:
         loads = view.loads
@@ -98,8 +98,9 @@ class FleetTraits:
         return rise_c * self._sign if self.has_heaters else rise_c
 
 
-# By the identity of `view.loads`, which the engine keeps until a load joins or revises its `info`.
-# Not in the controllers, whose attributes go into every checkpoint.
+# A cache of each fleet's traits, keyed by `id(view.loads)`. The engine replaces that object when a load joins
+# or revises its `info`, and the entry is dropped when the old object is freed. The cache is not kept in the
+# controllers, because their attributes go into every checkpoint.
 _known: dict[int, FleetTraits] = {}
 
 

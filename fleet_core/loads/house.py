@@ -51,9 +51,10 @@ class HouseDesign(Columns):
         return heat_kw, self.capacity_kw / self.cop * (capacity_share / cop_share) + self.fan_kw
 
     def cycling_capacitance_kwh_per_c(self, swing_c_per_kw: Floats) -> Floats:
-        """That of a single node which cycles as often, at half duty, for this band per kW of capacity.
+        """The capacitance of a one-node room that cycles as often as this house does at half duty.
 
-        With a quarter period u, the swing is a·tanh(u/τ) + u/(Ca + Cm). Newton's method finds u.
+        `swing_c_per_kw` is the band's width per kW of capacity. With a quarter period u it equals
+        a·tanh(u/τ) + u/(Ca + Cm), where a and τ describe the air's fast response. Newton's method finds u.
         """
         whole = self.air_kwh_per_c + self.mass_kwh_per_c
         fast_c_per_kw = (self.mass_kwh_per_c / whole) ** 2 / self.coupling_kw_per_c

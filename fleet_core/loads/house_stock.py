@@ -1,6 +1,7 @@
 """What air conditioners and heat pumps share: the settings of houses, and how a stock of them is drawn.
 
-The manual's page on loads gives the source of each figure.
+The building rules are those of GridLAB-D's `house` model, converted to SI units. The values for a real stock
+come from PNNL's GridPIQ and TESP, and from the University of Michigan's air-conditioner testbed.
 """
 
 from abc import abstractmethod
@@ -16,11 +17,12 @@ from fleet_core.loads.lottery import DECIMALS, Band, Bounds, Lottery, Range, wit
 from fleet_core.loads.model import Weather
 from fleet_core.settings import Settings
 
-# By a house's rank in age: built after 1990, in the 1960s, and before 1940.
+# Three vintages: built after 1990, in the 1960s, and before 1940. Their percentiles of age are our choice.
 _VINTAGE_RANKS = (0.3, 0.7, 1.0)
+# A 232 m² house's heat loss in W/°C with GridPIQ's insulation, over the 302.4 of GridLAB-D's default.
 _VINTAGE_ENVELOPE = (186 / 302.4, 338 / 302.4, 601 / 302.4)
-_VINTAGE_COP = (3.5, 3.1, 2.6)
-# Equipment comes in steps: half a ton of cooling, 10,000 Btu/h of strips, and 1/8 hp of fan.
+_VINTAGE_COP = (3.5, 3.1, 2.6)  # GridPIQ
+# GridLAB-D sizes equipment in steps: half a ton of cooling, 10,000 Btu/h of strips, and 1/8 hp of fan.
 _CAPACITY_STEP_KW, _STRIP_STEP_KW, _FAN_STEP_KW = 1.7584, 2.9307, 0.10592
 
 HOUSE_LIMITS = {
@@ -37,8 +39,9 @@ HOUSE_LIMITS = {
 
 
 class HouseSettings(Settings):
-    """`[fleet.house]`. Each house draws each value from its range. None follows from the others."""
+    """`[fleet.house]`. Each house draws each value from its range. A value of None is derived by rule."""
 
+    # The 10th to 90th percentile of 1,121 Pecan Street homes.
     floor_area_m2: Range = (77.0, 297.0)
     spread: Range = (1.0, 1.0)
     """0 builds GridLAB-D's default house at each size, and 1 a housing stock of mixed vintages."""
@@ -48,7 +51,7 @@ class HouseSettings(Settings):
     strip_kw: Range | None = None
     internal_gain_kw: Range | None = None
     desired_c: Range | None = None
-    deadband_c: Range = (1.0, 2.0)
+    deadband_c: Range = (1.0, 2.0)  # as in the Michigan testbed
 
     @field_validator("*")
     @classmethod
@@ -70,7 +73,7 @@ class HouseKind(EmulatedKind):
     desired_c: Bounds
     default_cop: float
     info_weather: Weather
-    """The weather in which a house's `info` is right."""
+    """The weather at which a house's first-order `info` is fitted."""
 
     @staticmethod
     @abstractmethod
@@ -91,11 +94,16 @@ def _design(settings: HouseSettings, kind: HouseKind, lottery: Lottery) -> House
         return default + spread * (in_stock - default)
 
     age = lottery.drawn("vintage", (0.0, 1.0))
+    # TESP spreads insulation by ±20% and the COP by ±10%.
     leakiness = np.interp(age, _VINTAGE_RANKS, _VINTAGE_ENVELOPE) * lottery.drawn("envelope", (0.8, 1.2))
     stock_cop = np.interp(age, _VINTAGE_RANKS, _VINTAGE_COP) * lottery.drawn("wear", (0.9, 1.1))
+    # 8 ft ceilings, a floor plan 1.5 times as long as it is wide, and four doors.
     volume_m3, walls_m2, doors_m2 = 2.4384 * area_m2, 12.192 * np.sqrt(area_m2 / 1.5), 7.25
+    # Windows are 15% of the walls in GridLAB-D, and 7% in the Michigan testbed.
     windows_m2 = spread_from(0.15, 0.07) * walls_m2
     opaque_m2 = walls_m2 - windows_m2 - doors_m2
+    # In order: the ceiling (R-30), floor (R-22), walls (R-19), windows (2.67 W/m²·°C), doors (R-5), and
+    # half an air change an hour. The divisors are those R-values in m²·°C/W.
     envelope_w_per_c = spread_from(1.0, leakiness) * (
         area_m2 / 5.28
         + area_m2 / 3.87
@@ -104,24 +112,28 @@ def _design(settings: HouseSettings, kind: HouseKind, lottery: Lottery) -> House
         + doors_m2 / 0.88
         + 0.164 * volume_m3
     )
-    air_kj_per_c, aperture_m2, design_gain_w = (
-        1.184 * volume_m3,
-        0.67 * 0.6 * windows_m2,
-        140 * area_m2**0.442,
-    )
+    air_kj_per_c = 1.184 * volume_m3  # air's heat capacity per m³
+    aperture_m2 = 0.67 * 0.6 * windows_m2  # the glazing's solar heat gain coefficient, and its shading
+    design_gain_w = 140 * area_m2**0.442  # the design peak of heat from people and appliances
+    # In kJ/°C per m² of floor: GridLAB-D's default, and TESP's range. GridLAB-D moves twice the air's
+    # capacity from the mass to the air node, to stand for light furnishings.
     mass_kj_per_c = spread_from(40.9, lottery.drawn("mass", (51.0, 82.0))) * area_m2 - 2 * air_kj_per_c
-    # Sized for 35 °C in full sun with a latent load of 30%, and the strips for -17.8 °C.
+    # Cooling is sized for 35 °C outdoors (11.1 above the setpoint), 615 W/m² of sun and a latent load of 30%.
+    # The strips are sized for -17.8 °C outdoors (38.9 below the setpoint).
     sized_kw = _in_steps(
         1.3 * (11.1 * envelope_w_per_c + design_gain_w + 615 * aperture_m2) / 1000, _CAPACITY_STEP_KW
     )
     strip_kw = _in_steps(38.9 * envelope_w_per_c / 1000, _STRIP_STEP_KW)
     capacity_kw = lottery.value_or("capacity_kw", settings.capacity_kw, sized_kw)
     cop = lottery.value_or("cop", settings.cop, spread_from(kind.default_cop, stock_cop))
+    # The stock's gain is that of the IECC's reference home with three bedrooms, as others quote it.
     gain_kw = spread_from(design_gain_w, 369 + 3.13 * area_m2) / 1000
     rated_kw = lottery.column("rated_kw")
+    # GridLAB-D's fan draws 1.567% of the thermal capacity, rounded up to a whole step.
     fan_kw = _in_steps(0.01567 * np.where(np.isnan(rated_kw), capacity_kw, rated_kw * cop), _FAN_STEP_KW)
     design = HouseDesign(
         envelope_kw_per_c=envelope_w_per_c / 1000,
+        # 8.29 W/m²·°C over the outer walls, the inner walls (1.5 times as large) and the ceiling.
         coupling_kw_per_c=8.29 * (opaque_m2 + 1.5 * walls_m2 + area_m2) / 1000,
         air_kwh_per_c=3 * air_kj_per_c / 3600,
         mass_kwh_per_c=mass_kj_per_c / 3600,
@@ -143,7 +155,7 @@ def _in_steps(needed_kw: Floats, step_kw: float) -> Floats:
 
 
 def _house_info(design: HouseDesign, kind: HouseKind, band: Band) -> InfoColumns:
-    """The first-order room with the house's duty in `info_weather`, and its cycle's length at half duty."""
+    """Fit a first-order room to the house: same duty in `info_weather`, same cycle length at half duty."""
     desired_c, min_c, max_c = band
     weather, sign = kind.info_weather, -1 if kind.heats else 1
     heat_kw, rated_kw = design.compressor_kw(weather, kind.curves)

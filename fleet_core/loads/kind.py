@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from fleet_core.loads.parameters import Parameters
 
 INFO_LIMITS: Bounds = (1e-4, 1000.0)
-"""Of the resistance, capacitance, rating and COP in an `info` message."""
+"""The allowed range of the resistance, capacitance, rating and COP in an `info` message."""
 InfoColumns = dict[str, Floats]
 """Columns of `Parameters`, by name."""
 
@@ -33,15 +33,15 @@ class Kind:
     has_compressor = True
     """Only a compressor needs a lockout and a minimum on-time."""
     min_on_s = 180.0
-    """Unless the scenario says otherwise. Three minutes is a common setting of thermostats."""
+    """The default minimum on-time. Three minutes is a common setting of thermostats."""
     has_exact_model = False
     """Whether it follows its first-order `info` exactly, apart from noise."""
     switches_by_round = False
-    """Whether its thermostat looks only as a round begins, so that it draws its rating or nothing."""
+    """Whether its thermostat switches only at the start of a round, so it is on or off for all of it."""
     mass_factor = 1.0
     """The heat capacity that takes part over hours, as a multiple of the one in its `info`."""
     colour: str | None = None
-    """In charts. None takes one that is free."""
+    """Its colour in charts. With None it gets an unused one."""
     holder = "load"
     """What is heated or cooled, in a sentence."""
     felt_at: str | None = None
@@ -72,7 +72,7 @@ class UnfitWeather(NamedTuple):
 
     cause: str
     other_kind: str | None = None
-    """The kind that was probably meant. With it, a fleet of the unfit kind alone is refused."""
+    """The kind that was probably meant. If it is set, a fleet of only the unfit kind is refused."""
 
 
 class EmulatedKind(Kind, ABC):
@@ -116,7 +116,7 @@ class Stock:
 
     @property
     def code(self) -> int:
-        """That of its kind, in arrays."""
+        """The number that stands for its kind in arrays."""
         return int(self.parameters.kind[0])
 
 

@@ -28,7 +28,7 @@ KindT = TypeVar("KindT", bound=Kind)
 
 
 def kind_named(name: str) -> EmulatedKind:
-    """By its label, or as `my_module:MyClass`. That is imported, so it must come from one's own scenario."""
+    """Find a kind by its label, or import it as `my_module:MyClass`. Pass only trusted names."""
     return BUILT_IN.get(name) or own_kind(name)
 
 
@@ -47,7 +47,7 @@ def described(label: str, heats: bool = False) -> Kind:
 
 
 def in_order(kinds: Iterable[KindT]) -> list[KindT]:
-    """Each once: the built-in ones first, and then the others by label."""
+    """The distinct kinds: the built-in ones first, and then the others by label."""
     order = {label: code for code, label in enumerate(KIND_LABELS)}
     return sorted(set(kinds), key=lambda kind: (order.get(kind.label, len(order)), kind.label))
 

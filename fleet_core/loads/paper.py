@@ -47,7 +47,7 @@ class Rooms(LoadModel):
 
     def set_step(self, step_s: float) -> None:
         self._share = approach(step_s, self._loads.time_constant_h())
-        # `noise_c` is a minute's, and scales as a random walk does.
+        # `noise_c` is the standard deviation over a minute. It grows with √time, as in a random walk.
         self._step_noise_c = self._noise_c * math.sqrt(step_s / _NOISE_PERIOD_S)
 
     def begin_round(self, round_number: int, weather: Weather) -> None:
@@ -73,7 +73,7 @@ class Paper(EmulatedKind):
     )
 
     def draw(self, settings: PaperSettings, lottery: Lottery) -> tuple[float, InfoColumns]:
-        """The `info` is the whole truth, but for the noise."""
+        """The `info` describes these loads exactly, apart from their noise."""
         info = {
             name: lottery.rounded_or(name, lottery.drawn(name, getattr(settings, name)))
             for name in ("resistance_c_per_kw", "capacitance_kwh_per_c", "cop")

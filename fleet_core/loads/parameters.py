@@ -18,7 +18,7 @@ FIRST_ORDER_FIELDS = (
     "min_c",
     "max_c",
 )
-"""Those that every `info` has."""
+"""The fields that every `info` message has."""
 
 
 @dataclass
@@ -74,7 +74,7 @@ class Parameters(Columns):
         return by_kind(self.kind, lambda kind: kind.has_exact_model)
 
     def switches_by_round(self) -> Bools:
-        """Whether each load's thermostat looks only as a round begins."""
+        """Whether each load's thermostat switches only at the start of a round."""
         return by_kind(self.kind, lambda kind: kind.switches_by_round)
 
     def time_constant_h(self) -> Floats:

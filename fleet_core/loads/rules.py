@@ -1,6 +1,6 @@
-"""The local rules, by which a load has the last word: the paper's five, and a least run time.
+"""The local rules, by which a load has the last word: the paper's five, and a minimum on-time.
 
-The first that applies governs: lockout, least run, manual override, too hot, too cold, available.
+The first that applies governs: lockout, minimum on-time, manual override, too hot, too cold, available.
 """
 
 import math
@@ -15,6 +15,7 @@ from fleet_core.loads.states import State
 
 # Timers are reported to 0.0001 s, so one that reads 0 has ended.
 _TICK_S = 5e-5
+# From about this many loads, arithmetic on the whole array is faster than assigning through a mask.
 _MANY_LOADS = 2000
 # Plain numbers: numpy takes ten times as long to compare an array with an enum.
 _AVAILABLE, _LOCKED_OUT, _TOO_HOT, _TOO_COLD, _MANUAL, _MIN_ON = (
@@ -71,7 +72,7 @@ def compressor(state: Codes, wish: NDArray[Any], heats: Bools | bool = False) ->
 
 
 def _ended(loads: int, is_used: bool) -> Floats:
-    """Timers that have run out. Those that are never read are zeros, which take no memory."""
+    """Timers that have already run out. Unused ones are zeros, for which no memory is allocated."""
     return np.full(loads, -np.inf) if is_used else np.zeros(loads)
 
 
@@ -93,7 +94,7 @@ class LocalControl:
         self.switched: Ints = np.zeros(0, dtype=np.int64)
         """The loads that the last `switch` changed."""
         self._heats = loads.heats()
-        # A heater that stands in a room, as a tank does, would get far too hot without one.
+        # A heater that stands in a room, as a tank does, has a high-limit cutout that ends a manual run.
         self._has_high_limit = self._heats & ~np.isnan(loads.room_c)
 
     def hear_command(self, rows: Bools | Ints, until_s: float) -> None:
@@ -130,7 +131,7 @@ class LocalControl:
         state = self.rule(now_s, temp_c, manual)
         on = compressor(state, wish, self._heats)
         if on.dtype != bool:
-            # A relaxed controller's share of the power holds through the least run.
+            # A relaxed controller's share of the power holds through the minimum on-time.
             on = np.where(state == _MIN_ON, self.on, on)
         if down is not None:
             on[down & (state != _MIN_ON)] = False
@@ -150,7 +151,7 @@ class LocalControl:
                 self.runs_until_s[changed] = np.where(started, now_s + self.loads.min_on_s[changed], -np.inf)
 
     def lock_out(self, now_s: float) -> None:
-        """Stop, and wait out a whole lockout, as a load must that cannot know when it last ran."""
+        """Stop, and wait out a whole lockout. A load does so when it cannot know when it last ran."""
         self.on = np.zeros(len(self.loads), dtype=bool)
         self.locked_until_s = now_s + self.loads.lockout_s
         self.runs_until_s[:] = -np.inf

@@ -23,7 +23,7 @@ from fleet_core.settings import Settings
 
 WATER_KJ_PER_L_C = 4.183
 TOP_SHARE = 1 / 3
-_CONDUCTION_KW_PER_C = 0.00015
+_CONDUCTION_KW_PER_C = 0.00015  # k, between the nodes. It and TOP_SHARE follow OCHRE's two-node tank.
 MAX_TANK_C = 75.0
 TANK_LIMITS = {
     "volume_l": (45.0, 1000.0),
@@ -39,7 +39,10 @@ TANK_LIMITS = {
 
 
 class TankSettings(Settings):
-    """`[fleet.tank]`. Each water heater draws each value from its range."""
+    """`[fleet.tank]`. Each water heater draws each value from its range.
+
+    docs/reference/loads.md gives the source of each default.
+    """
 
     volume_l: Range = (136.0, 204.0)
     element_kw: Range = (3.5, 5.5)
@@ -145,7 +148,7 @@ class WaterHeater(EmulatedKind):
     }
 
     def draw(self, settings: TankSettings, lottery: Lottery) -> tuple[TankDesign, InfoColumns]:
-        """The `info` is the lower node's, with the day's mean draw counted as a loss."""
+        """The `info` describes the lower node, with the day's mean draw counted as a loss."""
 
         def value(name: str) -> Floats:
             return lottery.value(name, getattr(settings, name))

@@ -20,5 +20,5 @@ class WeatherHistory:
 
     def at(self, time_s: float) -> Weather:
         weather = Weather(*(float(np.interp(time_s, self._times_s, column)) for column in self._columns))
-        # The clock never stands still.
+        # Before the first known time the weather is held constant, but the time of day must still move.
         return weather._replace(clock_s=weather.clock_s + min(time_s - self.first_s, 0.0))
