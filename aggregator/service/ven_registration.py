@@ -7,10 +7,10 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
-from aggregator.dispatch.live.openadr_reports import ReportRequest, offer
 from aggregator.dispatch.live.openadr_schedule import Schedule
 from aggregator.dispatch.live.openadr_xml import seconds_of, text_of
 from aggregator.dispatch.live.settings import OpenAdrSettings
+from aggregator.service.ven_reports import ReportRequest, offer
 
 _log = logging.getLogger(__name__)
 

@@ -119,7 +119,7 @@ def test_without_a_setpoint_the_loads_are_thermostats(wire):
     ids=lambda payload: repr(payload[:8]),
 )
 def test_garbage_is_ignored(payload):
-    source = TopicSetpoints(TOPIC, 300, 60)
+    source = TopicSetpoints(TOPIC, 300, 60, lambda: 0.0)
     assert source.hear(TOPIC, b"7", False)
     assert not source.hear(TOPIC, payload, False)
     assert not source.hear(TOPIC, b"8", True)
@@ -133,7 +133,7 @@ def test_a_setpoint_ages_while_the_aggregator_is_down(wire, tmp_path, down_s, ho
     Checkpoint(fleet.state, path, []).save()
     wire.stall(down_s)
     Checkpoint(resumed := fleet.new_state(), path, []).restore()
-    resumed.run.live.start(type("Session", (), {"routes": {}}), 60)
+    resumed.run.live_input.start(type("Session", (), {"routes": {}}), 60)
     assert resumed.run.live.setpoint_kw(1, 0.0) == (7 if holds else None)
 
 

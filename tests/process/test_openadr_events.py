@@ -17,6 +17,7 @@ from aggregator.dispatch.live.openadr_events import Instruction, without_overlap
 from aggregator.dispatch.live.openadr_schedule import Schedule
 from aggregator.dispatch.live.openadr_xml import read_message
 from aggregator.dispatch.live.settings import OpenAdrSettings
+from aggregator.service.live_inputs import wall_clock_s
 from tests.support.openadr_messages import (
     LIGHTING,
     VEN,
@@ -194,7 +195,7 @@ def test_an_event_is_echoed_once(caplog):
     ],
 )
 def test_an_interval_out_of_reach_is_warned_of_once_and_ahead(kind, value, warning, caplog, monkeypatch):
-    source = OpenAdrRequests(SETTINGS, 10)
+    source = OpenAdrRequests(10, wall_clock_s)
     source.instructions = [Instruction("e/0", 1000, 2000, kind, value, 0)]
     for now in (0, 100, 200):
         monkeypatch.setattr(time, "time", lambda now=now: now)
@@ -220,7 +221,7 @@ def test_at_each_moment_the_first_instruction_holds(spans):
 
 def follow(monkeypatch, told, rounds, late_s=lambda number: 0.0):
     """`told` has the server's instructions from a round on. Rounds last 10 s."""
-    source, events, setpoints = OpenAdrRequests(SETTINGS, 10), (), []
+    source, events, setpoints = OpenAdrRequests(10, wall_clock_s), (), []
     for number in range(1, rounds + 1):
         monkeypatch.setattr(time, "time", lambda number=number: 10 * (number - 1) + late_s(number))
         source.instructions = told.get(number, source.instructions)
@@ -265,7 +266,7 @@ def finished(count):
 
 
 def test_finished_events_never_fill_a_run():
-    source = OpenAdrRequests(SETTINGS, 10)
+    source = OpenAdrRequests(10, wall_clock_s)
     source.instructions = [Instruction("next/0", 0, math.inf, "delta_kw", -5, 0)]
     assert len(source.events(finished(10_001), 2000)) == 10_002
 

@@ -40,7 +40,7 @@ class Experiment(Run):
         self._scorer = Scorer(plan, recorder)
         self.ledger, self.traced = self._scorer.ledger, self._scorer.traced
         self._planned = PlannedSetpoints(plan, recorder)
-        self.live = self._planned.live
+        self.live, self.live_input = self._planned.live, self._planned.live_input
         super().__init__(engine, self._planned, baseline_source(plan, self.ledger), run.rounds)
         self.dispatcher.events = plan.scenario.signal.events
         self.watch(watchers)

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from aggregator.controller import Controller
 from aggregator.controllers import make_controller
-from aggregator.dispatch.live.openadr import check_openadr
 from aggregator.service.admission import Admission, Attendance
 from aggregator.service.checkpoint import Checkpoint
 from aggregator.service.controller_thread import Think, run_beside_controller
@@ -22,6 +21,7 @@ from fleet_wire.faults.names import check_load_names
 from fleet_wire.mqtt.access import Access
 from load_agent.population import connection_count, slice_of
 from thermofleet.experiment.experiment import Experiment
+from thermofleet.experiment.feed.setpoints import live_input
 from thermofleet.experiment.recorder import Recorder
 from thermofleet.experiment.watcher import Watcher
 from thermofleet.inputs.plan import Plan, make_plan
@@ -50,14 +50,12 @@ def controller_for_the_wire(scenario: Scenario, given: Controller | None = None)
 
 
 def check_live(plan: Plan, speed: float | None) -> None:
-    signal = plan.scenario.signal
-    if signal.listens and signal.openadr is not None:
-        check_openadr(signal.openadr, speed)
+    if (live := live_input(plan)) is not None:
+        live.check(speed)
 
 
-def live_topics(plan: Plan) -> list[str]:
-    signal = plan.scenario.signal
-    return [signal.topic] if signal.listens and signal.topic else []
+def live_topics(plan: Plan) -> Sequence[str]:
+    return () if (live := live_input(plan)) is None else live.topics
 
 
 def round_loop(
@@ -74,8 +72,8 @@ def round_loop(
     hosts = Hosts(partial(slice_of, fleet), connection_count(fleet), attendance.hosts, session.losses)
     admission = Admission(session, service, experiment, hosts, attendance, fleet.agents)
     rig = RigServer(session, service, experiment, admission, state)
-    if experiment.live is not None:
-        experiment.live.start(session, state.speed)
+    if experiment.live_input is not None:
+        experiment.live_input.start(session, state.speed)
     return RoundLoop(session, state, service, admission, rig, think, checkpoint)
 
 

@@ -6,6 +6,7 @@ from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model
 
 from aggregator.dispatch.events import MAX_EVENTS, PeakEvent
 from aggregator.dispatch.live.settings import OpenAdrSettings, Topic
+from aggregator.service.live_inputs import chosen_inputs
 from fleet_core.settings import Count, Number, Seconds, Settings
 from thermofleet.scenario.file_keys import ANY_CASE, SERIES_KEYS, SeriesKeys, check_keys_have_a_file
 
@@ -50,7 +51,7 @@ class SignalSettings(SeriesKeys):
     @property
     def is_live(self) -> bool:
         """Whether its requests come from outside, or came from there and are replayed."""
-        return self.topic is not None or self.openadr is not None
+        return bool(chosen_inputs(self))
 
     @property
     def listens(self) -> bool:
@@ -71,8 +72,8 @@ class SignalSettings(SeriesKeys):
     @model_validator(mode="after")
     def _check_keys_apply(self) -> Self:
         check_keys_have_a_file(self, "signal", SIGNAL_FILE_KEYS)
-        if self.topic is not None and self.openadr is not None:
-            raise ValueError("topic and openadr both give the request: keep one")
+        if len(live := chosen_inputs(self)) > 1:
+            raise ValueError(f"{live[0].key} and {live[1].key} both give the request: keep one")
         # A live or endless run keeps its finished events, however many, to score and replay them.
         if len(self.events) > MAX_EVENTS and not self.is_live and self.recording is None:
             raise ValueError(f"events should list at most {MAX_EVENTS:,}: split them over several runs")

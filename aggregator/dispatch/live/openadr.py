@@ -1,20 +1,14 @@
 """Follow an OpenADR server's instructions: their times are the wall clock's, and become the run's."""
 
 import logging
-import time
 from collections.abc import Callable, Mapping
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from aggregator.dispatch.events import PeakEvent, round_start_s, with_event, without_event
 from aggregator.dispatch.live.echo import QUIET_S, Reach
 from aggregator.dispatch.live.openadr_events import Instruction
-from aggregator.dispatch.live.settings import OpenAdrSettings
-from aggregator.dispatch.live.source import LiveSource
-from fleet_core.errors import BadInputError
-
-if TYPE_CHECKING:
-    from aggregator.service.session import Session
+from aggregator.dispatch.live.source import LiveSource, WallClock
 
 _log = logging.getLogger(__name__)
 
@@ -31,11 +25,11 @@ class OpenAdrRequests(LiveSource):
 
     SAVED = ("instructions",)
 
-    def __init__(self, settings: OpenAdrSettings, round_s: float) -> None:
-        self._settings, self._round_s, self.speed = settings, round_s, 1.0
+    def __init__(self, round_s: float, clock: WallClock) -> None:
+        self._round_s, self._clock, self.speed = round_s, clock, 1.0
         self.instructions: list[Instruction] = []
         """What the server last said. They hold while it cannot be reached."""
-        self._power_kw: float | None = None
+        self.power_kw: float | None = None
         self._checked: set[Instruction] = set()
         self._quiet_until = 0.0
 
@@ -45,17 +39,12 @@ class OpenAdrRequests(LiveSource):
     def restore(self, state: Mapping[str, Any]) -> None:
         self.instructions = [Instruction(*one) for one in state["instructions"]]
 
-    def start(self, session: "Session", speed: float | None) -> None:
-        from aggregator.service.ven import Ven
-
-        assert speed is not None
-        self.speed = speed
-        ven = Ven(self._settings, lambda told: setattr(self, "instructions", told), lambda: self._power_kw)
-        session.links.start_task(ven.serve())
+    def hear(self, instructions: list[Instruction]) -> None:
+        self.instructions = instructions
 
     def echo(self, reach: Callable[[], Reach]) -> None:
         """Each event is logged as it arrives. Here its intervals meet the fleet's reach."""
-        now = time.time()
+        now = self._clock()
         unchecked = [one for one in self.instructions if one.end > now and one not in self._checked]
         if not unchecked or now < self._quiet_until:
             return
@@ -66,10 +55,10 @@ class OpenAdrRequests(LiveSource):
             _log.warning("OpenADR interval %s %s%s", *doubts[0], more)
 
     def note_power(self, power_kw: float) -> None:
-        self._power_kw = power_kw
+        self.power_kw = power_kw
 
     def setpoint_kw(self, round_number: int, baseline_kw: float) -> float | None:
-        now = time.time()
+        now = self._clock()
         for one in self.instructions:
             if one.start <= now < one.end and (
                 one.kind == "setpoint_kw" or (one.kind == "delta_kw" and one.value > 0)
@@ -78,7 +67,7 @@ class OpenAdrRequests(LiveSource):
         return None
 
     def events(self, known: tuple[PeakEvent, ...], round_number: int) -> tuple[PeakEvent, ...]:
-        now, now_s = time.time(), round_start_s(round_number, self._round_s)
+        now, now_s = self._clock(), round_start_s(round_number, self._round_s)
         to_come = sorted((one for one in self.instructions if one.end > now), key=lambda one: one.start)
         sheds = filter(None, (self._shed(one, now, now_s) for one in to_come))
         wanted = {shed.name: shed for shed in islice(sheds, _MOST_SHEDS_AHEAD)}
@@ -126,16 +115,3 @@ def _agree(placed: PeakEvent, wanted: PeakEvent, now_s: float, slack_s: float) -
         and abs(max(placed.start_s, now_s) - wanted.start_s) <= slack_s
         and abs(placed.end_s - wanted.end_s) <= slack_s
     )
-
-
-def check_openadr(settings: OpenAdrSettings, speed: float | None) -> None:
-    """Refuse, before anything starts, what could only fail later."""
-    if speed is None:
-        raise BadInputError("OpenADR events come by the wall clock, which lockstep lacks: give --speed 1")
-    try:
-        from aggregator.service.vtn_link import tls_context
-    except ModuleNotFoundError as error:
-        raise BadInputError(
-            f"OpenADR needs {error.name}, which is not installed: in the checkout, pip install '.[openadr]'"
-        ) from error
-    tls_context(settings)

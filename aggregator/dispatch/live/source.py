@@ -3,24 +3,19 @@
 from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
 
 from aggregator.dispatch.events import PeakEvent
 from aggregator.dispatch.live.echo import Reach
 from fleet_core.stateful import Stateful
 
-if TYPE_CHECKING:
-    from aggregator.service.session import Session
-
+WallClock = Callable[[], float]
+"""Gives the seconds since 1970. A source is handed one, and reads no clock of its own."""
 Change = tuple[int, float | None]
 """From this round on, this setpoint in kW is asked. None asks for nothing."""
 
 
 class LiveSource(Stateful, ABC):
     """Hears requests as they come. The run asks it once before each round, so a round's request is fixed."""
-
-    def start(self, session: "Session", speed: float | None) -> None:
-        """Begin to listen. `speed` is None in lockstep."""
 
     @abstractmethod
     def setpoint_kw(self, round_number: int, baseline_kw: float) -> float | None:

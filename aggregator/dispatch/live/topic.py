@@ -1,18 +1,14 @@
 """A setpoint that somebody publishes on an MQTT topic."""
 
 import logging
-import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from pydantic import ConfigDict, Field, RootModel
 
 from aggregator.dispatch.live.echo import Reach, SetpointEcho
-from aggregator.dispatch.live.source import LiveSource
+from aggregator.dispatch.live.source import LiveSource, WallClock
 from fleet_wire.protocol.messages import Message, decode
-
-if TYPE_CHECKING:
-    from aggregator.service.session import Session
 
 _log = logging.getLogger(__name__)
 
@@ -33,18 +29,16 @@ class TopicSetpoints(LiveSource):
 
     SAVED = ("_newest_kw", "_heard_at", "_first_round")
 
-    def __init__(self, topic: str, max_age_s: float, round_s: float) -> None:
+    def __init__(self, topic: str, max_age_s: float, round_s: float, clock: WallClock) -> None:
         self._topic, self._max_age_s, self._round_s = topic, max_age_s, round_s
-        self._speed: float | None = None
+        self._clock = clock
+        self.speed: float | None = None
+        """The run's seconds in one of the wall clock's. None in lockstep."""
         self._newest_kw: float | None = None
         self._heard_at = 0.0
         self._first_round: int | None = None
         self._has_explained = False
         self._echo = SetpointEcho(topic)
-
-    def start(self, session: "Session", speed: float | None) -> None:
-        self._speed, session.routes[self._topic] = speed, self.hear
-        _log.info("Listening for setpoints on %s", self._topic)
 
     def hear(self, topic: str, payload: bytes, retained: bool) -> bool:
         """False if it is no setpoint. Then the last one stands, and grows no younger."""
@@ -53,21 +47,21 @@ class TopicSetpoints(LiveSource):
             return False
         value = message.root
         self._newest_kw = value.setpoint_kw if isinstance(value, _Named) else value
-        self._heard_at, self._first_round = time.time(), None
+        self._heard_at, self._first_round = self._clock(), None
         self._echo.hear(self._newest_kw)
         return True
 
     def echo(self, reach: Callable[[], Reach]) -> None:
-        self._echo.log(reach, time.time())
+        self._echo.log(reach, self._clock())
 
     def setpoint_kw(self, round_number: int, baseline_kw: float) -> float | None:
         if self._newest_kw is None:
             return None
         self._first_round = self._first_round or round_number
         age_s = (round_number - self._first_round) * self._round_s
-        if self._speed is not None:
+        if self.speed is not None:
             # Rounds stand still while the run is paused or its aggregator is down, but a request ages.
-            age_s = max(age_s, (time.time() - self._heard_at) * self._speed - 2 * self._round_s)
+            age_s = max(age_s, (self._clock() - self._heard_at) * self.speed - 2 * self._round_s)
         if age_s >= self._max_age_s - 1e-6:
             self._newest_kw = None
             _log.warning(

@@ -3,10 +3,9 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from aggregator.dispatch.live.openadr import OpenAdrRequests
 from aggregator.dispatch.live.source import Change, LiveSource, Recording
-from aggregator.dispatch.live.topic import TopicSetpoints
 from aggregator.dispatch.setpoints import Request, SetpointSource
+from aggregator.service.live_inputs import LiveInput, chosen_inputs
 from thermofleet.inputs.plan import Plan
 from thermofleet.inputs.signal.setpoint import offset_kw
 from thermofleet.scenario.model import Scenario
@@ -18,15 +17,10 @@ class RequestLog(Protocol):
     def save_request(self, change: Change, /) -> None: ...
 
 
-def live_source(plan: Plan) -> LiveSource | None:
+def live_input(plan: Plan) -> LiveInput | None:
+    """None if the scenario takes no live requests, or replays a recording of them."""
     signal = plan.scenario.signal
-    if plan.requests is not None and signal.is_live:
-        return Recording(plan.requests)
-    if signal.topic is not None:
-        return TopicSetpoints(signal.topic, signal.max_age_s, plan.scenario.run.round_s)
-    if signal.openadr is not None:
-        return OpenAdrRequests(signal.openadr, plan.scenario.run.round_s)
-    return None
+    return chosen_inputs(signal)[0](signal, plan.scenario.run.round_s) if signal.listens else None
 
 
 class PlannedSetpoints(SetpointSource):
@@ -35,7 +29,12 @@ class PlannedSetpoints(SetpointSource):
     SAVED = ("live", "_asked_kw")
 
     def __init__(self, plan: Plan, recorder: RequestLog) -> None:
-        self.live = live_source(plan)
+        self.live_input = live_input(plan)
+        self.live: LiveSource | None = None
+        if self.live_input is not None:
+            self.live = self.live_input.source
+        elif plan.requests is not None and plan.scenario.signal.is_live:
+            self.live = Recording(plan.requests)
         self._asked_kw: float | None = None
         self._recorder = recorder if plan.scenario.signal.listens else None
         self._signal, self._round_s = plan.signal, plan.scenario.run.round_s
