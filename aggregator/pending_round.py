@@ -64,10 +64,13 @@ class PendingRound:
     abs_offset_micro_c: int = 0
     discomfort_micro_c: int = 0
     traced_temp_c: dict[int, float] = field(default_factory=dict)
+    traced_power_kw: dict[int, float] = field(default_factory=dict)
     external_reports: Reports = field(default_factory=lambda: _NO_REPORTS)
 
     def meter(self, reading: Reading, positions: Ints | slice, state: Codes, on: NDArray[Any]) -> None:
         """Enter a host's reading of the loads at `positions`. One that raises ValueError is not entered."""
+        traced_temp_c = dict(zip(reading.traced, reading.traced_temp_c, strict=True))
+        traced_power_kw = dict(zip(reading.traced, reading.traced_power_kw, strict=True))
         if reading.switches:
             theirs = unpack_switches(reading, len(state))
             theirs.load = np.arange(len(self.state))[positions][theirs.load]
@@ -83,7 +86,8 @@ class PendingRound:
         self.offset_micro_c += reading.offset_micro_c
         self.abs_offset_micro_c += reading.abs_offset_micro_c
         self.discomfort_micro_c += reading.discomfort_micro_c
-        self.traced_temp_c |= reading.traced_temp_c
+        self.traced_temp_c |= traced_temp_c
+        self.traced_power_kw |= traced_power_kw
         self.traffic.commands += reading.commands
         self.traffic.reports += reading.reports
 

@@ -22,6 +22,7 @@ from fleet_wire.protocol.messages import MAX_TEMP_C, MIN_TEMP_C
 from fleet_wire.protocol.tables import Commands, Reports
 from fleet_wire.protocol.tally import Tally, news, rows_of, sift
 from fleet_wire.rig.metering import (
+    POWER_DECIMALS,
     Reading,
     exact_sum,
     micro_c,
@@ -64,8 +65,8 @@ class Emulator:
         self._packs_states, self._history = packs_states, history
         self._fleet, self._population, self._seed, self._round_s = fleet, population, seed, round_s
         count = len(population.roster)
-        self._traced = [number for number in traced if 0 <= number - population.first < count]
-        self._traced_rows = np.array(self._traced, dtype=np.int64) - population.first
+        self.traced = [number for number in traced if 0 <= number - population.first < count]
+        self._traced_rows = np.array(self.traced, dtype=np.int64) - population.first
         self._channel = Channel("reports", Reports.from_rows([]), seed, round_s)
         self._command_round = np.zeros(count, dtype=np.int64)
         loads = population.parameters
@@ -159,7 +160,6 @@ class Emulator:
         power_nw = [0] * len(self._population.kind_labels)
         for stock in (stocks := self._population.stocks):
             power_nw[stock.code] = exact_sum(each_nw[stock.rows] if len(stocks) > 1 else each_nw)
-        traced_c = temp_c[self._traced_rows].round(DECIMALS).tolist()
         return Reading(
             round=self.last_round,
             first=first,
@@ -174,7 +174,9 @@ class Emulator:
             offset_micro_c=int(offset_micro_c.sum()),
             abs_offset_micro_c=int(np.abs(offset_micro_c).sum()),
             discomfort_micro_c=total_micro_c(outcome.discomfort_c),
-            traced_temp_c=dict(zip(self._traced, traced_c, strict=True)),
+            traced=self.traced,
+            traced_temp_c=temp_c[self._traced_rows].round(DECIMALS).tolist(),
+            traced_power_kw=outcome.power_kw[self._traced_rows].round(POWER_DECIMALS).tolist(),
             commands=commands,
             reports=Tally(),
         )

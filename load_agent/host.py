@@ -26,6 +26,7 @@ from fleet_wire.rig.messages import (
     mismatch,
     new_session,
 )
+from fleet_wire.rig.metering import MOST_TRACED_A_HOST, traced_numbers
 from load_agent.devices import Devices
 from load_agent.emulator import Emulator
 from load_agent.population import FleetTable, Population, connection_count, fingerprint, populate, slice_of
@@ -200,9 +201,17 @@ class _Host:
                 population,
                 orders.seed,
                 run_config.round_s,
-                run_config.traced,
+                traced_numbers(run_config.traced_loads, orders.fleet.agents),
                 history=run_config.history(),
             )
+            if (traced := len(emulator.traced)) > MOST_TRACED_A_HOST:
+                self._links.fail(
+                    BadInputError(
+                        f"one process of agents can trace {MOST_TRACED_A_HOST:,} loads, and this one has "
+                        f"{traced:,}: share the fleet among more processes, or lower run.traced_loads"
+                    )
+                )
+                return
             self._round_loop = HostRoundLoop(
                 self._links, self._rig, self._session, devices, emulator, run_config
             )

@@ -20,7 +20,7 @@ from fleet_wire.rig.metering import Reading
 
 MAX_RIG_PAYLOAD_BYTES = 4_000_000
 HEARTBEAT_EVERY_S = 1.0
-RIG_VERSION = 3
+RIG_VERSION = 4
 
 _Round = Annotated[int, Field(ge=0, le=MAX_ROUND)]
 _Number = Annotated[int, Field(ge=0, le=MAX_LOADS)]
@@ -60,7 +60,8 @@ class RunConfig(RigMessage):
     """Wall-clock time a round. None in lockstep."""
     weather: dict[int, Weather] = Field(min_length=1)
     """At some of the rounds, for running on while the aggregator is away."""
-    traced: list[_Number]
+    traced_loads: _Number
+    """How many. `traced_numbers` says which."""
     earlier_weather: tuple[TimedWeather, ...] = ()
     """Up to the start of round 1, for the loads' run-up."""
 

@@ -14,8 +14,12 @@ from fleet_core.loads.states import State
 from fleet_wire.protocol.tally import Tally
 
 NW_PER_KW = 10**12
+POWER_DECIMALS = 6
+"""Of a traced load's power in kW, as of the fleet's in rounds.csv."""
 # This many loads of 1,000 kW still add up within 64 bits.
 _LOADS_A_SUM = 8192
+MOST_TRACED_A_HOST = 100_000
+"""Each takes up to 30 bytes of a reading, which must fit one message of the rig."""
 _MOST_STEPS = 1000
 _MOST_SWITCHES = 20_000_000
 
@@ -43,7 +47,10 @@ class Reading(BaseModel):
     offset_micro_c: int
     abs_offset_micro_c: int
     discomfort_micro_c: int
-    traced_temp_c: dict[int, float]
+    traced: list[int]
+    """The numbers of the traced loads among these. The next two lists are in the same order."""
+    traced_temp_c: list[float]
+    traced_power_kw: list[float]
     commands: Tally
     reports: Tally
 
@@ -54,6 +61,11 @@ class Switches(Columns):
 
     load: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     share: Floats = field(default_factory=lambda: np.zeros(0))
+
+
+def traced_numbers(count: int, fleet_size: int) -> Sequence[int]:
+    """The numbers of `count` loads, spread evenly over the fleet."""
+    return [place * fleet_size // count for place in range(count)]
 
 
 def nanowatts(power_kw: Floats) -> Ints:

@@ -134,7 +134,7 @@ def test_a_host_that_joins_late_runs_up_through_the_day_before_its_own_start():
         round_s=HOUR_S,
         period_s=None,
         weather={1: at(0), 48: at(47)},
-        traced=[],
+        traced_loads=0,
         earlier_weather=((-24 * HOUR_S, at(-24)), (0.0, at(0))),
     )
     run_up_s, weather_at = run_up_weather(10 * HOUR_S, at(10), config.history())

@@ -12,6 +12,7 @@ from fleet_wire.faults.names import check_load_names
 from load_agent.population import populate
 from thermofleet.inputs.plan import Plan, make_plan
 from thermofleet.inputs.signal.setpoint import built_in_signal
+from thermofleet.results.traces import check_trace_size
 from thermofleet.scenario.files import load_scenario
 from thermofleet.scenario.model import Scenario
 
@@ -24,10 +25,10 @@ def plan_run(
     """The controller is None where the choice is left to the scenario."""
     scenario = load_scenario(source, overrides)
     if choice is None:
-        return make_plan(scenario), None
+        return _checked_plan(scenario), None
     if isinstance(choice, Controller):
         scenario = with_controller_name(scenario, f"{type(choice).__name__}{GIVEN_IN_PYTHON}")
-        return make_plan(scenario), choice
+        return _checked_plan(scenario), choice
     if isinstance(choice, str):
         kind, name = None, choice
     elif isinstance(choice, type) and issubclass(choice, Controller):
@@ -37,7 +38,13 @@ def plan_run(
             f"controller is {choice!r:.80}: give a subclass of thermofleet.Controller, an instance, or a name"
         )
     scenario = with_controller_name(scenario, name)
-    return make_plan(scenario), make_controller(scenario.controller, kind)
+    return _checked_plan(scenario), make_controller(scenario.controller, kind)
+
+
+def _checked_plan(scenario: Scenario) -> Plan:
+    plan = make_plan(scenario)
+    check_trace_size(plan.scenario)
+    return plan
 
 
 def _name_of(kind: type[Controller]) -> str:

@@ -10,23 +10,14 @@ from fleet_core.arrays import Ints
 from fleet_core.loads.parameters import Parameters
 from fleet_wire.protocol.packing import info_columns
 from fleet_wire.protocol.tables import Roster
+from fleet_wire.rig.metering import traced_numbers
 from thermofleet.inputs.plan import Plan
 from thermofleet.results.ledger import Ledger
 from thermofleet.results.records import RoundRecord
 from thermofleet.results.tables import TableWriter
+from thermofleet.results.traces import traced_count
 from thermofleet.scenario.model import Scenario
 from thermofleet.scores.counterfactual import Counterfactual
-
-_TRACE_ROWS_WANTED = 1_000_000
-
-
-def traced_numbers(scenario: Scenario) -> list[int]:
-    """The loads whose history is kept, spread evenly. By default a long run keeps fewer."""
-    count = scenario.run.traced_loads
-    if count is None:
-        count = min(max(_TRACE_ROWS_WANTED // scenario.run.rounds, 4), 64)
-    count = min(count, scenario.fleet.agents)
-    return [place * scenario.fleet.agents // count for place in range(count)]
 
 
 class Scorer:
@@ -37,7 +28,7 @@ class Scorer:
         self._fleet, self._round_s, self._recorder = fleet, plan.scenario.run.round_s, recorder
         self._counterfactual = Counterfactual(plan)
         self.ledger = Ledger(fleet.lockout_s, self._round_s, fleet.kind_labels())
-        self.traced = traced_numbers(plan.scenario)
+        self.traced = traced_numbers(traced_count(plan.scenario), plan.scenario.fleet.agents)
 
     def admit(
         self, roster: Roster, parameters: Parameters, numbers: Ints, first_position: int, next_round: int
@@ -55,7 +46,7 @@ class Scorer:
         record = self.ledger.settle(pending, info, self._counterfactual_kw(pending, scenario, info))
         if external := self.ledger.external_rows(pending, roster.ids):
             record = replace(record, external=external)
-        self._recorder.save_round(record, self.ledger.trace_rows(pending, roster.ids))
+        self._recorder.save_round(record, self.ledger.trace_columns(pending, roster.ids))
         return record
 
     def _counterfactual_kw(self, pending: PendingRound, scenario: Scenario, info: Parameters) -> float:

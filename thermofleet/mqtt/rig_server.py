@@ -191,9 +191,7 @@ class RigServer(Rig):
             return
         try:
             state, on = unpack_states(reading.states, len(host.numbers))
-            if len(state) != len(host.numbers) or not all(
-                map(host.numbers.__contains__, reading.traced_temp_c)
-            ):
+            if len(state) != len(host.numbers) or not all(map(host.numbers.__contains__, reading.traced)):
                 raise ValueError("the reading is not of the host's loads")
             positions = self._experiment.ledger.position_of[host.numbers.start : host.numbers.stop]
             pending.meter(reading, positions, state, on)
@@ -224,7 +222,7 @@ class RigServer(Rig):
             round_s=run.round_s,
             period_s=self._period_s,
             weather={number: experiment.plan.weather_at(number) for number in knots.tolist()},
-            traced=experiment.traced,
+            traced_loads=len(experiment.traced),
             earlier_weather=experiment.plan.earlier_weather(),
         )
 

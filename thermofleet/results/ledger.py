@@ -134,20 +134,19 @@ class Ledger(Stateful):
             )
         return list(rows.values())
 
-    def trace_rows(self, pending: PendingRound, ids: NDArray[np.object_]) -> list[tuple[object, ...]]:
+    def trace_columns(self, pending: PendingRound, ids: NDArray[np.object_]) -> dict[str, Sequence[object]]:
+        """The round's part of traces.csv."""
         numbers = sorted(pending.traced_temp_c)
         at = self.position_of[numbers]
-        loads = zip(
-            numbers,
-            ids[at].tolist(),
-            (pending.on[at] > 0).astype(int).tolist(),
-            pending.state[at].tolist(),
-            strict=True,
-        )
-        round_number, temp_c = pending.conditions.round, pending.traced_temp_c
-        return [
-            (round_number, load, temp_c[number], on, _STATE_NAMES[state]) for number, load, on, state in loads
-        ]
+        return {
+            "round": [pending.conditions.round] * len(numbers),
+            "load": ids[at].tolist(),
+            "temp_c": [pending.traced_temp_c[number] for number in numbers],
+            "on": (pending.on[at] > 0).astype(int).tolist(),
+            "state": [_STATE_NAMES[state] for state in pending.state[at].tolist()],
+            # A round from a release's checkpoint has none, and its traces.csv has no such column.
+            "power_kw": list(map(pending.traced_power_kw.get, numbers)),
+        }
 
 
 def _tidy(value: float) -> float:

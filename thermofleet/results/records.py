@@ -120,5 +120,5 @@ NETWORK_COLUMNS = (
     "missed_deadline",
     *(f"{direction}_{fate.name}" for direction in ("commands", "reports") for fate in fields(Tally)),
 )
-TRACE_COLUMNS = ("round", "load", "temp_c", "on", "state")
+TRACE_COLUMNS = ("round", "load", "temp_c", "on", "state", "power_kw")
 LOAD_COLUMNS = ("load", *(column.name for column in fields(Parameters)))

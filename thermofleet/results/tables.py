@@ -83,14 +83,13 @@ class TableWriter:
         return self.tables.path if isinstance(self.tables, RunFolder) else None
 
     def save_loads(self, columns: Mapping[str, Sequence[object]]) -> None:
-        rows = zip(*(columns[name] for name in self._header(LOADS)), strict=True)
-        self.tables.append(LOADS, map(_as_cells, rows))
+        self.tables.append(LOADS, map(_as_cells, self._rows(LOADS, columns)))
 
-    def save_round(self, record: RoundRecord, traces: Sequence[Sequence[object]]) -> None:
+    def save_round(self, record: RoundRecord, traces: Mapping[str, Sequence[object]]) -> None:
         if record.external:
             self._save_external(record.external)
-        if traces:
-            self.tables.append(TRACES, traces)
+        if traces["load"]:
+            self.tables.append(TRACES, self._rows(TRACES, traces))
         self.tables.append(NETWORK, [record.traffic.row(record.row.round)])
         # Last, so that a round which is in rounds.csv is in every table.
         self.last_row = record.cells()
@@ -99,6 +98,9 @@ class TableWriter:
     def save_request(self, change: Change) -> None:
         if isinstance(self.tables, RunFolder):
             self.tables.append(REQUESTS, [request_row(change)])
+
+    def _rows(self, name: str, columns: Mapping[str, Sequence[object]]) -> Iterable[Sequence[object]]:
+        return zip(*(columns[heading] for heading in self._header(name)), strict=True)
 
     def _header(self, name: str) -> Sequence[str]:
         """A run that an earlier release began goes on with the columns that it has."""

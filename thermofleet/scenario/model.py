@@ -1,11 +1,11 @@
 """A scenario: all that decides a run's numbers. The defaults are the paper's experiment."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from aggregator.settings import ControllerSettings
-from fleet_core.settings import Count, Seconds, Settings
+from fleet_core.settings import MAX_LOADS, Count, Seconds, Settings
 from fleet_wire.faults.model import Fault
 from load_agent.settings import FleetSettings
 from thermofleet.scenario.signal import SignalSettings
@@ -15,7 +15,6 @@ MAX_ROUNDS = 5_000_000
 MAX_FAULTS = 1000
 ENDLESS_ROUNDS = 900_000_000
 """Within the protocol's limit on a round's number, and 57 years of 2 s rounds."""
-MAX_TRACED_LOADS = 10_000
 
 
 class RunSettings(Settings):
@@ -26,7 +25,16 @@ class RunSettings(Settings):
     endless: bool = False
     round_s: Seconds = Field(60.0, ge=0.1, le=3600)
     seed: Count = Field(1, ge=0, lt=2**63)
-    traced_loads: Count | None = Field(None, ge=0, le=MAX_TRACED_LOADS)
+    traced_loads: Annotated[Count, Field(ge=0, le=MAX_LOADS)] | Literal["all"] | None = None
+
+    @field_validator("traced_loads", mode="wrap")
+    @classmethod
+    def _check_traced_loads(cls, value: object, validate: ValidatorFunctionWrapHandler) -> object:
+        """One message, where pydantic would give one for each form."""
+        try:
+            return validate(value.lower() if isinstance(value, str) else value)
+        except ValidationError:
+            raise ValueError(f'should be a whole number from 0 to {MAX_LOADS:,}, or "all"') from None
 
     @model_validator(mode="after")
     def _check_one_length(self) -> Self:
