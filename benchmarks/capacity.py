@@ -14,7 +14,7 @@ from thermofleet.inputs.plan import make_plan
 from thermofleet.scenario.files import load_scenario
 from thermofleet.scenario.overrides import parse_assignment
 from thermofleet.studies.capacity.requirements import Requirements
-from thermofleet.studies.capacity.search import Run
+from thermofleet.studies.capacity.search import SeededBid
 from thermofleet.studies.capacity.trial import Trial, try_bid
 from thermofleet.studies.workers import usable_cores, work_through
 
@@ -41,7 +41,7 @@ def main() -> None:
     attempt = partial(try_bid, plan, Requirements(**found["test"]), label=arguments.scenario)
     for bid_kw in (found["capacity_kw"], 1.3 * found["capacity_kw"]):
         trials: dict[int, Trial] = {}
-        tasks = [partial(attempt, Run(bid_kw, seed)) for seed in UNSEEN_SEEDS]
+        tasks = [partial(attempt, SeededBid(bid_kw, seed)) for seed in UNSEEN_SEEDS]
         work_through(tasks, usable_cores(), trials.__setitem__)
         passed = sum(trial.margin >= 0 for trial in trials.values())
         print(f"{bid_kw:,.0f} kW passes on {passed} of {len(trials)} unseen seeds", flush=True)

@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from aggregator.compat.renamed import FORMAT_1_ATTRIBUTES
 from aggregator.controller import Controller
 from aggregator.service.snapshot import Thawer, is_ours
 from fleet_core.loads.states import State
 from fleet_wire.rig.metering import total_nw
 
 _log = logging.getLogger(__name__)
-
-_RENAMED = {"RollCall": "Polling", "Outlook": "Prediction", "outlook": "prediction", "roll_call": "polling"}
 
 
 def read(thawer: Thawer, controller: Controller) -> dict[str, Any]:
@@ -53,13 +52,12 @@ def _as_dicts(node: Any) -> Any:
 
 
 def _fit(node: Any, fresh: object) -> bool:
-    """Give the objects in `node` their present names. False if one of ours has other attributes now."""
+    """Give the attributes in `node` their present names. False if one of ours has other attributes now."""
     match node:
-        case ["object", [module, name], dict(fields)]:
+        case ["object", [module, _], dict(fields)]:
             now = getattr(fresh, "__dict__", {})
-            node[1][1] = _RENAMED.get(name, name) if is_ours(module) else name
-            for old in [old for old in fields if old not in now and _RENAMED.get(old) in now]:
-                fields[_RENAMED[old]] = fields.pop(old)
+            for old in [old for old in fields if old not in now and FORMAT_1_ATTRIBUTES.get(old) in now]:
+                fields[FORMAT_1_ATTRIBUTES[old]] = fields.pop(old)
             if is_ours(module) and now and fields.keys() != now.keys():
                 return False
             return all([_fit(field, now.get(key)) for key, field in fields.items()])  # noqa: C419 (renames all)

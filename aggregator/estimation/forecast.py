@@ -13,7 +13,7 @@ import numpy as np
 from aggregator.controller import View
 from aggregator.estimation.duty import LONGEST_UNSPLIT_ROUND_S, Duty, duty_within_round
 from aggregator.estimation.model_errors import ModelErrors
-from aggregator.estimation.pending_commands import Requests
+from aggregator.estimation.pending_commands import PendingCommands
 from aggregator.estimation.prediction import Odds, Physics, Prediction
 from aggregator.estimation.traits import FleetTraits, Singles, single, traits_of
 from fleet_core.arrays import Bools, Floats, Ints, padded
@@ -30,7 +30,7 @@ class Forecast:
     """Keeps a prediction of every load up to date, from the reports heard and the commands sent."""
 
     def __init__(self) -> None:
-        self.requests = Requests()
+        self.requests = PendingCommands()
         self.errors = ModelErrors()
         self.prediction = Prediction.unheard(np.zeros(0))
         self._next_round = 0

@@ -20,7 +20,7 @@ _MOST_DELAY_ROUNDS = 1000
 _NEARLY_ALL = 0.98
 
 
-class Requests:
+class PendingCommands:
     """Each load's pending command, and estimates of the loss and delay of commands."""
 
     def __init__(self) -> None:

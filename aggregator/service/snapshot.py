@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
+from aggregator.compat import renamed
 from fleet_core.arrays import Columns
 
 _OWN_PACKAGES = ("aggregator", "fleet_core", "fleet_wire", "thermofleet")
@@ -156,6 +157,8 @@ def is_ours(module: str) -> bool:
 def _find_class(name: list[str], modules: Collection[str]) -> type | None:
     """Among the modules that are already imported: nothing is imported on a file's word."""
     home, qualified_name = name
+    if is_ours(home):
+        qualified_name = renamed.CLASSES.get(qualified_name, qualified_name)
     for module in (
         sorted(filter(is_ours, list(sys.modules))) if is_ours(home) else {home}.intersection(modules)
     ):

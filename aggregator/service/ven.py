@@ -14,7 +14,7 @@ from xml.etree.ElementTree import Element
 from aggregator.dispatch.live.openadr_events import Instruction
 from aggregator.dispatch.live.settings import OpenAdrSettings
 from aggregator.service.ven_registration import Registration
-from aggregator.service.vtn_link import RefusedError, UnavailableError, VtnLink
+from aggregator.service.vtn_link import UnavailableError, VtnLink, VtnRefusedError
 
 _log = logging.getLogger(__name__)
 
@@ -73,7 +73,7 @@ class Ven:
                 )
                 registration = Registration(_required(granted), self._settings, self._power_kw)
             except (UnavailableError, ValueError) as error:
-                if isinstance(error, RefusedError | ValueError):
+                if isinstance(error, VtnRefusedError | ValueError):
                     earlier = None  # The server may no longer know the ids that it gave.
                 self._note_failure(error)
                 await asyncio.sleep(self._next_retry_s())
@@ -120,7 +120,7 @@ class Ven:
             if not _has_ended(registration):
                 await step(registration)
         except UnavailableError as error:
-            if isinstance(error, RefusedError) and error.code in _UNKNOWN_VEN_CODES:
+            if isinstance(error, VtnRefusedError) and error.code in _UNKNOWN_VEN_CODES:
                 registration.must_renew = True
                 registration.outbox.clear()
             self._note_failure(error)
@@ -159,7 +159,7 @@ class Ven:
             outgoing = registration.outbox.popleft()
             try:
                 answer = await self._link.ask(outgoing.service, outgoing.message_type, **outgoing.fields)
-            except RefusedError as error:
+            except VtnRefusedError as error:
                 if outgoing.message_type not in self._refused_types:
                     self._refused_types.add(outgoing.message_type)
                     _log.warning("the OpenADR server refused our %s (%s)", outgoing.message_type, error)

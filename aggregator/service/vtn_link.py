@@ -39,7 +39,7 @@ class UnavailableError(Exception):
     """The server gave no usable answer. The same request may succeed later."""
 
 
-class RefusedError(UnavailableError):
+class VtnRefusedError(UnavailableError):
     """Repeating the request would not help. `code` is OpenADR's response code, if the server gave one."""
 
     def __init__(self, cause: str, code: str = "") -> None:
@@ -71,7 +71,7 @@ class VtnLink:
         try:
             request = create_message(message_type, cert=self._cert, key=self._key, **fields)
         except Exception as error:  # Its signing library has many errors, and none may end the run.
-            raise RefusedError(f"cannot write or sign {message_type}: {error!s:.200}") from error
+            raise VtnRefusedError(f"cannot write or sign {message_type}: {error!s:.200}") from error
         if not (content := await self._post(service, request.encode())).strip():
             return None
         try:
@@ -80,7 +80,7 @@ class VtnLink:
             raise UnavailableError(f"its answer to {message_type} is not OpenADR 2.0b: {error}") from error
         if (code := text_of(answer, "eiResponse/responseCode")) and not code.startswith("2"):
             description = text_of(answer, "eiResponse/responseDescription")
-            raise RefusedError(f"it answers {message_type} with {code:.10} {description!r:.200}", code)
+            raise VtnRefusedError(f"it answers {message_type} with {code:.10} {description!r:.200}", code)
         return answer
 
     async def _post(self, service: str, request: bytes) -> bytes:
@@ -93,7 +93,7 @@ class VtnLink:
                         or response.status in _BUSY_STATUSES
                     )
                     cause = f"it answers {service} with HTTP status {response.status}"
-                    raise UnavailableError(cause) if may_pass else RefusedError(cause)
+                    raise UnavailableError(cause) if may_pass else VtnRefusedError(cause)
                 async for chunk in response.content.iter_any():
                     content += chunk
                     if len(content) > _MOST_ANSWER_BYTES:

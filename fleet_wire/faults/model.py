@@ -17,9 +17,9 @@ from fleet_core.settings import Id, Number, Seconds, Settings, Share
 from fleet_wire.protocol.tables import Roster
 
 Direction = Literal["commands", "reports"]
-Kind = Literal["drop", "burst", "delay", "duplicate", "corrupt", "partition", "reboot", "outage"]
+FaultKind = Literal["drop", "burst", "delay", "duplicate", "corrupt", "partition", "reboot", "outage"]
 
-_NEEDS: dict[Kind, tuple[str, ...]] = {
+_NEEDS: dict[FaultKind, tuple[str, ...]] = {
     "drop": ("rate",),
     "burst": ("rate", "burst_rounds"),
     "delay": ("delay_s",),
@@ -34,7 +34,7 @@ _NEEDS: dict[Kind, tuple[str, ...]] = {
 class Fault(Settings):
     """One `[[faults]]` table of a scenario: what goes wrong, for which loads, and when."""
 
-    kind: Kind
+    kind: FaultKind
     direction: Literal["commands", "reports", "both"] = "both"
     loads: Literal["all"] | float | tuple[Id, ...] = "all"
     per: Literal["load", "hub"] = "load"

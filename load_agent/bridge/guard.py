@@ -41,7 +41,7 @@ class Order(Enum):
     CANCEL_LEASE = auto()
 
 
-class Event(Enum):
+class GuardEvent(Enum):
     """What the owner should hear of."""
 
     FOUND_OPEN = auto()
@@ -101,7 +101,7 @@ class RelayGuard:
         self._is_reachable = self._is_in_sync = self._may_have_lost_lease = False
         self._keeps_timer = keeps_timer and self._lease_s is not None
         self._cancels_sent, self._next_cancel_s, self._is_cancel_answered = 0, -math.inf, False
-        self.events: list[Event] = []
+        self.events: list[GuardEvent] = []
         """For the caller to empty."""
 
     @property
@@ -202,7 +202,7 @@ class RelayGuard:
         if memory.off_wanted_s is None or now_s <= memory.off_wanted_s + device.min_on_s:
             self._start_min_on_time(now_s)
         else:
-            self.events.append(Event.METER_DIPS)
+            self.events.append(GuardEvent.METER_DIPS)
 
     def step(self, now_s: float, temp_c: float | None, wish: bool | None = None) -> Order | None:
         """`wish` is a command that has just come. Without a temperature the unit is handed back."""
@@ -211,7 +211,7 @@ class RelayGuard:
             # It may have closed and tripped, so the next try waits as any start does.
             memory.close_sent_s = None
             self._control.lock_out(now_s)
-            self.events.append(Event.CLOSE_FAILED)
+            self.events.append(GuardEvent.CLOSE_FAILED)
         if memory.cancel_until_s is not None and now_s >= memory.cancel_until_s:
             memory.cancel_until_s = None
         if not self._is_reachable or memory.closed is None:
@@ -241,7 +241,7 @@ class RelayGuard:
             # Such a plug's cancellation is a plain "off", which could cut an unheard run short.
             return None
         if self._cancels_sent == _CANCELS_PER_TIMEOUT and self.awaits_cancel:
-            self.events.append(Event.CANCEL_UNANSWERED)
+            self.events.append(GuardEvent.CANCEL_UNANSWERED)
         self._cancels_sent += 1
         self._next_cancel_s = now_s + self._device.timeout_s / _CANCELS_PER_TIMEOUT
         return Order.CANCEL_LEASE
@@ -321,7 +321,7 @@ class RelayGuard:
             self._control.runs_until_s[0] = max(self._control.runs_until_s[0], now_s + self._device.timeout_s)
             memory.open_sent_s = memory.close_sent_s = memory.lease_until_s = None
             memory.must_close, memory.ours_until_s = False, now_s + self._device.timeout_s
-            self.events.append(Event.OPEN_FAILED)
+            self.events.append(GuardEvent.OPEN_FAILED)
             if self._keeps_timer:
                 self._give_up_lease(now_s)
         elif memory.open_sent_s is None and now_s >= _or_long_ago(memory.ours_until_s):
@@ -332,13 +332,13 @@ class RelayGuard:
         self._start_min_on_time(now_s)
         if memory.must_close:
             if memory.close_sent_s is None and memory.lease_until_s is not None:
-                self.events.append(Event.LEASE_RAN_OUT)
+                self.events.append(GuardEvent.LEASE_RAN_OUT)
             memory.ours, memory.open_sent_s = False, None
         elif memory.lease_until_s is not None and now_s >= memory.lease_until_s:
-            self.events.append(Event.LEASE_RAN_OUT)
+            self.events.append(GuardEvent.LEASE_RAN_OUT)
             memory.ours, memory.open_sent_s = False, None
         elif was_open:
-            self.events.append(Event.CLOSED_BY_A_PERSON)
+            self.events.append(GuardEvent.CLOSED_BY_A_PERSON)
             memory.manual_until_s = now_s + self._device.override_s
             memory.ours_until_s = now_s + self._device.timeout_s if memory.ours else None
         if self._keeps_timer:
@@ -355,11 +355,11 @@ class RelayGuard:
         if memory.closed is not False:
             self._control.lock_out(now_s)
             if memory.fault and not memory.ours:
-                self.events.append(Event.TRIPPED)
+                self.events.append(GuardEvent.TRIPPED)
             elif memory.closed is None:
-                self.events.append(Event.FOUND_OPEN)
+                self.events.append(GuardEvent.FOUND_OPEN)
             elif not memory.ours:
-                self.events.append(Event.OPENED_BY_A_PERSON)
+                self.events.append(GuardEvent.OPENED_BY_A_PERSON)
             memory.found_open, memory.closed = memory.closed is None and not memory.fault, False
             memory.open_sent_s = memory.ours_until_s = memory.off_wanted_s = None
             self._next_cancel_s, self._may_have_lost_lease = now_s, False

@@ -41,7 +41,7 @@ class Thermometer:
         return None if self.problem(now_s) else self.last_good_c
 
 
-class Meter:
+class PlugMeter:
     """The power that a plug has measured since its relay last switched."""
 
     def __init__(self, device: Device) -> None:

@@ -6,10 +6,10 @@ from collections import deque
 from collections.abc import Iterator
 
 from fleet_core.loads.states import State
-from load_agent.bridge.guard import Event, Memory, Order, RelayGuard
+from load_agent.bridge.guard import GuardEvent, Memory, Order, RelayGuard
 from load_agent.bridge.profiles import base, plug_of, sensor_of
 from load_agent.bridge.profiles.base import Heard, Publication
-from load_agent.bridge.readings import Meter, Thermometer
+from load_agent.bridge.readings import PlugMeter, Thermometer
 from load_agent.bridge.settings import Device
 
 _log = logging.getLogger(__name__)
@@ -29,7 +29,7 @@ class Unit:
         self.device, self.is_live = device, is_live
         self.plug, self._sensor = plug_of(device), sensor_of(device)
         self.guard = RelayGuard(device, memory, bool(self.plug.polls), self.plug.keeps_timer and is_live)
-        self.thermometer, self.meter = Thermometer(device, self._sensor.where), Meter(device)
+        self.thermometer, self.meter = Thermometer(device, self._sensor.where), PlugMeter(device)
         self.closed: bool | None = None
         """The real relay, as last heard by this process."""
         self.is_leaving = False
@@ -123,7 +123,7 @@ class Unit:
             self._hear_relay(now_s, seen)
         elif isinstance(seen, base.Power):
             self._hear_power(now_s, seen.kw)
-        elif isinstance(seen, base.Fault):
+        elif isinstance(seen, base.PlugFault):
             self.guard.hear_fault(seen.name)
         elif isinstance(seen, base.LeaseCancelled):
             self.guard.hear_lease_cancelled(seen.is_certain)
@@ -173,7 +173,7 @@ class Unit:
     def _log_news(self, now_s: float) -> None:
         for event in self.guard.events:
             level, text = self._describe(event)
-            if event is Event.METER_DIPS:
+            if event is GuardEvent.METER_DIPS:
                 self._warn_once(text)
             else:
                 _log.log(level, "%s: %s", self.device.id, text)
@@ -204,37 +204,37 @@ class Unit:
         if self.closed is False and self.meter.is_running and now_s > self._switched_s + device.timeout_s:
             yield "it draws power though its plug says off: the relay may be stuck"
 
-    def _describe(self, event: Event) -> tuple[int, str]:
+    def _describe(self, event: GuardEvent) -> tuple[int, str]:
         device = self.device
         return {
-            Event.FOUND_OPEN: (
+            GuardEvent.FOUND_OPEN: (
                 logging.WARNING,
                 f"its plug is off, and {'will' if self.is_live else 'would'} be taken over "
                 f"after a lockout of {device.lockout_s:g} s",
             ),
-            Event.OPENED_BY_A_PERSON: (
+            GuardEvent.OPENED_BY_A_PERSON: (
                 logging.WARNING,
                 "switched off by someone else, so it stays off until they switch it on",
             ),
-            Event.CLOSED_BY_A_PERSON: (
+            GuardEvent.CLOSED_BY_A_PERSON: (
                 logging.INFO,
                 f"switched on by someone else, so it is left on for {device.override_s:g} s",
             ),
-            Event.LEASE_RAN_OUT: (logging.INFO, "its lease ran out, and the plug switched itself on"),
-            Event.OPEN_FAILED: (logging.WARNING, '"off" did not take: its plug is still on'),
-            Event.CLOSE_FAILED: (
+            GuardEvent.LEASE_RAN_OUT: (logging.INFO, "its lease ran out, and the plug switched itself on"),
+            GuardEvent.OPEN_FAILED: (logging.WARNING, '"off" did not take: its plug is still on'),
+            GuardEvent.CLOSE_FAILED: (
                 logging.WARNING,
                 f'"on" did not take within {device.timeout_s:g} s: it is sent again after a lockout',
             ),
-            Event.CANCEL_UNANSWERED: (
+            GuardEvent.CANCEL_UNANSWERED: (
                 logging.WARNING,
                 "its plug has not confirmed that its timer is cancelled, and may switch itself on",
             ),
-            Event.TRIPPED: (
+            GuardEvent.TRIPPED: (
                 logging.WARNING,
                 "its plug's own protection switched it off, so it stays off until someone switches it on",
             ),
-            Event.METER_DIPS: (
+            GuardEvent.METER_DIPS: (
                 logging.WARNING,
                 f'its power keeps dipping as if it had stopped. That delays an "off" by at most '
                 f"{2 * device.min_on_s:g} s: check rated_kw, and whether the unit is short-cycling",

@@ -7,7 +7,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from fleet_core.errors import BadInputError
 from tests.dashboard.served import Served
-from thermofleet.dashboard.access import Access
+from thermofleet.dashboard.access import DashboardAccess
 from thermofleet.dashboard.server import Dashboard
 from thermofleet.inputs.plan import make_plan
 from thermofleet.scenario.files import load_scenario
@@ -134,7 +134,7 @@ def test_another_site_can_neither_steer_nor_look(served, resumed):
 )
 def test_beyond_loopback_steering_needs_the_token(host, token, steering, status):
     headers = {"Host": host} | ({"Authorization": f"Bearer {token}"} if token else {})
-    refusal = Access("0.0.0.0", False, TOKEN).refusal(headers, steering)
+    refusal = DashboardAccess("0.0.0.0", False, TOKEN).refusal(headers, steering)
     assert (refusal and refusal[0]) == status
 
 

@@ -6,7 +6,13 @@ from hypothesis import strategies as st
 
 import thermofleet
 from thermofleet.dashboard.live import LiveRun
-from thermofleet.dashboard.steering import MAX_SETPOINT_CHANGES, Change, RefusedError, settings_at, steered
+from thermofleet.dashboard.steering import (
+    MAX_SETPOINT_CHANGES,
+    Change,
+    SteeringRefusedError,
+    settings_at,
+    steered,
+)
 from thermofleet.experiment.watcher import Watcher
 from thermofleet.inputs.plan import make_plan
 from thermofleet.scenario.files import load_scenario
@@ -96,7 +102,7 @@ def test_at_the_limits_a_change_is_refused_whole_and_healing_still_works(tmp_pat
     live, scenario = LiveRun(), load_scenario("paper", overrides)
     live.began(tmp_path, scenario)
     for change in (Change(cut_share=0.5, paused=True), Change(setpoint_offset_kw=5)):
-        with pytest.raises(RefusedError, match="1,000"):
+        with pytest.raises(SteeringRefusedError, match="1,000"):
             live.steer(change, 3)
     assert not live.paused()
     live.steer(Change(heal=True), 3)

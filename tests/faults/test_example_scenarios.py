@@ -4,7 +4,7 @@ from typing import get_args
 import pytest
 
 import thermofleet
-from fleet_wire.faults.model import Kind
+from fleet_wire.faults.model import FaultKind
 from thermofleet.scenario.files import load_scenario
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -24,4 +24,4 @@ def test_it_runs_to_its_end_with_every_message_accounted_for(scenario):
 
 def test_every_fault_has_all_kinds_on_at_once():
     faults = load_scenario(EXAMPLES / "every_fault.toml").faults
-    assert {fault.kind for fault in faults if fault.covers(31, 60.0)} == set(get_args(Kind))
+    assert {fault.kind for fault in faults if fault.covers(31, 60.0)} == set(get_args(FaultKind))

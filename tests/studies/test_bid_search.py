@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from thermofleet.studies.capacity.search import (
     LARGEST_GAP,
     BidSearch,
-    Run,
+    SeededBid,
     confidence,
     failures_allowed,
     seeds_needed,
@@ -46,14 +46,14 @@ def test_the_bid_passes_on_every_seed_allowed_for_and_a_little_more_fails(edges_
     (passed_kw, failed_kw), margins = search(
         lambda bid_kw, seed: SHAPES[shape](bid_kw / edges_kw[seed]), len(edges_kw), allowed
     )
-    assert sum(margins[Run(passed_kw, seed)] < 0 for seed in range(len(edges_kw))) <= allowed
+    assert sum(margins[SeededBid(passed_kw, seed)] < 0 for seed in range(len(edges_kw))) <= allowed
     assert passed_kw <= sorted(edges_kw)[allowed] < failed_kw <= LARGEST_GAP * passed_kw
 
 
 @given(st.integers(0, 10**6))
 def test_it_ends_soundly_even_where_scores_are_noise(salt):
     (passed_kw, _), margins = search(lambda *run: hash((salt, *run)) % 100 - 15, seeds=6)
-    assert passed_kw is None or all(margins[Run(passed_kw, seed)] >= 0 for seed in range(6))
+    assert passed_kw is None or all(margins[SeededBid(passed_kw, seed)] >= 0 for seed in range(6))
 
 
 def test_nothing_and_no_limit_are_found_on_two_seeds():

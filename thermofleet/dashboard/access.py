@@ -28,7 +28,7 @@ def read_token(path: Path) -> str:
 
 
 @dataclass(frozen=True)
-class Access:
+class DashboardAccess:
     """`host` is the name or address that the server was asked to listen on."""
 
     host: str

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from aggregator.estimation.state_estimate import StateEstimate
 from thermofleet.dashboard.grid import LoadGrid
-from thermofleet.dashboard.steering import Change, RefusedError, steered
+from thermofleet.dashboard.steering import Change, SteeringRefusedError, steered
 from thermofleet.experiment.watcher import Watcher
 from thermofleet.report.history import LoadHistory
 from thermofleet.results.records import ExternalRow, RoundRecord
@@ -92,11 +92,11 @@ class LiveRun(Watcher):
         """Raises RefusedError, and changes nothing, unless all of `change` can be done."""
         with self._lock:
             if self._running is None:
-                raise RefusedError("the run has not begun: try again in a moment")
+                raise SteeringRefusedError("the run has not begun: try again in a moment")
             # A resumed run has rounds from before this process.
             next_round = rounds_on_disk + 1 if self._stage == "connecting" else self._next_round
             if self._stage == "finished" or next_round > self._running.run.rounds:
-                raise RefusedError("the run is over: start another to steer it")
+                raise SteeringRefusedError("the run is over: start another to steer it")
             waiting = self._waiting.then(change)
             self._upcoming = steered(self._running, waiting, next_round)
             self._waiting, self._next_round = waiting, next_round

@@ -10,10 +10,10 @@ from aiohttp.typedefs import Handler
 from pydantic import ValidationError
 
 from fleet_core.errors import BadInputError
-from thermofleet.dashboard.access import Access
+from thermofleet.dashboard.access import DashboardAccess
 from thermofleet.dashboard.live import LiveRun
 from thermofleet.dashboard.metrics import exposition
-from thermofleet.dashboard.steering import Change, RefusedError
+from thermofleet.dashboard.steering import Change, SteeringRefusedError
 from thermofleet.dashboard.views import Views
 from thermofleet.report.page import ASSETS, plotly_script
 from thermofleet.results.folder import REPORT
@@ -31,7 +31,7 @@ _HEADERS = {
 }
 
 
-def make_app(live: LiveRun, access: Access) -> web.Application:
+def make_app(live: LiveRun, access: DashboardAccess) -> web.Application:
     routes = _Routes(live, access)
     app = web.Application(middlewares=[routes.guard], client_max_size=_MOST_BODY_BYTES)
     app.add_routes(
@@ -69,7 +69,7 @@ def _explain(error: ValidationError) -> str:
 class _Routes:
     """The handlers of the dashboard's page and API."""
 
-    def __init__(self, live: LiveRun, access: Access) -> None:
+    def __init__(self, live: LiveRun, access: DashboardAccess) -> None:
         self._live, self._access, self._views = live, access, Views(live)
         assets = (plotly_script(), *ASSETS.iterdir(), *_OWN_ASSETS.iterdir())
         self.files = {"/": _OWN_ASSETS / "index.html"} | {f"/assets/{path.name}": path for path in assets}
@@ -126,7 +126,7 @@ class _Routes:
             moment = self._live.steer(change, self._views.rounds_done())
         except ValidationError as error:
             return _error(400, _explain(error))
-        except RefusedError as error:
+        except SteeringRefusedError as error:
             return _error(409, str(error))
         return web.json_response({"from_round": moment.next_round, "controls": self._views.controls(moment)})
 

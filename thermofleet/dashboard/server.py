@@ -14,7 +14,7 @@ from typing import Self
 from aiohttp import web
 
 from fleet_core.errors import BadInputError
-from thermofleet.dashboard.access import Access, read_token
+from thermofleet.dashboard.access import DashboardAccess, read_token
 from thermofleet.dashboard.live import LiveRun
 from thermofleet.dashboard.routes import make_app
 
@@ -41,7 +41,7 @@ class Dashboard:
             token = secrets.token_urlsafe(18)
             self.address += f"#token={token}"
         self.live = LiveRun()
-        app = make_app(self.live, Access(host, address.is_loopback, token))
+        app = make_app(self.live, DashboardAccess(host, address.is_loopback, token))
         self._runner = web.AppRunner(app, access_log=None, logger=_SILENT, shutdown_timeout=0.5)
         self._loop, self._stop = asyncio.new_event_loop(), asyncio.Event()
         self._thread = threading.Thread(target=self._run, name="dashboard", daemon=True)

@@ -21,7 +21,7 @@ _TIME_DECIMALS = 10
 _LATEST_S = 1e9
 
 
-class RefusedError(Exception):
+class SteeringRefusedError(Exception):
     """The change is well formed, but the run cannot take it now."""
 
 
@@ -60,7 +60,7 @@ def steered(scenario: Scenario, change: Change, next_round: int) -> Scenario:
     """`scenario` itself where nothing would differ."""
     now_s = round((next_round - 1) * scenario.run.round_s, _TIME_DECIMALS)
     if now_s >= _LATEST_S:
-        raise RefusedError(f"a scenario cannot name a time past {_LATEST_S:,.0f} s")
+        raise SteeringRefusedError(f"a scenario cannot name a time past {_LATEST_S:,.0f} s")
 
     def ending(faults: tuple[Fault, ...], chosen: Callable[[Fault], bool]) -> tuple[Fault, ...]:
         return tuple(
@@ -81,14 +81,16 @@ def steered(scenario: Scenario, change: Change, next_round: int) -> Scenario:
             (Fault(kind="partition", loads=change.cut_share, start_s=now_s),) if change.cut_share else ()
         )
     if len(faults) > MAX_FAULTS:
-        raise RefusedError(
+        raise SteeringRefusedError(
             f"a run holds at most {MAX_FAULTS:,} faults: you can still heal, or start a new run"
         )
 
     moves = scenario.signal.changes
     if change.setpoint_offset_kw not in (None, standing["setpoint_offset_kw"]):
         if len(moves) >= MAX_SETPOINT_CHANGES:
-            raise RefusedError(f"the setpoint has moved {MAX_SETPOINT_CHANGES:,} times: start a new run")
+            raise SteeringRefusedError(
+                f"the setpoint has moved {MAX_SETPOINT_CHANGES:,} times: start a new run"
+            )
         moves += (SetpointChange(start_s=now_s, offset_kw=change.setpoint_offset_kw),)
     if (faults, moves) == (scenario.faults, scenario.signal.changes):
         return scenario

@@ -17,7 +17,7 @@ from thermofleet.studies.workers import work_through
 DIFFERENCE = "rmse_difference_kw"
 
 
-class Column(NamedTuple):
+class ScoreColumn(NamedTuple):
     """A score as a column of the comparison's table."""
 
     key: str
@@ -34,25 +34,25 @@ class Column(NamedTuple):
         return 100.0 if self.unit == "%" else 1.0
 
 
-_FULLY_METERED = Column("fully_metered_rmse_kw", "RMSE, fully metered", "kW", ",.1f")
+_FULLY_METERED = ScoreColumn("fully_metered_rmse_kw", "RMSE, fully metered", "kW", ",.1f")
 _COLUMNS = (
-    Column("rmse_kw", "RMSE", "kW", ",.1f"),
-    Column(DIFFERENCE, "Difference", "kW", "+z,.1f"),
-    Column("relative_rmse", "Relative RMSE", "%", ".2f"),
-    Column("pjm_score", PJM_LABEL, "", ".3f"),
-    Column("pjm_precision", "PJM precision", "", ".3f"),
-    Column("worst_quarter_hour_kw", "Worst quarter hour", "kW", "z,.1f"),
-    Column("rebound_ratio", "Rebound", "", ".2f"),
-    Column("wrong_way_share", "Wrong way", "%", ".1f"),
-    Column("starts_per_load_hour", "Starts a load-hour", "", ".2f"),
-    Column("outside_deadband", "Outside deadband", "%", ".1f"),
-    Column("discomfort_c_h", "Discomfort", "°C·h a load", ",.3f"),
-    Column("energy_kwh", "Energy", "kWh", ",.1f"),
+    ScoreColumn("rmse_kw", "RMSE", "kW", ",.1f"),
+    ScoreColumn(DIFFERENCE, "Difference", "kW", "+z,.1f"),
+    ScoreColumn("relative_rmse", "Relative RMSE", "%", ".2f"),
+    ScoreColumn("pjm_score", PJM_LABEL, "", ".3f"),
+    ScoreColumn("pjm_precision", "PJM precision", "", ".3f"),
+    ScoreColumn("worst_quarter_hour_kw", "Worst quarter hour", "kW", "z,.1f"),
+    ScoreColumn("rebound_ratio", "Rebound", "", ".2f"),
+    ScoreColumn("wrong_way_share", "Wrong way", "%", ".1f"),
+    ScoreColumn("starts_per_load_hour", "Starts a load-hour", "", ".2f"),
+    ScoreColumn("outside_deadband", "Outside deadband", "%", ".1f"),
+    ScoreColumn("discomfort_c_h", "Discomfort", "°C·h a load", ",.3f"),
+    ScoreColumn("energy_kwh", "Energy", "kWh", ",.1f"),
 )
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CaseScores:
     """The scores of one case, over its seeds."""
 
     case: Case
@@ -64,7 +64,7 @@ class Outcome:
         values = [run[key] for run in self.runs]
         return None if None in values else estimate(values)
 
-    def cell(self, column: Column) -> str:
+    def cell(self, column: ScoreColumn) -> str:
         found = self.mean(column.key)
         return "–" if found is None else found.text(column.form, column.scale)
 
@@ -74,21 +74,21 @@ class Comparison:
     """A grid with the outcome of each of its cases."""
 
     grid: Grid
-    outcomes: Sequence[Outcome]
+    outcomes: Sequence[CaseScores]
     over_mqtt: bool
 
-    def groups(self) -> list[Sequence[Outcome]]:
+    def groups(self) -> list[Sequence[CaseScores]]:
         """The outcomes of all controllers, for each combination of the swept values."""
-        grouped: dict[str, list[Outcome]] = {}
+        grouped: dict[str, list[CaseScores]] = {}
         for outcome in self.outcomes:
             grouped.setdefault(repr(outcome.case.values), []).append(outcome)
         return list(grouped.values())
 
-    def columns(self) -> list[Column]:
+    def columns(self) -> list[ScoreColumn]:
         wanted = (_FULLY_METERED, *_COLUMNS) if self.total("unmetered_load_rounds") else _COLUMNS
         return [column for column in wanted if any(one.mean(column.key) for one in self.outcomes)]
 
-    def table(self, columns: Sequence[Column]) -> tuple[list[str], list[list[str]]]:
+    def table(self, columns: Sequence[ScoreColumn]) -> tuple[list[str], list[list[str]]]:
         header = ["Controller", *self.grid.swept_keys, *(column.heading for column in columns)]
         return header, [
             [one.case.controller, *map(str, one.case.values.values()), *map(one.cell, columns)]
@@ -137,7 +137,7 @@ def run_grid(
     work_through(tasks, jobs, finished)
     save_table(folder, RUNS, [row(place) for place in range(len(runs))])
     in_order = (scores[place] for place in range(len(runs)))
-    outcomes = [Outcome(case, [next(in_order) for _ in grid.seeds]) for case in grid.cases]
+    outcomes = [CaseScores(case, [next(in_order) for _ in grid.seeds]) for case in grid.cases]
     comparison = Comparison(grid, outcomes, launch is not None)
     for group in comparison.groups():
         _pair_with_the_first(group)
@@ -145,7 +145,7 @@ def run_grid(
     return comparison
 
 
-def _pair_with_the_first(group: Sequence[Outcome]) -> None:
+def _pair_with_the_first(group: Sequence[CaseScores]) -> None:
     """A seed gives every controller the same fleet, signal and noise, so their differences vary little."""
     for outcome in group:
         for run, first in zip(outcome.runs, group[0].runs, strict=True):
@@ -153,7 +153,7 @@ def _pair_with_the_first(group: Sequence[Outcome]) -> None:
             run[DIFFERENCE] = None if is_unpaired else run["rmse_kw"] - first["rmse_kw"]
 
 
-def _means(outcome: Outcome) -> Row:
+def _means(outcome: CaseScores) -> Row:
     row = {"controller": outcome.case.controller, **outcome.case.values, "seeds": len(outcome.runs)}
     for key in outcome.runs[0]:
         row[key], row[f"{key}_ci95"] = outcome.mean(key) or (None, None)

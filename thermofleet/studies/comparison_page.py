@@ -10,7 +10,7 @@ from thermofleet.report.page import Page
 from thermofleet.scenario.files import scenario_toml
 from thermofleet.scenario.overrides import DROP_KEY
 from thermofleet.scores.pjm import QUALIFIED_UNTIL, QUALIFYING_SCORE
-from thermofleet.studies.comparison import DIFFERENCE, Column, Comparison, Outcome
+from thermofleet.studies.comparison import DIFFERENCE, CaseScores, Comparison, ScoreColumn
 from thermofleet.studies.intervals import estimate
 
 _MARKERS = ("circle", "square", "diamond", "triangle-up", "x", "star")
@@ -36,7 +36,7 @@ def comparison_page(comparison: Comparison, command: str) -> bytes:
     bars = "Bars are 95% confidence intervals of the mean." if len(grid.seeds) > 1 else ""
     page.chart("Tracking error" if "rmse" in error.key else error.title, _chart(comparison, error), bars)
     if len(others) % 2:
-        others.append(Column("mean_abs_offset_c", "Distance from desired", "°C", ".3f"))
+        others.append(ScoreColumn("mean_abs_offset_c", "Distance from desired", "°C", ".3f"))
     for column in others:
         page.chart(column.title, _chart(comparison, column), half=True)
 
@@ -84,25 +84,25 @@ def _verdict(comparison: Comparison) -> tuple[str, str]:
     )
 
 
-def _relative_percent(outcome: Outcome) -> float:
+def _relative_percent(outcome: CaseScores) -> float:
     found = outcome.mean("relative_rmse")
     return 100 * found.mean if found else float("nan")
 
 
-def _lead(group: Sequence[Outcome]) -> tuple[str, bool]:
+def _lead(group: Sequence[CaseScores]) -> tuple[str, bool]:
     key = "fully_metered_rmse_kw" if all(one.mean("fully_metered_rmse_kw") for one in group) else "rmse_kw"
     best, second, *_ = sorted(group, key=lambda outcome: sum(run[key] for run in outcome.runs))
     gaps_kw = [other[key] - own[key] for own, other in zip(best.runs, second.runs, strict=True)]
     return best.case.controller, estimate(gaps_kw).excludes_zero()
 
 
-def _chart(comparison: Comparison, column: Column) -> Figure:
+def _chart(comparison: Comparison, column: ScoreColumn) -> Figure:
     """Against the swept key that has the most values, with a line for each combination of the rest."""
     outcomes, keys = comparison.outcomes, comparison.grid.swept_keys
     key = max(keys, key=lambda key: len({one.case.values[key] for one in outcomes}), default=None)
     values = [one.case.controller if key is None else one.case.values[key] for one in outcomes]
     places, title, axis = sweep_axis(key, values)
-    lines: dict[str, list[tuple[Any, Outcome]]] = {}
+    lines: dict[str, list[tuple[Any, CaseScores]]] = {}
     for place, outcome in zip(places, outcomes, strict=True):
         rest = (f"{other} = {value}" for other, value in outcome.case.values.items() if other != key)
         lines.setdefault(", ".join([outcome.case.controller, *rest]), []).append((place, outcome))
@@ -153,7 +153,9 @@ def sweep_axis(key: str | None, values: Sequence[object]) -> tuple[Sequence[Any]
     return numbers, title, {"type": "linear"}
 
 
-def _trace(name: str, points: list[tuple[Any, Outcome]], column: Column, order: int, joined: bool) -> Trace:
+def _trace(
+    name: str, points: list[tuple[Any, CaseScores]], column: ScoreColumn, order: int, joined: bool
+) -> Trace:
     if joined:
         points = sorted(points, key=lambda point: point[0])
     means, look = [outcome.mean(column.key) for _, outcome in points], style(order)

@@ -10,7 +10,7 @@ from aggregator.dispatch.live.openadr_xml import child, kw_per_unit, moment_of, 
 from aggregator.dispatch.live.settings import OpenAdrSettings
 from aggregator.dispatch.live.topic import MAX_SETPOINT_KW
 
-Kind = Literal["setpoint_kw", "delta_kw", "shed_share"]
+InstructionKind = Literal["setpoint_kw", "delta_kw", "shed_share"]
 
 MOST_INTERVALS = 1000
 # In order of preference. An event often carries a level beside the kW that it stands for.
@@ -31,7 +31,7 @@ class Instruction(NamedTuple):
     name: str
     start: float
     end: float
-    kind: Kind
+    kind: InstructionKind
     value: float
     notice_s: float
 
@@ -109,7 +109,7 @@ def _intervals(event: Element, signal: Element, level_shares: Sequence[float]) -
             yield Instruction(name, start, end, kind, value, notice_s)
 
 
-def _meaning(signal: Element, payload: float, level_shares: Sequence[float]) -> tuple[Kind, float]:
+def _meaning(signal: Element, payload: float, level_shares: Sequence[float]) -> tuple[InstructionKind, float]:
     signal_type = text_of(signal, "signalType")
     if signal_type == "level":
         if payload not in (0, 1, 2, 3):

@@ -66,7 +66,7 @@ class Complaint(NamedTuple):
     text: str
 
 
-class Fault(NamedTuple):
+class PlugFault(NamedTuple):
     """What the plug's own protection reports, or None when it reports that all is well."""
 
     name: str | None
@@ -78,7 +78,7 @@ class LeaseCancelled(NamedTuple):
     is_certain: bool = True
 
 
-Observation = RelayState | Power | Temperature | Presence | Complaint | Fault | LeaseCancelled
+Observation = RelayState | Power | Temperature | Presence | Complaint | PlugFault | LeaseCancelled
 Decoder = Callable[[Heard], Iterator[Observation]]
 
 

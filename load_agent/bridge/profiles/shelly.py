@@ -71,12 +71,12 @@ class ShellyPlug(base.Plug):
     def _decode_switch(self, status: Any, is_whole: bool = True) -> Iterator[Observation]:
         errors, source = lookup(status, "errors"), lookup(status, "source")
         if isinstance(errors, list) and errors:
-            yield base.Fault(", ".join(map(str, errors))[:200])
+            yield base.PlugFault(", ".join(map(str, errors))[:200])
         elif not is_whole and source in _PROTECTIONS and lookup(status, "output") is False:
-            yield base.Fault(source)
+            yield base.PlugFault(source)
         elif errors is not ABSENT or (is_whole and isinstance(lookup(status, "output"), bool)):
             # A whole status leaves `errors` out when there are none.
-            yield base.Fault(None)
+            yield base.PlugFault(None)
         # The `temperature` in here is the relay's own.
         yield from base.relay_state(lookup(status, "output"), self._device)
         yield from base.power(lookup(status, "apower"))

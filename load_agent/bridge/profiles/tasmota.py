@@ -91,7 +91,7 @@ class TasmotaPlug(base.Plug):
     def _decode_warning(self, heard: Heard) -> Iterator[Observation]:
         for limit in _LIMITS:
             if lookup(heard.content, limit) is not ABSENT:
-                yield base.Fault(limit)
+                yield base.PlugFault(limit)
 
     def _decode_state(self, heard: Heard) -> Iterator[Observation]:
         state = _unwrapped(heard.content, "StatusSTS")
@@ -104,7 +104,7 @@ class TasmotaPlug(base.Plug):
             for state in base.relay_state(lookup(content, key), self._device, is_reply):
                 if state.closed:
                     # Tasmota never says that a fault has ended, so it stands until someone switches on.
-                    yield base.Fault(None)
+                    yield base.PlugFault(None)
                 yield state
 
     def _decode_energy(self, heard: Heard) -> Iterator[Observation]:

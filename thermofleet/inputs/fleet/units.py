@@ -15,7 +15,7 @@ _MAX_SEER = 28.0
 """The top of the parabola that estimates an EER from a SEER."""
 
 
-class Unit(NamedTuple):
+class UnitOfMeasure(NamedTuple):
     """`pattern` matches its spellings as `words` gives them. A field's own unit needs no `convert`."""
 
     label: str
@@ -37,61 +37,61 @@ _DEGREES = "(° |deg ?|degrees )?"
 _PER_DEGREE = f" (per )?{_DEGREES}[ck]"
 _CELSIUS, _FAHRENHEIT = f"{_DEGREES}c(elsius)?$", f"{_DEGREES}f(ahrenheit)?$"
 _LITRES, _GALLONS, _PER_DAY = "(l|litres?|liters?)", "(us )?gal(s|lons?)?", " (per |a )?(d|day)"
-_ELECTRIC = (Unit("kW", "kw|kilowatts?"), Unit("W", "w|watts?", _times(0.001)))
+_ELECTRIC = (UnitOfMeasure("kW", "kw|kilowatts?"), UnitOfMeasure("W", "w|watts?", _times(0.001)))
 COOLING_UNITS = (
-    Unit("tons", "tons?|tonnage", _times(12_000 * _KW_PER_BTU_H)),
-    Unit("Btu/h", "btu( ?(per )?(h|hr|hour))?", _times(_KW_PER_BTU_H)),
-    Unit("kBtu/h", "kbtu( ?(per )?(h|hr|hour))?", _times(1000 * _KW_PER_BTU_H)),
+    UnitOfMeasure("tons", "tons?|tonnage", _times(12_000 * _KW_PER_BTU_H)),
+    UnitOfMeasure("Btu/h", "btu( ?(per )?(h|hr|hour))?", _times(_KW_PER_BTU_H)),
+    UnitOfMeasure("kBtu/h", "kbtu( ?(per )?(h|hr|hour))?", _times(1000 * _KW_PER_BTU_H)),
 )
-SEER = Unit("SEER", "seer", _cop_of_seer)
-EER = Unit("EER", "eer", _times(1000 * _KW_PER_BTU_H))
+SEER = UnitOfMeasure("SEER", "seer", _cop_of_seer)
+EER = UnitOfMeasure("EER", "eer", _times(1000 * _KW_PER_BTU_H))
 _TEMPERATURE = (
-    Unit("°C", _CELSIUS),
-    Unit("°F", _FAHRENHEIT, lambda values: (values - 32) / 1.8),
-    Unit("K", "(k|kelvin)$", lambda values: values - 273.15),
+    UnitOfMeasure("°C", _CELSIUS),
+    UnitOfMeasure("°F", _FAHRENHEIT, lambda values: (values - 32) / 1.8),
+    UnitOfMeasure("K", "(k|kelvin)$", lambda values: values - 273.15),
 )
-UNITS: dict[str, tuple[Unit, ...]] = {
+UNITS: dict[str, tuple[UnitOfMeasure, ...]] = {
     **dict.fromkeys(("rated_kw", "element_kw", "fan_kw", "strip_kw", "internal_gain_kw"), _ELECTRIC),
     **dict.fromkeys(("cooling_kw", "capacity_kw"), _ELECTRIC + COOLING_UNITS),
     **dict.fromkeys(("desired_c", "min_c", "max_c", "mains_c", "room_c"), _TEMPERATURE),
     "deadband_c": (
-        Unit("°C", f"{_CELSIUS}|(k|kelvin)$"),
-        Unit("°F", _FAHRENHEIT, lambda values: values / 1.8),
+        UnitOfMeasure("°C", f"{_CELSIUS}|(k|kelvin)$"),
+        UnitOfMeasure("°F", _FAHRENHEIT, lambda values: values / 1.8),
     ),
     "floor_area_m2": (
-        Unit("m²", "m ?2|sq ?m|square met(re|er)s"),
-        Unit("sq ft", "ft ?2|sq ?(ft|feet)|sf|square (feet|foot|footage|ft)", _times(0.3048**2)),
+        UnitOfMeasure("m²", "m ?2|sq ?m|square met(re|er)s"),
+        UnitOfMeasure("sq ft", "ft ?2|sq ?(ft|feet)|sf|square (feet|foot|footage|ft)", _times(0.3048**2)),
     ),
     "volume_l": (
-        Unit("L", _LITRES),
-        Unit("US gal", _GALLONS, _times(_L_PER_US_GALLON)),
-        Unit("imperial gal", f"(imp|imperial|uk) {_GALLONS}", _times(_L_PER_IMPERIAL_GALLON)),
+        UnitOfMeasure("L", _LITRES),
+        UnitOfMeasure("US gal", _GALLONS, _times(_L_PER_US_GALLON)),
+        UnitOfMeasure("imperial gal", f"(imp|imperial|uk) {_GALLONS}", _times(_L_PER_IMPERIAL_GALLON)),
     ),
     "draw_l_per_day": (
-        Unit("L/day", _LITRES + _PER_DAY),
-        Unit("US gal/day", f"{_GALLONS}{_PER_DAY}|gpd", _times(_L_PER_US_GALLON)),
+        UnitOfMeasure("L/day", _LITRES + _PER_DAY),
+        UnitOfMeasure("US gal/day", f"{_GALLONS}{_PER_DAY}|gpd", _times(_L_PER_US_GALLON)),
     ),
-    "cop": (Unit("COP", "cop"), EER, SEER),
-    "resistance_c_per_kw": (Unit("°C/kW", f"{_DEGREES}[ck] (per )?kw"),),
-    "capacitance_kwh_per_c": (Unit("kWh/°C", f"kwh{_PER_DEGREE}"),),
-    "loss_w_per_c": (Unit("W/°C", f"w{_PER_DEGREE}"),),
-    "schedule_shift_h": (Unit("h", "h|hours?"),),
-    "spread": (Unit("shares of 1", "share"), Unit("%", "%", _times(0.01))),
+    "cop": (UnitOfMeasure("COP", "cop"), EER, SEER),
+    "resistance_c_per_kw": (UnitOfMeasure("°C/kW", f"{_DEGREES}[ck] (per )?kw"),),
+    "capacitance_kwh_per_c": (UnitOfMeasure("kWh/°C", f"kwh{_PER_DEGREE}"),),
+    "loss_w_per_c": (UnitOfMeasure("W/°C", f"w{_PER_DEGREE}"),),
+    "schedule_shift_h": (UnitOfMeasure("h", "h|hours?"),),
+    "spread": (UnitOfMeasure("shares of 1", "share"), UnitOfMeasure("%", "%", _times(0.01))),
 }
 """The first of each is the field's own."""
-_OWN_UNIT = Unit("the unit of its name", "(?!)")
+_OWN_UNIT = UnitOfMeasure("the unit of its name", "(?!)")
 _ANY_UNIT = re.compile(
     r"%|\b([km]?wh?|[km]?j|k?va|hp|amps?|[km]*btuh?|tons?|tonnage|(sq)?ft[23]?|feet|m[23]|gal(s|lons?)?"
     r"|imp(erial)?|lit(re|er)s|minutes|day|s?eer2?|hspf2?|scop|ua)\b"
 )
 
 
-def units_for(field: str) -> tuple[Unit, ...]:
+def units_for(field: str) -> tuple[UnitOfMeasure, ...]:
     """A field of a user's own kind is read as it stands, since only its name says what its unit is."""
     return UNITS.get(field, (_OWN_UNIT,))
 
 
-def split_unit(text: str, field: str) -> tuple[str, Unit | None]:
+def split_unit(text: str, field: str) -> tuple[str, UnitOfMeasure | None]:
     """The words of a text without the unit of `field` that it states, and that unit."""
     spelt = words(text)
     matches = [

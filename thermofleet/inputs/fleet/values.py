@@ -19,7 +19,7 @@ from thermofleet.inputs.fleet.units import (
     COOLING_UNITS,
     EER,
     SEER,
-    Unit,
+    UnitOfMeasure,
     has_other_unit,
     split_unit,
     unit_labels,
@@ -72,12 +72,12 @@ def fitted_to_kinds(found: Mapping[str, Column], kinds: RowKinds) -> dict[str, C
     }
 
 
-def units_of(table: Table, name: str, column: Column) -> dict[str, tuple[str, Unit | None]]:
+def units_of(table: Table, name: str, column: Column) -> dict[str, tuple[str, UnitOfMeasure | None]]:
     """For each cell's text, its number and its unit: its own, or else the heading's or the other cells'."""
     if has_other_unit(column.heading, name):
         problem = f"column {column.label} states a unit that {name} cannot have"
         raise table.refusal(f"{problem}: convert it to {unit_labels(name)}, and head it so", 0)
-    cells, stated = table.cells(column), dict[str, tuple[str, Unit | None]]()
+    cells, stated = table.cells(column), dict[str, tuple[str, UnitOfMeasure | None]]()
     for cell in dict.fromkeys(cells):
         if len(cell) <= LONGEST_VALUE and (parts := _NUMBER_AND_UNIT.fullmatch(cell)):
             rest, unit = split_unit(parts[2], name)

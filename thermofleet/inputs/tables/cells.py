@@ -4,7 +4,7 @@ import re
 import unicodedata
 from typing import Literal
 
-Kind = Literal["number", "stamp", "missing", "text"]
+CellKind = Literal["number", "stamp", "missing", "text"]
 
 NUMBER = re.compile(
     r"(?P<before>[-+(]?)\s?[$]?(?P<digits>\d[\d.,']*(?: \d{3}(?!\d)[\d.,]*)*|[.,]\d+)(?P<exponent>e[-+]?\d+)?"
@@ -52,7 +52,7 @@ def is_missing(cell: str) -> bool:
     return bool(_MISSING.fullmatch(cell))
 
 
-def kind_of(cell: str) -> Kind:
+def kind_of(cell: str) -> CellKind:
     if len(cell) > LONGEST_VALUE:
         return "text"
     if NUMBER.fullmatch(cell):

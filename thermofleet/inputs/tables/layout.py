@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 
-from thermofleet.inputs.tables.cells import Kind, kind_of, words
+from thermofleet.inputs.tables.cells import CellKind, kind_of, words
 from thermofleet.inputs.tables.table import Column, Row, Table, cell_at, shortened
 
 _SAMPLE_ROWS = 400
@@ -49,7 +49,7 @@ def find_table(sheet: Table, heading: str = "") -> Table | None:
     return replace(sheet.only(places), header=header, columns=columns, preamble=preamble)
 
 
-def _column_kinds(rows: list[Row]) -> dict[int, Kind]:
+def _column_kinds(rows: list[Row]) -> dict[int, CellKind]:
     sample = [
         [kind_of(cell) for cell in row[:_MAX_COLUMNS]] for row in rows[:: len(rows) // _SAMPLE_ROWS + 1]
     ]
@@ -60,7 +60,7 @@ def _column_kinds(rows: list[Row]) -> dict[int, Kind]:
     return dict(sorted(kinds.items()))
 
 
-def _blocks(sheet: Table, key: int, kind: Kind) -> tuple[dict[int, list[int]], list[int]]:
+def _blocks(sheet: Table, key: int, kind: CellKind) -> tuple[dict[int, list[int]], list[int]]:
     """The rows of each table by its header's line, and the rows in none. A heading of time begins one."""
     block, strays, shapes = list[int](), list[int](), set[str]()
     blocks, header = {0: block}, sheet.rows[0] if sheet.format.header_line else ()
@@ -102,7 +102,7 @@ def _starts_afresh(sheet: Table, block: list[int], place: int, key: int) -> bool
 
 
 def _checked_places(
-    sheet: Table, places: list[int], strays: list[int], key: int, kinds: dict[int, Kind]
+    sheet: Table, places: list[int], strays: list[int], key: int, kinds: dict[int, CellKind]
 ) -> list[int]:
     """Refuse a row of the table whose key is spoilt, which would otherwise be dropped as a note."""
     broken = [at for at in strays if at > places[0] and _is_broken(sheet.rows[at], key, kinds)]
@@ -120,7 +120,7 @@ def _checked_places(
     return places
 
 
-def _is_broken(row: Row, key: int, kinds: dict[int, Kind]) -> bool:
+def _is_broken(row: Row, key: int, kinds: dict[int, CellKind]) -> bool:
     """Whether a row without a proper key is still meant as data, and is no note."""
     cell = cell_at(row, key)
     if row[0].startswith("#") and not _FAILED_FORMULA.fullmatch(row[0]):
@@ -130,7 +130,7 @@ def _is_broken(row: Row, key: int, kinds: dict[int, Kind]) -> bool:
     return cell[:1].isdigit() or any(kind_of(cell_at(row, index)) == kind for index, kind in kinds.items())
 
 
-def _is_mistyped(row: Row, key: int, kinds: dict[int, Kind]) -> bool:
+def _is_mistyped(row: Row, key: int, kinds: dict[int, CellKind]) -> bool:
     """Whether a row next to the table is one of its own with a slip in the key."""
     cell = cell_at(row, key)
     if _FAILED_FORMULA.fullmatch(cell):

@@ -13,7 +13,7 @@ import numpy as np
 from fleet_core.arrays import Bools, Floats
 from fleet_core.errors import BadInputError
 from fleet_core.table_format import TableFormat
-from thermofleet.inputs.tables.cells import NUMBER, Kind, kind_of, tidy, words
+from thermofleet.inputs.tables.cells import NUMBER, CellKind, kind_of, tidy, words
 from thermofleet.inputs.tables.numerals import parse_numbers
 
 _log = logging.getLogger(__name__)
@@ -34,7 +34,7 @@ class Column:
 
     index: int
     heading: str
-    kind: Kind
+    kind: CellKind
     above: str = ""
     """The cell over the heading, which may be the column's real name."""
 

@@ -10,7 +10,7 @@ from fleet_core.arrays import Floats
 from thermofleet.inputs.series import headed
 from thermofleet.inputs.tables.cells import words
 from thermofleet.inputs.tables.table import NO_COLUMN, Column, Table, listed
-from thermofleet.inputs.weather.calendar import Timeline
+from thermofleet.inputs.weather.calendar import WeatherTimeline
 from thermofleet.inputs.weather.formats import IRRADIANCE_OFFSET
 from thermofleet.inputs.weather.sun import sine_of_height, wall_sun_w_per_m2
 from thermofleet.scenario.weather import MAX_SOLAR_W_PER_M2, WeatherSettings
@@ -70,7 +70,7 @@ class Site:
     lacking: list[str]
 
 
-def find_site(table: Table, timeline: Timeline, settings: WeatherSettings) -> Site:
+def find_site(table: Table, timeline: WeatherTimeline, settings: WeatherSettings) -> Site:
     degrees, lacking = [], []
     for name, limit_deg in (("latitude", 90), ("longitude", 360)):
         given = getattr(settings, f"{name}_deg")
@@ -84,7 +84,7 @@ def find_site(table: Table, timeline: Timeline, settings: WeatherSettings) -> Si
 
 
 def sun_and_humidity(
-    table: Table, timeline: Timeline, site: Site, settings: WeatherSettings
+    table: Table, timeline: WeatherTimeline, site: Site, settings: WeatherSettings
 ) -> dict[str, Quantity]:
     """By the names of the scenario keys that stand in where the file has none."""
     read, chosen = {}, settings.columns or {}
@@ -162,7 +162,7 @@ def _name_what_was_passed_over(
             table.warn(f"column {listed(alike)} is not read. {remedy}")
 
 
-def _wall_sun(table: Table, timeline: Timeline, site: Site, read: dict[str, Quantity]) -> Quantity:
+def _wall_sun(table: Table, timeline: WeatherTimeline, site: Site, read: dict[str, Quantity]) -> Quantity:
     columns = [one.columns[0] for one in read.values()]
     irradiance = {name: one.values for name, one in read.items()}
     if (beam := irradiance.pop("bhi", None)) is not None:

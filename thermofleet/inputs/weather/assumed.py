@@ -6,7 +6,7 @@ from fleet_core.arrays import Floats
 from thermofleet.inputs.tables.stamps import DAY_S
 from thermofleet.inputs.tables.table import Table
 from thermofleet.inputs.weather.air import Site
-from thermofleet.inputs.weather.calendar import Timeline
+from thermofleet.inputs.weather.calendar import WeatherTimeline
 from thermofleet.inputs.weather.sun import sine_of_height
 from thermofleet.inputs.weather.zones import Zones
 from thermofleet.scenario.weather import WeatherSettings
@@ -24,7 +24,7 @@ def stand_in_sun(
     table: Table,
     times_s: Floats,
     columns: dict[str, Floats],
-    timeline: Timeline | None,
+    timeline: WeatherTimeline | None,
     site: Site,
     settings: WeatherSettings,
 ) -> tuple[Floats, dict[str, Floats], str]:

@@ -27,7 +27,7 @@ _COMMON_YEAR = 1901
 
 
 @dataclass(frozen=True)
-class Timeline:
+class WeatherTimeline:
     """A table's rows in the order of time. A year that goes round has each row three times."""
 
     times_s: Floats
@@ -47,7 +47,9 @@ class Timeline:
     start: str
 
 
-def make_timeline(times: TimeColumns, readings: list[Stamps], zones: Zones, start: str | None) -> Timeline:
+def make_timeline(
+    times: TimeColumns, readings: list[Stamps], zones: Zones, start: str | None
+) -> WeatherTimeline:
     table = times.table
     if len(table.rows) < 2:
         raise table.refusal("weather needs at least 2 rows: add more, or set weather.mean_c instead", 0)
@@ -92,7 +94,7 @@ def make_timeline(times: TimeColumns, readings: list[Stamps], zones: Zones, star
     # Clocks change by whole quarters of an hour. Less is the jitter between two columns of time.
     times_s, jumps_s = steady_s - start_unix_s, 900 * (np.diff(wall_s - steady_s) / 900).round()
     changes_s = [(times_s.item(at + 1), jumps_s.item(at)) for at in np.flatnonzero(jumps_s) if at >= nearest]
-    return Timeline(
+    return WeatherTimeline(
         times_s=times_s,
         rows=rows,
         stamps=stamps,

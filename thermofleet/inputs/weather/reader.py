@@ -13,7 +13,7 @@ from thermofleet.inputs.tables.table import Column, Table, first_where, listed
 from thermofleet.inputs.tables.times import TimeColumns
 from thermofleet.inputs.weather.air import Quantity, find_site, sun_and_humidity
 from thermofleet.inputs.weather.assumed import clock_assumptions, humidity_assumption, stand_in_sun
-from thermofleet.inputs.weather.calendar import Timeline, make_timeline
+from thermofleet.inputs.weather.calendar import WeatherTimeline, make_timeline
 from thermofleet.inputs.weather.formats import with_epw_times, with_named_facts
 from thermofleet.inputs.weather.run_up import with_earlier_weather
 from thermofleet.inputs.weather.units import celsius, possible_units, unit_flag
@@ -127,7 +127,7 @@ def _counted_in_seconds(times: TimeColumns) -> Stamps:
 
 
 def _resampled(
-    timeline: Timeline, quantities: dict[str, Quantity], windows: dict[str, Ints]
+    timeline: WeatherTimeline, quantities: dict[str, Quantity], windows: dict[str, Ints]
 ) -> tuple[Floats, dict[str, Floats]]:
     """All quantities at the times of each, from the run's start."""
     curves = {}
@@ -148,7 +148,7 @@ def _resampled(
 
 
 def _window(
-    table: Table, timeline: Timeline, quantity: Quantity, span_s: float, keys: WeatherSettings
+    table: Table, timeline: WeatherTimeline, quantity: Quantity, span_s: float, keys: WeatherSettings
 ) -> Ints:
     """The places in the timeline that the run needs. Flaws elsewhere in the file do not matter."""
     known = np.flatnonzero(~np.isnan(quantity.values[timeline.rows]))

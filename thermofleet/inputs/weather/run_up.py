@@ -8,7 +8,7 @@ import numpy as np
 from fleet_core.arrays import Floats
 from thermofleet.inputs.tables.stamps import spell_duration
 from thermofleet.inputs.weather.air import Quantity
-from thermofleet.inputs.weather.calendar import Timeline
+from thermofleet.inputs.weather.calendar import WeatherTimeline
 from thermofleet.scenario.weather import MAX_AMBIENT_C, MIN_AMBIENT_C
 
 _log = logging.getLogger(__name__)
@@ -20,7 +20,7 @@ _BRIDGED_GAP_S = 3 * 3600.0
 def with_earlier_weather(
     times_s: Floats,
     columns: dict[str, Floats],
-    timeline: Timeline,
+    timeline: WeatherTimeline,
     quantities: Mapping[str, Quantity],
     run_up_s: float,
     max_gap_s: float | None,

@@ -19,7 +19,7 @@ _NEAR_ENOUGH = 1.1
 _LEAST_STEP = 1.04
 
 
-class Run(NamedTuple):
+class SeededBid(NamedTuple):
     """One simulation of a search."""
 
     bid_kw: float
@@ -63,7 +63,7 @@ class BidSearch:
     """
 
     def __init__(self, seeds: Sequence[int], share: float, least_kw: float, most_kw: float) -> None:
-        self.margins: dict[Run, float] = {}
+        self.margins: dict[SeededBid, float] = {}
         self._seeds, self._most_allowed = seeds, int(len(seeds) * (1 - share) + 1e-9)
         self.allowed = failures_allowed(len(seeds), share)
         """How many seeds may fail."""
@@ -71,7 +71,7 @@ class BidSearch:
         self._slope = 0.0
         """Of the margin against the logarithm of the bid, when it was last seen to fall."""
 
-    def steps(self, first_kw: float) -> Generator[list[Run], None, Bracket]:
+    def steps(self, first_kw: float) -> Generator[list[SeededBid], None, Bracket]:
         """If no bid passes with confidence, it allows more failures, up to what the share itself allows.
 
         Otherwise one seed that fails at every bid would make the answer nothing.
@@ -83,7 +83,7 @@ class BidSearch:
                 return bracket
             self.allowed, first_kw = self.allowed + 1, max(passing_kw)
 
-    def _descend(self, first_kw: float) -> Generator[list[Run], None, Bracket]:
+    def _descend(self, first_kw: float) -> Generator[list[SeededBid], None, Bracket]:
         group, bid_kw = list(self._seeds[: self.allowed + 2]), self._within_limits(first_kw)
         while True:
             bracket = yield from self._narrow(group, bid_kw)
@@ -94,13 +94,17 @@ class BidSearch:
                 return bracket
             group = self._worst_first(bid_kw, self._seeds)[: self.allowed + 2]
 
-    def _narrow(self, group: Sequence[int], bid_kw: float) -> Generator[list[Run], None, Bracket]:
+    def _narrow(self, group: Sequence[int], bid_kw: float) -> Generator[list[SeededBid], None, Bracket]:
         """Bracket the bid at which more of `group` fail than is allowed."""
         margin_at: dict[float, float] = {}
         while True:
-            if wanted := [Run(bid_kw, seed) for seed in group if Run(bid_kw, seed) not in self.margins]:
+            if wanted := [
+                SeededBid(bid_kw, seed) for seed in group if SeededBid(bid_kw, seed) not in self.margins
+            ]:
                 yield wanted
-            margin_at[bid_kw] = self.margins[Run(bid_kw, self._worst_first(bid_kw, group)[self.allowed])]
+            margin_at[bid_kw] = self.margins[
+                SeededBid(bid_kw, self._worst_first(bid_kw, group)[self.allowed])
+            ]
             bracket = Bracket(
                 max((bid for bid, margin in margin_at.items() if margin >= 0), default=None),
                 min((bid for bid, margin in margin_at.items() if margin < 0), default=None),
@@ -133,22 +137,22 @@ class BidSearch:
             return _round_bid(min(max(aim_kw, passed_kw * _LEAST_STEP), failed_kw / _LEAST_STEP))
         return None if failed_kw <= passed_kw * LARGEST_GAP else _round_bid(above_kw)
 
-    def _confirm(self, bid_kw: float) -> Generator[list[Run], None, bool]:
+    def _confirm(self, bid_kw: float) -> Generator[list[SeededBid], None, bool]:
         """Seeds that never ran go first: they are the likeliest to fail, and a failure saves the rest."""
         known = {run.seed for run in self.margins}
-        waiting = [seed for seed in self._seeds if Run(bid_kw, seed) not in self.margins]
+        waiting = [seed for seed in self._seeds if SeededBid(bid_kw, seed) not in self.margins]
         waiting.sort(key=known.__contains__)
         size = 4
-        while sum(self.margins.get(Run(bid_kw, seed), 0) < 0 for seed in self._seeds) <= self.allowed:
+        while sum(self.margins.get(SeededBid(bid_kw, seed), 0) < 0 for seed in self._seeds) <= self.allowed:
             if not waiting:
                 return True
-            yield [Run(bid_kw, seed) for seed in waiting[:size]]
+            yield [SeededBid(bid_kw, seed) for seed in waiting[:size]]
             waiting, size = waiting[size:], size + 2
         return False
 
     def _worst_first(self, bid_kw: float, seeds: Sequence[int]) -> list[int]:
-        tried = [seed for seed in seeds if Run(bid_kw, seed) in self.margins]
-        return sorted(tried, key=lambda seed: self.margins[Run(bid_kw, seed)])
+        tried = [seed for seed in seeds if SeededBid(bid_kw, seed) in self.margins]
+        return sorted(tried, key=lambda seed: self.margins[SeededBid(bid_kw, seed)])
 
     def _within_limits(self, bid_kw: float) -> float:
         return min(max(_round_bid(bid_kw), self._least_kw), self._most_kw)

@@ -15,7 +15,14 @@ from thermofleet.experiment.planning import reseeded
 from thermofleet.results.folder import RunFolder
 from thermofleet.studies.capacity.ceiling import regulation_ceiling_kw, shed_ceiling_kw
 from thermofleet.studies.capacity.requirements import Requirements
-from thermofleet.studies.capacity.search import LARGEST_GAP, BidSearch, Bracket, Run, confidence, seeds_needed
+from thermofleet.studies.capacity.search import (
+    LARGEST_GAP,
+    BidSearch,
+    Bracket,
+    SeededBid,
+    confidence,
+    seeds_needed,
+)
 from thermofleet.studies.capacity.trial import Trial, try_bid
 from thermofleet.studies.files import CAPACITY_JSON, CAPACITY_TABLE, RUNS, Row, append_row, save_table
 from thermofleet.studies.grid import Case, Grid
@@ -43,18 +50,18 @@ class Sizing:
         self._search = BidSearch(seeds, requirements.seed_share, _LEAST_BID_SHARE * natural_kw, most_kw)
         self._steps = self._search_and_survey(_FIRST_BID_SHARE * natural_kw)
 
-    def _search_and_survey(self, first_kw: float) -> Generator[list[Run], None, Bracket]:
+    def _search_and_survey(self, first_kw: float) -> Generator[list[SeededBid], None, Bracket]:
         """The search stays near the edge, so the page gets two runs at half the bid as well."""
         bracket = yield from self._search.steps(first_kw)
         if bracket.passed_kw and min(run.bid_kw for run in self._search.margins) > 0.7 * bracket.passed_kw:
-            yield [Run(bracket.passed_kw / 2, seed) for seed in self.seeds[:2]]
+            yield [SeededBid(bracket.passed_kw / 2, seed) for seed in self.seeds[:2]]
         return bracket
 
     def enter(self, trial: Trial) -> None:
         self.trials.append(trial)
         self._search.margins[trial.run] = trial.margin
 
-    def next_runs(self) -> list[Run]:
+    def next_runs(self) -> list[SeededBid]:
         """Empty while any run is still under way, or once the search has ended."""
         if len(self.trials) < self.runs_wanted:
             return []

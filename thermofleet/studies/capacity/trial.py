@@ -14,7 +14,7 @@ from thermofleet.report.thinning import peak_rows
 from thermofleet.results.result import rounds_as_arrays
 from thermofleet.simulation import play_out, simulation_of
 from thermofleet.studies.capacity.requirements import Requirements, Service
-from thermofleet.studies.capacity.search import Run
+from thermofleet.studies.capacity.search import SeededBid
 
 _POINTS_KEPT = 600
 FLAT_OUT_SHARE = 0.9
@@ -25,7 +25,7 @@ FLAT_OUT_SHARE = 0.9
 class Trial:
     """What is kept of a run. `course` holds the time and the powers to draw, thinned."""
 
-    run: Run
+    run: SeededBid
     scores: dict[str, float]
     margins: dict[str, float]
     error_shares: dict[str, float]
@@ -38,7 +38,7 @@ class Trial:
         return min(self.margins.values())
 
 
-def with_bid(plan: Plan, service: Service, run: Run) -> Plan:
+def with_bid(plan: Plan, service: Service, run: SeededBid) -> Plan:
     signal = plan.scenario.signal
     if service == "regulation":
         signal = signal.model_copy(update={"capacity_kw": run.bid_kw})
@@ -52,7 +52,7 @@ def with_bid(plan: Plan, service: Service, run: Run) -> Plan:
     return reseeded(replace(plan, scenario=scenario), run.seed)
 
 
-def try_bid(plan: Plan, requirements: Requirements, run: Run, label: str) -> Trial:
+def try_bid(plan: Plan, requirements: Requirements, run: SeededBid, label: str) -> Trial:
     try:
         simulation = simulation_of(with_bid(plan, requirements.service, run))
         result = play_out(simulation)
