@@ -25,7 +25,7 @@ def device_acl(topics: Topics, device: str) -> Acl:
 
 
 def role_acls(topics: Topics, setpoint_topic: str | None) -> dict[str, Acl]:
-    """Of the users that are no device. Only the dispatcher may publish a live setpoint."""
+    """The ACLs of the users other than devices. Only the dispatcher may publish a live setpoint."""
     acls = {AGGREGATOR_USER: aggregator_acl(topics), HOST_USER: host_acl(topics)}
     if setpoint_topic is not None:
         acls[AGGREGATOR_USER].read.append(setpoint_topic)

@@ -63,7 +63,7 @@ class RunningBroker:
             raise RunFailedError(f"the broker on {where} stopped: {cause}. Try another --broker")
 
     def process_ids(self) -> dict[Address, int]:
-        """Of a cluster's nodes, for killing one. A single broker has none, since it is restarted."""
+        """The process id of each node of a cluster. Empty for a single broker, which is restarted."""
         nodes = self._processes if len(self._processes) > 1 else ()
         return {node.listener.address: int((node.folder / nats.PID_FILE).read_text()) for node in nodes}
 
@@ -133,7 +133,7 @@ def _configure(
 
 
 def _claim_port(probes: ExitStack, host: str, port: int) -> int:
-    """It is held until `probes` closes, so that no two claims get the same one."""
+    """Reserve a port until `probes` closes, so that no two calls return the same one."""
     try:
         probe = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:

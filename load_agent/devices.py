@@ -17,8 +17,9 @@ from fleet_wire.protocol.tables import Commands, Reports
 from fleet_wire.protocol.topics import AGENTS, HUBS
 from load_agent.population import Population
 
-# Hand the loop back this often, so that the broker works on one part while we make the next.
+# Yield to the event loop after this many bytes, so that the broker handles one batch while we make the next.
 _BYTES_A_TURN = 16_000
+# Bounds the memory that a flood of commands can take. A run sends one per load per round.
 _MOST_WAITING_PER_LOAD = 64
 
 

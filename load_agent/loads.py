@@ -19,7 +19,7 @@ from load_agent.run_up import run_up_weather, stages
 from load_agent.settings import FleetSettings
 
 MAX_STEP_S = 4.0
-"""A house's or a tank's thermostat looks at least this often, however long the round."""
+"""A house's or a tank's thermostat is checked at least this often, however long the round."""
 
 
 @dataclass
@@ -29,7 +29,7 @@ class Outcome(Columns):
     state: Codes
     """The rule that governed it at the start."""
     power_kw: Floats
-    """The round's mean, as is `discomfort_c`. All the others are at its end."""
+    """The mean over the round, as is `discomfort_c`. The other measurements are from its end."""
     discomfort_c: Floats
     on: NDArray[Any]
     running_kw: Floats
@@ -56,7 +56,7 @@ class Loads:
         self.on: NDArray[Any] = np.zeros(count, dtype=bool)
         self.temp_c: Floats = np.zeros(count)
         self.switches: list[tuple[int, Ints]] = []
-        """Each step after the last round's first, with the loads that switched at its start."""
+        """The last round's mid-round switches: each step after the first, and the loads that switched."""
 
     def begin(
         self, round_number: int, weather: Weather, steady: bool, history: WeatherHistory | None = None
@@ -173,12 +173,12 @@ class LoadGroup:
             self.control.loads = replace(loads, max_c=loads.max_c - self.model.overshoot_c)
 
     def _settle(self, run_up_s: float, weather_at: Callable[[float], Weather]) -> None:
-        """Take the state that `run_up_s` as plain thermostats leaves, from a guess at it."""
+        """Start from a guessed state, and run as plain thermostats for `run_up_s` to reach a steady one."""
         loads, control, pace = self.stock.parameters, self.control, (self._round_s, self._steps)
         weather = weather_at(-run_up_s)
         self.model.place(loads.min_c + (loads.max_c - loads.min_c) * self._draw("start/temp"), weather)
         control.on = self._draw("start/on") < loads.natural_duty(weather.ambient_c)
-        # Unless thermostats look once a round, longer rounds only save time.
+        # Longer rounds are faster, but would distort loads that switch only once a round.
         round_s = 60.0 if self.stock.kind.switches_by_round else 300.0
         for rounds, steps in stages(run_up_s, round_s):
             self._pace(round_s, steps)
@@ -190,7 +190,7 @@ class LoadGroup:
         self._pace(*pace)
 
         def spread(left: NDArray[Any], from_s: float, to_s: float) -> Floats:
-            """Timers end at any time within their step, or short rounds would see them end in waves."""
+            """Spread the timers' ends over their step, or they would all expire in the same few rounds."""
             steps: Floats = np.ceil(np.maximum(left - phase, 0) * from_s / to_s)
             return steps
 

@@ -17,8 +17,10 @@ from fleet_wire.protocol.messages import HubEncoding
 from fleet_wire.protocol.tables import Roster
 from load_agent.settings import FLEET_FILE_KEYS, FleetSettings
 
-# A fingerprint holds these only where they are not the defaults, so a paper fleet's is as released.
+# Keys added after the first release. A fingerprint includes them only where they differ from their defaults,
+# so that a fleet of the paper's loads keeps the fingerprint that it had then.
 _LATER_KEYS = {"kind", "mix", "min_on_s", "tolerance_c", "hold_s", "house", "tank", "options"}
+# Stepping through the fleet by the golden ratio spreads the kinds evenly over any run of consecutive loads.
 _GOLDEN_SHARE = (math.sqrt(5) - 1) / 2
 
 
@@ -50,7 +52,7 @@ class Population:
     """The loads of each kind."""
     hub_encoding: HubEncoding
     kind_labels: list[str]
-    """In the order of their codes."""
+    """The kinds' labels, in the order of their codes."""
 
 
 def connection_count(fleet: FleetSettings) -> int:
@@ -126,7 +128,7 @@ def _draw_stock(fleet: FleetSettings, kind: EmulatedKind, code: int, rows: Ints,
 
 
 def kinds_of(fleet: FleetSettings, numbers: Ints, table: FleetTable | None = None) -> Codes:
-    """Shares are met to the nearest load. The kinds alternate, so every hub gets about the same mix."""
+    """Each load's kind. Shares are met to the nearest load, and interleaved so that hubs get a like mix."""
     shares = fleet.shares()
     kinds: Codes = np.full(len(numbers), next(iter(shares)), dtype=np.uint8)
     if len(shares) > 1:

@@ -17,8 +17,11 @@ from fleet_wire.rig.messages import HEARTBEAT_EVERY_S, Heartbeat, Metered, RunCo
 from load_agent.devices import Devices
 from load_agent.emulator import Emulator
 
+# A host runs rounds by its own clock once it has missed two of the aggregator's heartbeats.
 _ALONE_AFTER_S = 2.5 * HEARTBEAT_EVERY_S
+# In a run without a fixed period, a round waits this long for agents that are reconnecting.
 _RECONNECTING_TIMEOUT_S = 15.0
+# Bounds the memory for readings that the aggregator has not stored yet. Beyond it the oldest are dropped.
 _MOST_BACKLOG_BYTES = 64_000_000
 # Commands can overtake the tick that announces them.
 _ROUNDS_AHEAD = 3
@@ -59,7 +62,7 @@ class HostRoundLoop:
         return self._backlog[0][0] if self._backlog else 0
 
     def configure(self, run_config: RunConfig) -> None:
-        """By the run's aggregator, or by one that has resumed the run."""
+        """Take the run config from the run's aggregator, or from one that has resumed the run."""
         if run_config.session != self.run_config.session or not self._devices.horizon:
             self._devices.inbox.clear()
         self.run_config = run_config
@@ -120,7 +123,7 @@ class HostRoundLoop:
         self._answered_session = tick.session
 
     async def _await_commands(self, round_number: int, expected: Expected) -> None:
-        """Injected losses are not expected, so only a real one makes this wait."""
+        """Wait for the round's commands. `expected` omits injected losses, so only real ones delay it."""
         links, inbox, period_s = self._links, self._devices.inbox, self.run_config.period_s
         usual_s = 0.5 if self._was_short else 5.0
         timeout = IdleTimeout(usual_s if period_s is None else period_s / 4)

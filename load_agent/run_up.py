@@ -9,7 +9,7 @@ from fleet_core.loads.weather_history import WeatherHistory
 _LEAST_RUN_UP_S, _DAY_S = 3600.0, 86400.0
 # Longer steps would overcool houses, and could draw more water than a tank's node holds.
 _COARSE_STEP_S = 60.0
-# Coarse steps distort the cycles. Over the last hours, on fine steps, the loads forget that.
+# Coarse steps distort the cycles. The last hours use finer steps, in which that distortion dies out.
 _FINE_STEP_S, _FINE_S = 30.0, 3 * 3600.0
 
 
@@ -25,7 +25,7 @@ def run_up_weather(
 
 
 def stages(run_up_s: float, round_s: float) -> list[tuple[range, int]]:
-    """The run-up's rounds, which count up to −1, in two stages. With each come its steps a round."""
+    """The run-up's rounds, which count up to −1, in two stages. Each has its number of steps per round."""
     first, first_fine = (-rounds_in(time_s, round_s) for time_s in (run_up_s, min(run_up_s, _FINE_S)))
     return [
         (range(first, first_fine), rounds_in(round_s, _COARSE_STEP_S)),

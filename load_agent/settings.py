@@ -16,14 +16,14 @@ from fleet_core.table_format import TableFormat
 from fleet_wire.protocol.messages import MAX_HUB_SIZE, HubEncoding
 
 FLEET_FILE_KEYS = ("sheet", "columns", "format")
-"""They say how the file is read, and nothing of the loads."""
-# Three shares of 0.333 make a whole.
+"""The keys that say how the fleet file is read. They do not describe the loads."""
+# How far the shares may be from adding up to 1, so that three shares of 0.333 are accepted.
 _SHARES_SLACK = 0.002
 _OWN_KIND = re.compile(r"[\w.]{1,200}:[A-Za-z][A-Za-z0-9_]{0,39}")
 
 
 def _kind_name(given: object) -> str:
-    """From Python, the class itself will do."""
+    """The name of a kind. From Python, its class may be given instead."""
     name = f"{given.__module__}:{given.__name__}" if isinstance(given, type) else str(given)
     if _OWN_KIND.fullmatch(name):
         return name
@@ -48,7 +48,7 @@ def _check_mix(shares: object) -> object:
 
 
 class _KeysOfAnyKind(Settings):
-    """A class of their own, so that these keys come before the paper's in a stored scenario."""
+    """The keys that all kinds share. As a separate base class, they come first in a stored scenario."""
 
     agents: Count = Field(1000, ge=1, le=MAX_LOADS)
     file: str | None = None
@@ -86,11 +86,11 @@ class FleetSettings(PaperSettings, _KeysOfAnyKind):
         return [label_of(name) for name in self.kind_names()]
 
     def kinds(self) -> list[EmulatedKind]:
-        """This imports the user's own."""
+        """The kinds, in the order of their codes. It imports any that the user wrote."""
         return [kind_named(name) for name in self.kind_names()]
 
     def shares(self) -> dict[int, float]:
-        """Of each kind that the scenario asks for, by its code."""
+        """The share of each kind that the scenario asks for, by its code."""
         shares = self.mix or {self.kind: 1.0}
         named = enumerate(self.kind_names())
         return {code: shares[name] / sum(shares.values()) for code, name in named if shares.get(name)}

@@ -26,6 +26,7 @@ ENVIRONMENT_ID = "thermofleet/Fleet-v0"
 FLEET_FEATURES = ("setpoint", "power", "forced_on", "available", "charge", "silent", "ambient")
 LOAD_FEATURES = ("charge", "on", "available", "silence", "size")
 
+# Features are scaled to about ±1, and clipped here so that the observation space has finite bounds.
 _BOUND = 2.0
 _AMBIENT_SCALE_C = 50.0
 
@@ -150,7 +151,7 @@ def _dispatch(view: View, share: float) -> Bools:
     order = np.argsort(_charge(view) - reports.on, kind="stable")
     on = np.empty(len(order), dtype=bool)
     on[order] = np.cumsum(free_kw[order]) - free_kw[order] / 2 < share * free_kw.sum()
-    # A load that is not free is told to stay as it is, since it may be by the time that it hears.
+    # A load that cannot switch now is told to stay as it is: it may be free when the command arrives.
     return np.where(free_kw > 0, on, reports.on > 0)
 
 

@@ -235,7 +235,7 @@ def play_out(simulation: Simulation) -> Result:
         while not simulation.done:
             simulation.step()
     except KeyboardInterrupt:
-        # Between two steps nothing else would summarise the folder.
+        # If the run stops between two steps, nothing else would write the folder's summary.
         if not simulation._has_failed:
             simulation.result()
         raise

@@ -124,7 +124,7 @@ class Channel(Generic[BatchT]):
         return fates
 
     def _advance_bursts(self, active: ActiveFault) -> Bools:
-        """A step of each load's Gilbert-Elliott chain, which loses all in its bad state and none else."""
+        """Step each load's Gilbert-Elliott chain. Its bad state loses every message, and its good none."""
         rate, leave = active.fault.rate or 0.0, 1.0 / (active.fault.burst_rounds or 1.0)
         enter = leave * rate / (1.0 - rate)
         was = padded(self._in_burst.get(str(active.position), np.zeros(0)), len(active.touched), _NOT_STARTED)

@@ -14,11 +14,11 @@ from urllib.parse import urlsplit
 from fleet_core.errors import BadInputError
 from fleet_wire.protocol.topics import DEFAULT_FLEET_ID, HUBS
 
-# No id holds a dot, so no device can bear one of these names.
+# A device's id cannot contain a dot, so no device can take one of these names.
 AGGREGATOR_USER = "fleet.aggregator"
 HOST_USER = "fleet.host"
 DISPATCHER_USER = "fleet.dispatcher"
-# A broker need accept no longer ids, and only letters and digits in them (MQTT 3.1.1, section 3.1.3.1).
+# Brokers are only required to accept ids of up to 23 letters and digits (MQTT 3.1.1, section 3.1.3.1).
 _CLIENT_ID_LENGTH = 23
 
 
@@ -81,7 +81,7 @@ def device_user(device: str) -> str:
 
 
 def derived_password(device_key: str, user: str) -> str:
-    """One key stands for all devices' passwords, yet none of those reveals another."""
+    """Derive a device's password from the fleet's one key. Knowing one password reveals no other."""
     return hmac.new(device_key.encode(), user.encode(), "sha256").hexdigest()[:32]
 
 
@@ -102,7 +102,7 @@ class Access:
     """None leaves it to each kind of client."""
 
     def flags(self) -> list[str]:
-        """All but the login, as the command line of another process. Any user can read one of those."""
+        """These settings as flags for another process. Not the login: any user can read a command line."""
         values = {"broker": self.address, "fleet-id": self.fleet_id}
         optional = {"ca-file": self.ca_file, "keepalive": self.keepalive_s}
         return [f"--{flag}={value}" for flag, value in (values | optional).items() if value is not None]

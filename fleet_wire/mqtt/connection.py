@@ -119,7 +119,7 @@ class Connection(asyncio.Protocol):
             await self._backlog.cleared.wait()
 
     def keep_alive(self, since_last_s: float) -> None:
-        """Call it several times a keep-alive. Traffic both ways makes pings needless."""
+        """Call it several times per keep-alive interval. No ping is sent while traffic flows both ways."""
         if self._transport is None:
             return
         keepalive_s, unsent = self._options.keepalive_s, self._transport.get_write_buffer_size
@@ -132,7 +132,7 @@ class Connection(asyncio.Protocol):
         self._has_heard = self._has_spoken = False
 
     def say_goodbye(self) -> None:
-        """Leave without the will, once all that was published has gone out."""
+        """Disconnect once all that was published has gone out, so that the broker sends no last will."""
         self._is_leaving = True
         self._client.disconnect()
 

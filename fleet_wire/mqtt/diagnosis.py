@@ -85,7 +85,7 @@ class Probe:
         return True
 
     async def explain_hang_up(self) -> str | None:
-        """For a node that closed the connection without a word. None if no setting of its explains that."""
+        """Why a node closed the connection without answering. None if no probe finds the cause."""
         if await self._answer(self._options) is not None:
             return (
                 "hangs up on a will at QoS 1, which the protocol needs: allow QoS 1 (max_qos 1, in Mosquitto)"
@@ -93,7 +93,7 @@ class Probe:
         return _ONLY_MQTT_5 if await self._answers_mqtt_5() else None
 
     async def _answer(self, options: ConnectOptions) -> Refusal | bool | None:
-        """To these options without their will: True if admitted, else the refusal, or None for no answer."""
+        """Connect with these options, less the last will: True if admitted, the refusal, or None."""
         connection = Connection(replace(options, will=None, subscriptions=()), _ignore, _ignore, _ignore)
         try:
             async with asyncio.timeout(_PROBE_TIMEOUT_S):
@@ -115,7 +115,7 @@ class Probe:
                     connack = await reader.read(2)
                 finally:
                     transport.abort()
-            # That of 3.1.1 is always two bytes long.
+            # The body of an MQTT 3.1.1 CONNACK is always two bytes long.
             return len(connack) == 2 and connack[0] == 0x20 and connack[1] > 2
         return False
 

@@ -26,12 +26,12 @@ _IP_BIND_ADDRESS_NO_PORT = 24
 
 
 def source_addresses(host: str) -> list[str]:
-    """Those beside the usual one, from which this machine can reach `host`."""
+    """The extra local addresses, besides the default one, from which this machine can reach `host`."""
     return _SOURCE_ADDRESSES if sys.platform == "linux" and re.fullmatch(r"127[.0-9]+", host) else []
 
 
 class HandshakeError(ConnectionError):
-    """The node took the connection, but TLS did not come about. The cause is chained."""
+    """The node took the connection, but the TLS handshake failed. The cause is chained."""
 
 
 class Dialer:
@@ -91,7 +91,7 @@ class Dialer:
                 socket_factory=partial(self._new_socket, number),
             )
         except RuntimeError as error:
-            # uvloop's word for a socket that closed under it.
+            # uvloop raises this when the socket closes while it is in use.
             raise ConnectionError(str(error)) from error
         except OSError as error:
             self._is_short_of_ports |= error.errno == errno.EADDRNOTAVAIL

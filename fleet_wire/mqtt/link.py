@@ -26,20 +26,23 @@ from fleet_wire.protocol.topics import Topics
 _log = logging.getLogger(__name__)
 
 _CONNECT_TIMEOUT_S = 10.0
-# In a cluster the lead soon leaves a silent node for the next, and waits this much longer on each pass.
-# The others must not: thousands of abandoned logins would bury a node that is only slow.
+# In a cluster, the lead link (a process's first) gives a silent node this long before it tries the next, and
+# this much longer on each pass. Other links wait in full: their abandoned logins would swamp a slow node.
 _NODE_TIMEOUT_S = 1.0
+# The pause between attempts. The cap is low, because every second offline costs rounds.
 _FIRST_BACK_OFF_S, _LONGEST_BACK_OFF_S = 0.25, 2.0
+# A silent node is avoided for longer than one that refuses, since each attempt on it costs a whole timeout.
 _AVOID_A_FAILED_NODE_S, _AVOID_A_SILENT_NODE_S = 10.0, 30.0
 # Mosquitto listens with a backlog of 100, and an overflow stalls a connection for a second.
 _CONNECTING_AT_ONCE = 32
 _KEEP_ALIVE_EVERY_S = 3.0
 _REMIND_OF_OUTAGE_EVERY_S = 60
+# A link dropped this often in this time, while the lead stays up, shares its id with another client.
 _TAKEOVER_LOSSES, _TAKEOVER_WINDOW_S = 4, 20.0
 
 
 class Links:
-    """All the links of one process. The first one opened leads: the others try only while it is up."""
+    """All the links of one process. The first is the lead link: the others connect only while it is up."""
 
     def __init__(self, access: Access) -> None:
         self.access, self.topics = access, Topics(access.fleet_id)
@@ -86,7 +89,7 @@ class Links:
         return task
 
     def fail(self, error: Exception) -> None:
-        """From a callback, which cannot raise: the next `check` does."""
+        """Record an error from a callback, which cannot raise it. The next `check` raises it."""
         self._failure = self._failure or error
         self.news.set()
 
@@ -101,7 +104,7 @@ class Links:
         self.check()
 
     async def reach_broker(self, wait_s: float) -> None:
-        """At the start, when the address may be wrong. Later, use `wait_out_outage`."""
+        """Wait up to `wait_s` for the first connection. For later ones, use `wait_out_outage`."""
         timeout, notice = IdleTimeout(wait_s), IdleTimeout(2.0)
         noticed = False
         while not self.reachable.is_set():
@@ -120,7 +123,7 @@ class Links:
             await self.pause()
 
     async def close(self) -> None:
-        """The lead leaves in good order. The others just hang up, so their wills say `offline`."""
+        """The lead disconnects cleanly. The others just hang up, so their last wills say `offline`."""
         for task in self._tasks:
             task.cancel()
         for link in self.members[1:]:
@@ -155,7 +158,7 @@ class Links:
                 )
 
     async def _keep_alive(self) -> None:
-        # A broker hangs up after 1.5 silent keep-alives.
+        # A broker hangs up after 1.5 keep-alive intervals of silence.
         every_s = min(_KEEP_ALIVE_EVERY_S, (self.access.keepalive_s or 15) / 5)
         while True:
             await asyncio.sleep(every_s)
@@ -194,8 +197,10 @@ class Link:
         links.start_task(self._connect())
 
     def publish(self, topic: str, payload: bytes, qos: int = 0, retain: bool = False) -> None:
-        """In a cluster always at QoS 0. Storing a message there needs a leader, and just after a node
-        has died, waiting for one would hold up all that follows. Every reconnection announces anew anyway.
+        """Publish, or discard the message if the link is down.
+
+        A cluster always gets QoS 0. To store a message it needs a leader, and waiting for one after a node
+        has died would hold up every later message. Each reconnection repeats the announcements anyway.
         """
         if self.connection is not None:
             self.connection.publish(topic, payload, 0 if self._links.is_cluster else qos, retain)
@@ -207,7 +212,7 @@ class Link:
     async def drain(self) -> None:
         """Let other tasks run, and wait while the broker is behind with what was published.
 
-        One that reads nothing for a whole keep-alive is given up, which ends the wait.
+        If the broker reads nothing for a whole keep-alive interval, the connection is dropped.
         """
         await asyncio.sleep(0)
         if self.connection is not None:
@@ -283,7 +288,7 @@ class Link:
         return replace(self._options, client_id=f"{self._options.client_id[:-2]}{place % 100:02}")
 
     async def _diagnose(self, node: Node, error: Exception) -> str:
-        """A few words on a failure that may pass. One that lasts is raised, with its remedy."""
+        """Describe a temporary failure in a few words. Raise a permanent one, with its remedy."""
         links, lasting = self._links, None
         probe = Probe(partial(links.dialer.connect, node), self._options_for(node), links.tls)
         if isinstance(error, ssl.SSLCertVerificationError):

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
+# A stopwatch is read at least every 0.2 s, so a longer gap means that this process was stalled.
 _LONGEST_COUNTED_GAP_S = 0.25
 
 
@@ -67,7 +68,7 @@ class IdleTimeout:
 
 @contextmanager
 def seldom_collecting() -> Iterator[None]:
-    """Full collections over thousands of long-lived clients would stall rounds, and find nothing."""
+    """Collect garbage less often. Scanning thousands of long-lived clients would only stall rounds."""
     thresholds = gc.get_threshold()
     gc.set_threshold(200_000, 20, 20)
     try:

@@ -63,7 +63,7 @@ def encode_binary(round_number: int, columns: NamedColumns) -> bytes:
 
 
 def decode_binary(payload: bytes) -> tuple[int, NamedColumns] | None:
-    """Its round and the columns that it has. None for whatever `HubReport` would refuse in JSON."""
+    """The report's round and columns, or None for anything that `HubReport` would refuse in JSON."""
     if len(payload) > MAX_HUB_PAYLOAD_BYTES:
         return None
     try:
@@ -79,7 +79,7 @@ def decode_binary(payload: bytes) -> tuple[int, NamedColumns] | None:
 
 
 def _unpacked(cells: bytes, kind: _Cell) -> NDArray[Any]:
-    """Raises ValueError unless there are some cells, all whole and in range. NaN is in no range."""
+    """Unpack a column. Raises ValueError if it is empty, cut short, or has a value out of range or NaN."""
     column = np.frombuffer(cells, kind.packed_as)
     # On a hub's few values, `argmin` takes a third of the time of `min`.
     if not kind.least <= column.item(column.argmin()) <= column.item(column.argmax()) <= kind.most:

@@ -30,7 +30,7 @@ from fleet_wire.protocol.messages import (
 MessageT = TypeVar("MessageT", Command, Report, HubCommand, HubReport)
 
 field_values: Callable[[Any], tuple[Any, ...]] = msgspec.structs.astuple
-"""Those of a message from a `FastDecoder`, in the order of its model."""
+"""The field values of a message from a `FastDecoder`, in the order of its model's fields."""
 
 
 class FastDecoder(Generic[MessageT]):

@@ -62,7 +62,7 @@ class Inbox(Generic[BatchT]):
         self._count_down(1)
 
     def holds(self, round_number: int, expected: Expected) -> bool:
-        """If not, `wake` is called once enough more has come."""
+        """Whether the expected messages have all arrived. If not, `wake` is called when they may have."""
         arrived = (self._count(round_number), self.count_older(round_number), self._invalid)
         self._until_wake = sum(
             max(wanted - count, 0) for wanted, count in zip(expected, arrived, strict=True)
@@ -83,7 +83,10 @@ class Inbox(Generic[BatchT]):
         return np.concatenate([singles, *(batch.load for batch in self._batches.get(round_number, ()))])
 
     def take(self, round_number: int, corrupted: int = 0) -> tuple[BatchT, int]:
-        """What has come up to this round, and the count of invalid ones, `corrupted` of them on purpose."""
+        """Remove and return the messages up to this round, with the count of invalid ones.
+
+        `corrupted` is how many of the invalid ones an injected fault garbled.
+        """
         due = sorted(number for number in self._senders if number <= round_number)
         rows = self._from_rows([row for number in due for row in self._rows.pop(number, ())])
         batches = [batch for number in due for batch in self._batches.pop(number, ())]
@@ -111,7 +114,7 @@ class Inbox(Generic[BatchT]):
         return len(self._rows.get(round_number, ())) + sum(map(len, self._batches.get(round_number, ())))
 
     def _note_strays(self, count: int) -> None:
-        """A line for the first, and one more for each power of ten, so that garbage cannot flood the log."""
+        """Log the first stray message and then each power of ten, so that garbage cannot flood the log."""
         before, self._strays = self._strays, self._strays + count
         if count and (not before or len(str(before)) < len(str(self._strays))):
             _log.warning(

@@ -94,7 +94,7 @@ def _encode_json(round_number: int, columns: NamedColumns) -> bytes:
 
 
 def _fields(batch: Batch) -> dict[str, NDArray[Any]]:
-    """The columns by their names on the wire, without the optional ones that say nothing."""
+    """The columns by their names on the wire, leaving out optional ones that add no information."""
     fields = {name: column for name, column in vars(batch).items() if name not in _NOT_AS_THEY_ARE}
     if isinstance(batch, Reports):
         if not np.isnan(batch.mean_kw).all():
@@ -105,7 +105,7 @@ def _fields(batch: Batch) -> dict[str, NDArray[Any]]:
 
 
 def info_columns(loads: Parameters, labels: Sequence[str] = KIND_LABELS) -> dict[str, list[Any]]:
-    """As plain values. `labels` are those of the kinds, in the order of their codes."""
+    """The `info` columns as plain lists. `labels` names the kinds, in the order of their codes."""
     columns = {name: column.tolist() for name, column in vars(loads).items()}
     return columns | {
         "kind": [labels[code] for code in columns["kind"]],
@@ -114,7 +114,7 @@ def info_columns(loads: Parameters, labels: Sequence[str] = KIND_LABELS) -> dict
 
 
 def info_fields(loads: Parameters, labels: Sequence[str] = KIND_LABELS) -> dict[str, list[Any]]:
-    """The lists of a hub's `info`, without the optional ones that would say nothing."""
+    """The lists of a hub's `info`, leaving out optional ones that hold only defaults."""
     columns = info_columns(loads, labels)
     left_out = [name for name in _ZERO_UNLESS_GIVEN if not any(columns[name])]
     if loads.kind.max() < len(KIND_LABELS):
@@ -187,7 +187,7 @@ def _columns(message: HubCommand | HubReport, names: Sequence[str]) -> NamedColu
 
 
 def _array(name: str, cells: list[Any]) -> NDArray[Any]:
-    """By way of `bytearray` and `struct`, which read a list in half the time that numpy takes."""
+    """A list as an array. `bytearray` and `struct` convert it in half the time that numpy takes."""
     if name in ("on", "override"):
         return np.frombuffer(bytearray(cells), dtype=bool)
     code, kind = ("q", np.int64) if name in ("loads", "command_round") else ("d", np.float64)

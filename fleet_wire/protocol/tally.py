@@ -1,4 +1,4 @@
-"""The fate of messages. Senders and receivers each count what they see; the counts add up."""
+"""Counts of what became of messages. Senders and receivers each count their part of the total."""
 
 from dataclasses import dataclass
 from operator import add
@@ -30,7 +30,7 @@ class Tally:
 
 
 def sift(arrivals: BatchT, round_number: int, newest_round: Ints) -> tuple[BatchT, Tally]:
-    """Sort arrivals by load and round, and drop the copies, so that arrival order never matters.
+    """Sort arrivals by load and round, and drop duplicates, so that arrival order never matters.
 
     `newest_round` is the newest round that the receiver already holds of each load.
     """

@@ -66,7 +66,10 @@ class Plan:
     """The live setpoints of an earlier run, to replay."""
 
     def weather_at(self, round_number: int) -> Weather:
-        """Past the plan's end it stays as it was, but for a run that could have been stopped anywhere."""
+        """A round's weather. Past the plan's end, the last values hold.
+
+        A recorded or replayed run has no length known ahead, so there the generated sine goes on.
+        """
         run, weather, row = self.scenario.run, self.scenario.weather, round_number - 1
         clock_s = weather.clock_s(row * run.round_s)
         if row >= len(self.ambient_c):
@@ -147,7 +150,7 @@ def make_plan(scenario: Scenario) -> Plan:
 
 
 def _replay(scenario: Scenario, recording: Path) -> Plan:
-    """As far as the recorded run got."""
+    """The plan that replays a recording, up to the last round that the recorded run reached."""
     if scenario.signal.file is not None:
         raise BadInputError("signal.recording and signal.file both give the setpoint: keep one")
     requests, rounds = read_recording(recording), recorded_rounds(recording)
@@ -195,7 +198,7 @@ def _plan(scenario: Scenario) -> Plan:
 
 
 def resolve_fleet(scenario: Scenario) -> tuple[FleetSettings, FleetTable | None]:
-    """All that a host of agents needs. It must leave pandas out of the calling process."""
+    """All that a host of agents needs. It must not import pandas into the calling process."""
     fleet, file = _resolve_fleet_file(scenario.fleet)
     return fleet, None if file is None else file.loads
 
@@ -213,7 +216,7 @@ def _resolve_fleet_file(fleet: FleetSettings) -> tuple[FleetSettings, FleetFile 
 def _settled_run(run: RunSettings, series: SignalSeries | None) -> RunSettings:
     """A signal file sets the step and the length, unless the scenario does."""
     if run.endless:
-        # As a long run would have it, and written down, so that a replay traces the same loads.
+        # Use a long run's default, and store it, so that a replay traces the same loads.
         return run if run.traced_loads is not None else run.model_copy(update={"traced_loads": 4})
     round_s, rounds, told = run.round_s, run.rounds, run.model_fields_set
     if series is not None and "round_s" not in told:

@@ -82,13 +82,13 @@ def check_gaps(
 
 
 def source(table: Table, keys: SeriesKeys, column: str) -> str:
-    """How the line on what was read begins."""
+    """The opening of the log line that says what was read."""
     where = "" if keys.where in (None, ALL) else f" where {keys.where}"
     return f"{table.section.title()}: {table.title}{where}, column {column}"
 
 
 def _parting_column(table: Table, times: TimeColumns | None) -> Column | None:
-    """One that is named as a place and has several, or else the one that best explains repeated times."""
+    """The column that tells several series apart: one of place names, or one that explains repeated times."""
     options = []
     for column in table.columns:
         heading = words(column.heading)

@@ -22,7 +22,7 @@ _FLEET_LINE = '# file = "fleet.csv"  '
 _ON_THE_PAPER = "# As it stands it is the paper's experiment. "
 _SECTION = re.compile(r"^(?=\[)", re.MULTILINE)
 _EXAMPLE_PAPER_LOADS = 50
-# Fewer whole compressors cannot follow a regulation signal closely.
+# With fewer homes, each compressor is too large a step for following a regulation signal closely.
 _EXAMPLE_HOMES = 200
 
 

@@ -47,7 +47,7 @@ _NAMES = {
     "volume_l": (r"(tank)?volume(l|litres|liters)", r"\b(volume|gal|gallons|litres|liters)\b"),
 }
 THERMAL_RATINGS = ("cooling_kw", "capacity_kw")
-"""A paper load's and a house's. One column may give both."""
+"""The thermal rating of a paper load, and that of a house. One column may give both."""
 _COOLING_SIZE = "(ac|hvac|unit|system|cooling|rated|nominal){0,3}(capacity|size)?"
 # What a heading may say beside a unit of the field, other than the start of the field's own name.
 _BESIDE_A_UNIT = {
@@ -105,7 +105,7 @@ def field_columns(table: Table, fields: Collection[str], chosen: Mapping[str, st
 
 
 def _check_not_meant(table: Table, column: Column, drawn: list[str]) -> None:
-    """Drawing a value that the user meant to give would go unnoticed."""
+    """Refuse an unknown column that seems meant for a field, which would otherwise be drawn silently."""
     spelling, name_of = _spelling(column.heading), {_spelling(name): name for name in drawn}
     near = [
         name
@@ -158,7 +158,7 @@ def _gives(heading: str, name: str) -> bool:
 
 
 def _spelling(heading: str) -> str:
-    """Such that `Resistance (°C/kW)` and `resistance_c_per_kw` are one."""
+    """Normalise a heading, so that `Resistance (°C/kW)` equals `resistance_c_per_kw`."""
     return re.sub(
         r"\b(per|deg|degrees)\b|\bdeg(?=[cf]\b)|(?<=\bf)ahrenheit|(?<=\bc)elsius|[ °]", "", words(heading)
     )

@@ -28,7 +28,7 @@ class KindNames:
 
 
 def find_kind_column(head: Table, chosen: Mapping[str, str], names: KindNames) -> Column | None:
-    """The column that is headed like kinds and names one. Any other that does either is warned of."""
+    """The column whose heading and cells both suggest kinds. One that meets only one test gets a warning."""
     if KIND in chosen:
         return column_for(head, KIND, chosen, [])
     headed = [one for one in head.columns if (name := joined(one.heading)) and _HEADING.fullmatch(name)]
@@ -49,7 +49,7 @@ def find_kind_column(head: Table, chosen: Mapping[str, str], names: KindNames) -
 
 
 def checked_kinds(table: Table, column: Column, names: KindNames) -> list[str]:
-    """Empty where the scenario decides."""
+    """Each row's kind, as a label. It is empty where the scenario decides."""
     cells = table.cells(column)
     labels = {cell: kind.label for cell in set(cells) if (kind := names.of(cell)) is not None}
     for row, cell in enumerate(cells):

@@ -45,6 +45,7 @@ MAX_FLEET_ROWS = 500_000
 _ALTERNATIVES = ("cooling_kw", "capacity_kw", "element_kw", "min_c", "max_c")
 """In the line on what was read, rated_kw and deadband_c stand for these."""
 _SUMMARY_ROWS = {"total", "totals", "grand total", "sum", "average", "mean"}
+# A room must stay this far above the lowest temperature that a report may carry, to leave room for noise.
 _NOISE_MARGIN_C = 23.0
 
 
@@ -242,7 +243,10 @@ def _load_places(
 
 
 def _check_not_a_runs_loads(head: Table, kind_column: Column | None, names: KindNames) -> None:
-    """Its R, C and COP sum up a house or a tank for controllers, and would make other loads if read back."""
+    """Refuse a run's loads.csv of houses or tanks.
+
+    Its R, C and COP only approximate each load, so reading them back would give different loads.
+    """
     if not {"load", KIND, *FIRST_ORDER_FIELDS} <= set(head.header):
         return
     kinds = {kind for row in head.rows if (kind := names.of(cell_at(row, head.header.index(KIND))))}

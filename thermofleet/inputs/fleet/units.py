@@ -78,7 +78,7 @@ UNITS: dict[str, tuple[UnitOfMeasure, ...]] = {
     "schedule_shift_h": (UnitOfMeasure("h", "h|hours?"),),
     "spread": (UnitOfMeasure("shares of 1", "share"), UnitOfMeasure("%", "%", _times(0.01))),
 }
-"""The first of each is the field's own."""
+"""Each field's units. The first is the one that the field is stored in."""
 _OWN_UNIT = UnitOfMeasure("the unit of its name", "(?!)")
 _ANY_UNIT = re.compile(
     r"%|\b([km]?wh?|[km]?j|k?va|hp|amps?|[km]*btuh?|tons?|tonnage|(sq)?ft[23]?|feet|m[23]|gal(s|lons?)?"

@@ -101,7 +101,7 @@ def unit_labels_in(table: Table, name: str, column: Column) -> list[str]:
 
 
 def check_row_of_units(table: Table, found: Mapping[str, Column], row: int) -> None:
-    """A row that is skipped must not hold the only word on a column's unit."""
+    """Check a row of units before it is skipped, in case it alone states a column's unit."""
     for name, column in found.items():
         cell = cell_at(table.rows[row], column.index)
         rest, unit = split_unit(cell, name)

@@ -16,6 +16,8 @@ Meaning = Literal["regulation", "setpoint_kw", "deviation_kw"]
 
 CAPACITY_SHARE = 0.2
 _ROUNDS_PLANNED_OF_ENDLESS = 2000
+# The synthetic RegD: how many sines it sums, the range of their periods, and the standard deviation of the
+# sum before it is clipped to ±1. They are our choice, to resemble PJM's signal.
 _REGD_WAVES = 96
 _REGD_PERIODS_S = (40.0, 1100.0)
 _REGD_STD = 0.63
@@ -98,6 +100,6 @@ def synthetic_regd(seed: int, times_s: Floats) -> Floats:
 
 
 def offset_kw(changes: Sequence[SetpointChange], time_s: float) -> float:
-    """That of the latest change which has begun. Of two that begin together, the later listed holds."""
+    """The offset of the latest change that has begun. If two begin together, the later listed wins."""
     begun = [change for change in changes if change.start_s <= time_s + 1e-9]
     return max(reversed(begun), key=lambda change: change.start_s).offset_kw if begun else 0.0

@@ -90,7 +90,7 @@ def _slots(table: Table, times_s: Floats, rows: Ints) -> tuple[Ints, float]:
         problem = f"the time {fault} that of line {table.lines[rows[at]]}: correct it, {_IGNORE_TIMES}"
         raise table.refusal(problem, rows[at + 1])
     usual_s = float(np.quantile(intervals_s, 0.5, method="lower"))
-    # An exact step is kept. A logger's 2.01, 1.98, 2.02 means a round one.
+    # An exact step is kept. A logger's jittery 2.01, 1.98, 2.02 s is read as 2 s.
     trials = [(round(usual_s, 6), 0.001), *((round(usual_s, digits), _JITTER) for digits in range(4))]
     trials = [(step_s, slack) for step_s, slack in trials if abs(step_s - usual_s) < _JITTER * usual_s]
     first_off = 1

@@ -17,7 +17,9 @@ SETPOINT = r"set ?point|target"
 FREQUENCY = r"freq|\bm?hz\b|^f( pu| p u)?$"
 _POWER = r"(?<![a-z])[km]w\b|kilowatt|megawatt|[km]w$"
 _PERCENT = r"%|percent|\bpct\b"
+# The deviation at which continental Europe's frequency containment reserve is fully activated.
 _DROOP_HZ = 0.2
+# No working grid strays this far from nominal, so such a value is a logger's dropout.
 _MAX_DEVIATION_HZ = 5.0
 _AS_A_GAP = "correct it, or empty the cell and add --signal-gap"
 
@@ -52,7 +54,7 @@ def _possible_units(heading: str, values: Floats, has_percent_signs: bool) -> li
     low, high, level = values.min(), values.max(), _frequency_level(values)
     is_regulation = bool(re.search(REGULATION, heading))
     is_setpoint = bool(re.search(SETPOINT, heading)) and not is_regulation
-    # No fleet draws less than nothing, so these are deviations. A meter's slight offset at rest is not.
+    # Power cannot be negative, so negative values mean deviations, unless they are just a meter's offset.
     swings = low < 0 and (is_regulation or high <= 1.5 or -low >= 0.05 * high)
     if power := re.search(_POWER, heading):
         if swings and not is_setpoint:

@@ -14,7 +14,7 @@ from thermofleet.inputs.tables.table import MAX_CELLS, MAX_ROWS, Table
 _SAMPLE_LINES = 200
 _SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "spaces": "  ", "space": " "}
 _MARKS = "\t;|,"
-# Spaces part columns, but not a time from its AM or a heading from its unit.
+# Spaces separate columns, except between a time and its AM or PM, or a heading and its unit.
 _SPACES = {"  ": re.compile(r"\s{2,}|\t"), " ": re.compile(r"\s+(?![\s(\[]|[AaPp][Mm]\b)")}
 _COMMENT_MARK = re.compile(r"^#\s+")
 
@@ -49,7 +49,7 @@ def _split(text: str, separator: str, quoted: bool) -> Iterator[tuple[int, list[
 
 
 def _separator(text: str) -> str:
-    """The one that leaves the most cells as whole numbers and times. csv.Sniffer splits decimal commas."""
+    """The separator that leaves the most numbers and times intact. csv.Sniffer would split decimal commas."""
     lines = [line[:2000] for line in text[:500_000].split("\n") if line.strip()][:_SAMPLE_LINES]
     sample = "\n".join(lines)
     if _is_one_column_with_commas(lines):

@@ -23,7 +23,7 @@ def find_table(sheet: Table, heading: str = "") -> Table | None:
     """Of several tables, the one under a given header, or else the longest of those with such a `heading`."""
     if not (kinds := _column_kinds(sheet.rows[bool(sheet.format.header_line) :])):
         return None
-    # The table's rows are known by a value in its key: the first column of times, or else of numbers.
+    # A row belongs to the table if its key column has a value: the first column of times, or else numbers.
     key = next((index for index, kind in kinds.items() if kind == "stamp"), min(kinds))
     blocks, strays = _blocks(sheet, key, kinds[key])
     places, *later = blocks.values()
@@ -66,7 +66,7 @@ def _blocks(sheet: Table, key: int, kind: CellKind) -> tuple[dict[int, list[int]
     blocks, header = {0: block}, sheet.rows[0] if sheet.format.header_line else ()
     for place, row in itertools.islice(enumerate(sheet.rows), bool(header), None):
         cell = cell_at(row, key)
-        # A month of rows has only a few shapes, and telling a cell's kind is slow.
+        # Classifying a cell is slow, so it is done once for each shape: its text with all digits made alike.
         if (shape := cell.translate(_DIGITS_ALIKE)) in shapes or kind_of(cell) == kind:
             shapes.add(shape)
             block.append(place)
@@ -131,7 +131,7 @@ def _is_broken(row: Row, key: int, kinds: dict[int, CellKind]) -> bool:
 
 
 def _is_mistyped(row: Row, key: int, kinds: dict[int, CellKind]) -> bool:
-    """Whether a row next to the table is one of its own with a slip in the key."""
+    """Whether a row next to the table belongs to it, but has a typo in its key column."""
     cell = cell_at(row, key)
     if _FAILED_FORMULA.fullmatch(cell):
         return True

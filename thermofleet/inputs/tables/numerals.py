@@ -61,7 +61,7 @@ def _number(cell: str, mark: str) -> float:
     if is_missing(cell):
         return math.nan
     number = NUMBER.fullmatch(cell) if len(cell) <= LONGEST_VALUE else None
-    # A cell that only the other mark can explain, as in a column that is half retyped, is still plain.
+    # A cell that is valid only with the other decimal mark is read with it, as in a half-retyped column.
     marks = [one for one in (mark, ".", ",") if number and _WELL_FORMED[one].fullmatch(number["digits"])]
     if not (number and marks):
         return math.inf

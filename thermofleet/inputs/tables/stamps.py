@@ -113,7 +113,7 @@ def _year_first(date: str, order: DateOrder) -> str:
         only_a_day = len(re.findall(r"\d+", date)) == 1 and not date.isdigit()
         return f"{date} {NO_YEAR}" if only_a_day else date
     first, mark, second, year = parts.groups()
-    # Nobody who parts a date with dots puts the month first.
+    # Dates written with dots always have the day first.
     day, month = (first, second) if order == "dmy" or mark == "." else (second, first)
     if year and len(year) == 2:
         year = f"{20 if int(year) < 60 else 19}{year}"

@@ -25,7 +25,7 @@ MAX_CELLS = 20_000_000
 NO_COLUMN = "none"
 _NEARBY_ROWS = 400
 _DIGIT = re.compile(r"\d(?!!)")
-"""But not that of #DIV/0!, which is a word."""
+"""Any digit, except the one in a spreadsheet's #DIV/0!, which counts as text."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Table:
         return [column for column in self.columns if column.kind == "number"]
 
     def filled(self, numbered_rows: Iterable[tuple[int, Iterable[str]]]) -> Self:
-        """With those of these rows that are not empty."""
+        """This table with the given rows, leaving out the empty ones."""
         rows, lines, cells = [], [], 0
         for line, raw in numbered_rows:
             row = tuple(map(tidy, raw))
@@ -97,7 +97,7 @@ class Table:
         return self.refusal(f"it is past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells: shorten it")
 
     def check_commas(self) -> None:
-        """Refuse 0,25 in a file that is parted by commas, which would otherwise be read as 0."""
+        """Refuse 0,25 in a comma-separated file, which would otherwise be read as 0."""
         width = max((index + 1 for index, heading in enumerate(self.header) if heading), default=0)
         if self.separator != "," or width < 2:
             return

@@ -46,7 +46,7 @@ _UNITS_S = {
 _TIME = re.compile(r"\bt\b|time(?! ?zone)|date|elapsed|epoch|unix|zeit|datum|tiempo|\bhora\b")
 _ROW_NUMBER = re.compile(r"|index|idx|i|k|n|no|nr|id|row|rows?( (number|no))?|sample|step|timestep|unnamed 0")
 _UTC = r"(utc|gmt)(?! \d)"
-"""But not GMT-07:00, which names a local clock."""
+"""Matches UTC or GMT, but not GMT-07:00, which names a local clock."""
 _SPREADSHEET_DAYS_TO_1970 = 25569
 
 
@@ -147,7 +147,7 @@ def find_times(table: Table) -> TimeColumns | None:
 
 
 def named_times(table: Table, names: str) -> TimeColumns:
-    """The user's own choice: one column, or several parted by commas, from the largest part down."""
+    """The user's own choice: one column, or several separated by commas, from the largest part down."""
     roles = _roles(table)
     columns = [table.named(name.strip(), f"--{table.section}-time", list(roles)) for name in names.split(",")]
     if (times := _by_roles(table, columns, roles)) and len(times.parts) == len(columns):

@@ -28,7 +28,7 @@ _COMMON_YEAR = 1901
 
 @dataclass(frozen=True)
 class WeatherTimeline:
-    """A table's rows in the order of time. A year that goes round has each row three times."""
+    """A table's rows in the order of time. A repeating year is laid out three times, end to end."""
 
     times_s: Floats
     """From the run's start."""
@@ -64,7 +64,7 @@ def make_timeline(
     extent = f"{'a typical year ' * is_typical}from {times.text(rows[0])} to {times.text(rows[-1])}"
     first_s = wall_s[0]
     if (year_s := _whole_year_s(stamps, step_s, is_typical)) is not None:
-        # The year goes round, which also gives 1 January its midnight.
+        # Repeat the year before and after. That also supplies the midnight that begins 1 January.
         wall_s, steady_s = (np.concatenate([one - year_s, one, one + year_s]) for one in (wall_s, steady_s))
         rows = np.tile(rows, 3)
     start_s, nearest = first_s, None
@@ -109,7 +109,10 @@ def make_timeline(
 
 
 def _likeliest(times: TimeColumns, readings: list[Stamps], start: str | None) -> tuple[Stamps, bool]:
-    """The reading with the fewest leaps, and whether it is a typical year, now put into one year."""
+    """The reading of the dates with the fewest jumps, and whether it is a typical year.
+
+    A typical year takes its months from different years, so its dates are moved into one.
+    """
     options = [_in_one_year(stamps) for stamps in readings]
     options.sort(key=lambda option: -_rhythm(option[0].steady_s())[1])
     shares = [_rhythm(stamps.steady_s())[1] for stamps, _ in options]

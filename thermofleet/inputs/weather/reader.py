@@ -30,6 +30,7 @@ _SOMETHING_ELSE = (
     r"dew|wet|apparent|feel|chill|index|soil|ground|surface|sea\b|water|indoor|inside|room|module|cell"
     r"|source|uncert|flag|quality|units|min\b|max\b|minimum|maximum"
 )
+# In a file without a regular step, a longer interval counts as a gap: it could hide a day's peak.
 _IRREGULAR_GAP_S = 12 * 3600.0
 
 

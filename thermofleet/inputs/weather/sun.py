@@ -4,6 +4,7 @@ import numpy as np
 
 from fleet_core.arrays import Floats
 
+# The customary value for ground without snow.
 _GROUND_ALBEDO = 0.2
 _SOLAR_CONSTANT_W_PER_M2 = 1366.1
 _J2000_UNIX_S = 946_728_000
@@ -36,7 +37,7 @@ def wall_sun_w_per_m2(
 
 
 def sine_of_height(unix_s: Floats, latitude_deg: float, longitude_deg: float) -> Floats:
-    """Of the sun above the horizon, so negative at night."""
+    """The sine of the sun's height above the horizon, which is negative at night."""
     return _towards_the_sun(unix_s, np.radians(latitude_deg), longitude_deg)[2]
 
 

@@ -32,7 +32,7 @@ def celsius(
 
 
 def possible_units(values: Floats) -> list[str]:
-    """Those in which nearly all of the values are temperatures that occur on Earth."""
+    """The units in which nearly all of the values are temperatures that occur on Earth."""
     possible = []
     for unit in _UNITS:
         temp_c = _converted(values, unit)
@@ -51,7 +51,7 @@ def _stated(heading: str) -> str | None:
     for unit in reversed(_UNITS):
         if re.search(_UNITS[unit][1], heading):
             return unit
-    # A degree sign in the wrong encoding leaves an A.
+    # A degree sign read in the wrong encoding becomes "Â°", which leaves an "a" before the letter.
     letters: list[str] = re.findall(r"\ba?([cf])\b", heading) or re.findall(r"\bk\b", heading)
     return letters[-1] if letters else None
 

@@ -1,4 +1,4 @@
-"""The bid that the fleet's virtual battery would pass the same test with.
+"""The ceiling of a bid: the largest with which the fleet's virtual battery would pass the same test.
 
 The battery has no lockouts, noise, losses or delay, so it overstates what the fleet can sell.
 """
@@ -12,11 +12,12 @@ from aggregator.dispatch.events import PeakEvent
 from aggregator.estimation.battery import Battery
 from fleet_core.arrays import Floats
 
+# Spaced geometrically over a range of 1,000 to 1, so the ceiling is found to within 2%.
 _BIDS_TRIED = 400
 
 
 def storage(battery: Battery) -> tuple[float, float]:
-    """The kWh that it holds either way, with the tolerance and the houses' walls, and its leak an hour."""
+    """The kWh it can store or give up, with the tolerance and the houses' walls, and its leak per hour."""
     most_kwh = (battery.capacity_kwh + battery.tolerance_kwh) * battery.mass_factor
     return most_kwh, battery.leak_per_h / battery.mass_factor
 
@@ -45,7 +46,7 @@ def regulation_ceiling_kw(
 
 
 def shed_ceiling_kw(battery: Battery, baseline_kw: float, events: Sequence[PeakEvent], share: float) -> float:
-    """The promise of which `share` just empties the battery, which is full if there was any notice."""
+    """The largest promise of which the battery can deliver `share`. With any notice it starts full."""
     most_kwh, leak_per_h = storage(battery)
 
     def lasting_kw(event: PeakEvent) -> float:

@@ -1,8 +1,14 @@
-"""Find the largest bid that enough seeds pass, in few runs. No I/O: it says which runs it wants.
+"""What is the largest bid that enough seeds pass? This search answers in few runs, and does no I/O itself.
 
-A bid is first narrowed down on two or so seeds, and then tried on the others, in growing batches. When
-too many fail, the worst become the ones to narrow it down on. So the bid that is returned was run on
-every seed, and one at most `LARGEST_GAP` times as large was seen to fail.
+1. Run a small group of seeds (two more than may fail) at different bids, until a bid that passes lies
+   close below one that fails.
+2. Run the passing bid on the other seeds, in growing batches.
+3. If too many of them fail, make the worst seeds the group, and go back to step 1.
+
+For example, with no failure allowed, seeds 1 and 2 pass at 400 kW and fail at 470 kW. Seed 9 then fails at
+400 kW, so the search goes on with seed 9 and the next worst. They pass at 350 kW, and so do all the others.
+
+The bid that is returned was run on every seed, and a bid at most `LARGEST_GAP` times as large failed.
 """
 
 import math
@@ -10,12 +16,15 @@ from collections.abc import Generator, Sequence
 from itertools import count
 from typing import NamedTuple
 
+# Both are our choice. A smaller gap takes more runs, and a higher confidence takes more seeds.
 LARGEST_GAP = 1.2
 CONFIDENCE = 0.9
 
-# Aiming a little under the edge lets the other seeds pass at the first try more often.
+# Aiming a little under the estimated limit lets the other seeds pass at the first try more often.
 _AIM_SHARE = 0.95
+# A passing bid within this factor of the estimated limit is not worth more runs to raise.
 _NEAR_ENOUGH = 1.1
+# A new bid differs from both ends of the bracket by at least this factor, so that each run narrows it.
 _LEAST_STEP = 1.04
 
 
@@ -45,7 +54,7 @@ def confidence(seeds: int, failures: int, share: float) -> float:
 
 
 def seeds_needed(share: float, failures: int = 0) -> int:
-    """The fewest that give `CONFIDENCE` if no more than `failures` of them fail."""
+    """The fewest seeds that give `CONFIDENCE` if no more than `failures` of them fail."""
     return next(seeds for seeds in count(failures + 1) if confidence(seeds, failures, share) >= CONFIDENCE)
 
 
@@ -69,12 +78,13 @@ class BidSearch:
         """How many seeds may fail."""
         self._least_kw, self._most_kw = _round_bid(least_kw), _round_bid(most_kw)
         self._slope = 0.0
-        """Of the margin against the logarithm of the bid, when it was last seen to fall."""
+        """The last negative slope seen of the margin against the logarithm of the bid."""
 
     def steps(self, first_kw: float) -> Generator[list[SeededBid], None, Bracket]:
-        """If no bid passes with confidence, it allows more failures, up to what the share itself allows.
+        """Yield each batch of runs that the search needs, and return the final bracket.
 
-        Otherwise one seed that fails at every bid would make the answer nothing.
+        If no bid passes with confidence, more failures are allowed, up to what the required share permits.
+        Otherwise a single seed that fails at every bid would leave no bid at all.
         """
         while True:
             bracket = yield from self._descend(first_kw)
@@ -115,7 +125,7 @@ class BidSearch:
             bid_kw = next_kw
 
     def _next_bid(self, bracket: Bracket, margin_at: dict[float, float]) -> float | None:
-        """By the secant. None once the bracket is narrow enough."""
+        """The next bid to try, by the secant method. None once the bracket is narrow enough."""
         passed_kw, failed_kw = bracket
         ends = [bid for bid in bracket if bid is not None]
         near, *others = ends if len(ends) == 2 else sorted(margin_at, reverse=failed_kw is None)
@@ -138,7 +148,7 @@ class BidSearch:
         return None if failed_kw <= passed_kw * LARGEST_GAP else _round_bid(above_kw)
 
     def _confirm(self, bid_kw: float) -> Generator[list[SeededBid], None, bool]:
-        """Seeds that never ran go first: they are the likeliest to fail, and a failure saves the rest."""
+        """Whether the bid holds on all seeds. Untried ones go first, as the likeliest to end it early."""
         known = {run.seed for run in self.margins}
         waiting = [seed for seed in self._seeds if SeededBid(bid_kw, seed) not in self.margins]
         waiting.sort(key=known.__contains__)

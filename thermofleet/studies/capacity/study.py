@@ -28,8 +28,10 @@ from thermofleet.studies.files import CAPACITY_JSON, CAPACITY_TABLE, RUNS, Row, 
 from thermofleet.studies.grid import Case, Grid
 from thermofleet.studies.workers import work_through
 
+# The smallest and the first bid tried, as shares of the natural draw. The first is only a starting guess.
 _LEAST_BID_SHARE = 0.01
 _FIRST_BID_SHARE = 0.45
+# Only for estimating progress.
 _USUAL_RUNS_TO_NARROW = 14
 
 
@@ -51,7 +53,7 @@ class Sizing:
         self._steps = self._search_and_survey(_FIRST_BID_SHARE * natural_kw)
 
     def _search_and_survey(self, first_kw: float) -> Generator[list[SeededBid], None, Bracket]:
-        """The search stays near the edge, so the page gets two runs at half the bid as well."""
+        """Search, then add two runs at half the bid, so that the chart shows more than the limit."""
         bracket = yield from self._search.steps(first_kw)
         if bracket.passed_kw and min(run.bid_kw for run in self._search.margins) > 0.7 * bracket.passed_kw:
             yield [SeededBid(bracket.passed_kw / 2, seed) for seed in self.seeds[:2]]
@@ -92,12 +94,12 @@ class Sizing:
 
     @property
     def confidence(self) -> float:
-        """That the required share of all seeds pass at the bid."""
+        """The confidence that the required share of all seeds pass at the bid."""
         return confidence(len(self.seeds), self._search.allowed, self.requirements.seed_share)
 
     @property
     def seeds_to_outvote(self) -> int | None:
-        """Where a rare seed holds the bid far down: how many seeds would let one more fail."""
+        """If one rare seed lowers the bid a lot, the number of seeds at which one more may fail."""
         share, far_kw = self.requirements.seed_share, LARGEST_GAP * self.capacity_kw
         far_above = {one.run.seed for one in self.trials if one.margin >= 0 and one.run.bid_kw > far_kw}
         if not self.capacity_kw or len(far_above) < share * len(self.seeds):
@@ -110,7 +112,7 @@ class Sizing:
 
     @cached_property
     def battery(self) -> Battery:
-        """With the power that the loads reported, since ratings hold for other weather."""
+        """The battery at the power that the loads reported, since their ratings assume other weather."""
         trials = self.trials_at(self.capacity_kw) or self.trials
         reported_kw = [trial.all_on_kw for trial in trials if trial.all_on_kw]
         return replace(self._at_rest, rated_kw=fmean(reported_kw or [self._at_rest.rated_kw]))

@@ -87,10 +87,10 @@ def try_bid(plan: Plan, requirements: Requirements, run: SeededBid, label: str) 
 def error_shares(rounds: Mapping[str, Floats], heater_columns: Sequence[str] = ()) -> dict[str, float]:
     """Split the tracking error among `power`, `energy`, `timers`, `governor` and `control`.
 
-    Error that loads free to switch could have met is the control's: the controller's and the network's.
-    What the governor withheld while loads were free is its own. A shortfall of a fleet that is flat out is
-    for want of power: its few idle loads are locked out only because none gets to rest any longer.
-    The rest is shared between the loads held by a timer and those held by thermostats, by their numbers.
+    - `control`: loads that were free to switch could have met it, so the controller or network missed it.
+    - `governor`: the governor withheld it although loads were free.
+    - `power`: the fleet was flat out. Its few idle loads are locked out only because none can rest longer.
+    - `timers` and `energy`: the rest, split by how many loads a timer held and how many a thermostat did.
     """
     error_kw = rounds["setpoint_kw"] - rounds["power_kw"]
     wants_more, size_kw = error_kw > 0, np.abs(error_kw)
