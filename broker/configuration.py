@@ -31,7 +31,7 @@ def write_configuration(
 
 
 def _share_with_mosquitto(folder: Path) -> str | None:
-    """Mosquitto gives up root before it reads its secrets. Returns whom it should turn into, if anyone."""
+    """Mosquitto gives up root before it reads its secrets. Returns the user that it should run as, if any."""
     if sys.platform == "win32" or os.geteuid() != 0:
         return None
     import pwd

@@ -19,7 +19,7 @@ class Certificate:
     key_file: Path
 
     def check(self) -> None:
-        """Brokers say little about a bad pair, and one would stop to ask for a passphrase."""
+        """Check the pair here: brokers explain a bad one poorly, and may stop to ask for a passphrase."""
 
         def refuse_passphrase() -> str:
             raise BadInputError(f"{self.key_file} has a passphrase: remove it with `openssl pkey`")
@@ -63,7 +63,7 @@ class Listener:
 
 
 def ip_address_of(host: str) -> str:
-    """Looked up once, so that the address which is judged is the one that the broker gets."""
+    """Resolve the name once, so that the broker listens on the same address that was checked."""
     try:
         found = socket.getaddrinfo(host.strip("[]"), None, type=socket.SOCK_STREAM)
     except (OSError, ValueError) as error:

@@ -1,6 +1,7 @@
 """Put a fleet's logins into the files of a Mosquitto that somebody else runs. It is safe to repeat.
 
-Appending would not be: with a user twice in its password file, 2.1 will not start, and 2.0 locks one out.
+Plain appending is not: with a user twice in the password file, Mosquitto 2.1 will not start, and 2.0 locks
+one out.
 """
 
 import os
@@ -77,7 +78,7 @@ def _read(path: Path) -> str:
 
 
 def _replace(path: Path, text: str) -> None:
-    """Whole or not at all, with the owner and the mode that let the broker read it."""
+    """Replace the file atomically, with the owner and the mode that let the broker read it."""
     path = path.resolve()
     try:
         with tempfile.TemporaryDirectory(prefix=".", dir=path.parent) as folder:

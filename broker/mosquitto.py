@@ -14,16 +14,17 @@ from fleet_wire.protocol.topics import AGENTS, HUBS
 CONFIGURATION, PASSWORDS, ACL = "mosquitto.conf", "mosquitto.passwords", "mosquitto.acl"
 CERTIFICATE, PRIVATE_KEY = "certificate.pem", "key.pem"
 
-# Mosquitto drops messages in silence past this many a client. 0 would mean no limit on memory.
+# Mosquitto silently drops messages once this many are queued for a client. 0 would mean no limit on memory.
 MAX_QUEUED_MESSAGES = 1_000_000
 MAX_PACKET_BYTES = 8 * 2**20
-# Mosquitto 2.0's own. The passwords are 128 random bits, so more would only slow a fleet's logging in.
+# Mosquitto 2.0's default number of hash iterations. Passwords are 128 random bits, so more would only
+# slow a fleet's logins.
 _ITERATIONS = 101
 _SALT_BYTES = 12
 
 
 def files(listener: Listener, folder: Path, user: str | None = None) -> dict[str, bytes]:
-    """By name, for a broker that finds them in `folder`. Started as root, it turns into `user`."""
+    """The contents of the broker's files in `folder`, by name. If started as root, it runs as `user`."""
     named = {} if listener.logins is None else login_files(listener.logins)
     lines = [
         f"listener {listener.port} {listener.host}",

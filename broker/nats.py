@@ -30,7 +30,7 @@ class Membership:
     """Where each node, this one included, listens for the others."""
     index: int
     password: str = field(repr=False)
-    """Of the routes, on which no ACL holds."""
+    """The password of the routes between nodes. No ACL applies to them."""
     on_loopback: bool = True
     """Otherwise routes listen on every address, and speak TLS with the listener's certificate."""
 
@@ -39,7 +39,7 @@ def files(listener: Listener, folder: Path, membership: Membership | None = None
     mqtt: dict[str, Any] = {"host": listener.host, "port": listener.port}
     settings = {
         "server_name": "thermofleet" if membership is None else f"node-{membership.index + 1}",
-        # Its own protocol cannot be turned off, so that listens on loopback, on any free port.
+        # The NATS protocol's own listener cannot be turned off, so it gets any free port on loopback.
         "host": "127.0.0.1",
         "port": -1,
         "pid_file": str(folder / PID_FILE),

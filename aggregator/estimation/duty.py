@@ -29,14 +29,14 @@ def duty_within_round(now: Prediction, fleet: FleetTraits, rest_c: Singles, odds
     loads, was_on = fleet.each, now.on > 0.5
     rise_c = np.maximum(now.offset_after_c(loads, fleet, rest_c, 0.0, 1.0) - now.offset_c, _LEAST_SLOPE_C)
     fall_c = np.maximum(now.offset_c - now.offset_after_c(loads, fleet, rest_c, 1.0, 1.0), _LEAST_SLOPE_C)
-    least_run = np.where(was_on, now.min_on_rounds * (now.in_min_on > 0.5), loads.min_on_rounds)
-    least_rest = np.where(was_on, loads.lockout_rounds, now.lockout_rounds * (now.locked > 0.5))
-    least_run = np.maximum(least_run, fleet.switches_by_round | now.manual)
-    least_rest = np.maximum(least_rest, fleet.switches_by_round)
+    min_on_rounds = np.where(was_on, now.min_on_rounds * (now.in_min_on > 0.5), loads.min_on_rounds)
+    min_off_rounds = np.where(was_on, loads.lockout_rounds, now.lockout_rounds * (now.locked > 0.5))
+    min_on_rounds = np.maximum(min_on_rounds, fleet.switches_by_round | now.manual)
+    min_off_rounds = np.maximum(min_off_rounds, fleet.switches_by_round)
 
     def expected(on: Singles, slack_c: Singles) -> Singles:
-        run = np.maximum((now.offset_c - loads.stop_edge_c + slack_c) / fall_c, least_run)
-        rest = np.maximum((loads.run_edge_c + slack_c - now.offset_c) / rise_c, least_rest)
+        run = np.maximum((now.offset_c - loads.stop_edge_c + slack_c) / fall_c, min_on_rounds)
+        rest = np.maximum((loads.run_edge_c + slack_c - now.offset_c) / rise_c, min_off_rounds)
         duty: Singles = on * np.minimum(run, 1.0) + (1.0 - on) * (1.0 - np.minimum(rest, 1.0))
         return duty
 
