@@ -2,12 +2,13 @@
 
 import math
 import re
+import shutil
 from urllib.request import urlopen
 
 import pytest
 
 from fleet_wire.mqtt.access import derived_password
-from tests.containers.stack import PROJECT
+from tests.containers.stack import PROJECT, SOURCE
 from tests.security.clients import check_that_it_keeps_to_itself, check_that_logins_are_needed
 from tests.support.processes import wait_until
 
@@ -23,6 +24,18 @@ file = "data/houses.csv"
 file = "data/signal.csv"
 [weather]
 file = "data/weather.csv"
+"""
+MIX = """
+[run]
+rounds = 30
+round_s = 10
+[fleet]
+agents = 100
+mix = { air-conditioner = 0.4, water-heater = 0.3, "my_load:Fridge" = 0.3 }
+[signal]
+kind = "synthetic-regd"
+[controller]
+name = "bogd-plus"
 """
 
 
@@ -53,14 +66,19 @@ def test_a_thousand_agents_in_four_containers_equal_simulate(stack, processes, t
     }
 
 
-def test_a_mixed_fleet_in_containers_equals_simulate(stack, processes, tmp_path):
+def test_a_mix_with_a_users_own_kind_in_containers_equals_simulate(stack, processes, tmp_path):
+    (inputs := tmp_path / "inputs").mkdir()
+    for folder in (inputs, tmp_path):
+        shutil.copy(SOURCE / "examples" / "my_load.py", folder)
+    (inputs / "mix.toml").write_text(MIX)
     before = stack.runs()
-    settings = {"scenario": "neighbourhood", "rounds": 30, "speed": "max", "dashboard": "off"}
-    stack.compose("up", "--exit-code-from", "aggregator", flags="--agents 100", **settings)
-    processes.run("simulate", "neighbourhood", "--rounds", 30, "--agents", 100, "--out", "memory")
+    settings = {"inputs": inputs, "scenario": "mix.toml", "speed": "max", "dashboard": "off"}
+    stack.compose("up", "--exit-code-from", "aggregator", **settings)
+    processes.run("simulate", "inputs/mix.toml", "--out", "memory")
 
     (run,) = stack.runs() - before
     assert (run / "rounds.csv").read_text() == (tmp_path / "memory/rounds.csv").read_text()
+    assert "fridge_kw" in (run / "rounds.csv").read_text()
 
 
 def test_ten_agents_in_ten_containers_with_own_files_over_tls(stack, processes, tmp_path):
