@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from aggregator.dispatch.dispatcher import LONGEST_RECOVERY_S
 from aggregator.dispatch.events import Phase
 from fleet_core.arrays import Floats
 from thermofleet.report import figures as kit
 from thermofleet.report.faults import counted, duration_text
 from thermofleet.report.page import Tile, Tone
 from thermofleet.report.timeline import Chart, Timeline
+from thermofleet.results.compat import with_recovery_complete
 
 Event = Mapping[str, Any]
 
@@ -53,16 +53,7 @@ _NARROW_SHED_SHARE = 0.08
 
 
 def listed_events(summary: Mapping[str, Any]) -> list[Event]:
-    """Release 0.2.0 stored no `recovery_complete`, so there a recovery's length tells."""
-
-    def with_ending(event: Event) -> Event:
-        if "recovery_complete" in event:
-            return event
-        took_s = event["recovery_s"]
-        in_time = took_s is not None and took_s < LONGEST_RECOVERY_S - summary["round_s"]
-        return {**event, "recovery_complete": None if event["rebound_ratio"] is None else in_time}
-
-    return [with_ending(event) for event in summary.get("events") or ()]
+    return [with_recovery_complete(event, summary["round_s"]) for event in summary.get("events") or ()]
 
 
 def scored_events(summary: Mapping[str, Any]) -> list[Event]:

@@ -16,8 +16,9 @@ from fleet_core.loads.kind import Kind
 from fleet_core.loads.kinds import BUILT_IN, described
 from fleet_core.loads.paper import PAPER
 from fleet_core.loads.states import State
+from thermofleet.results.compat import LATER_COLUMNS
 from thermofleet.results.folder import LOADS, NETWORK, ROUNDS, TRACES
-from thermofleet.results.records import LATER_COLUMNS, NETWORK_COLUMNS, RoundRow
+from thermofleet.results.records import NETWORK_COLUMNS, RoundRow
 
 MOST_LOADS_SHOWN = 64
 _BLOCK_BYTES = 1_000_000

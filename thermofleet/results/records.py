@@ -111,8 +111,6 @@ def round_columns(kind_labels: Sequence[str]) -> tuple[str, ...]:
     return (*RoundRow._fields, *own)
 
 
-LATER_COLUMNS = RoundRow._fields[RoundRow._fields.index("min_on") :]
-"""Those that a rounds.csv of release 0.1.0 lacks."""
 NETWORK_COLUMNS = (
     "round",
     "round_ms",
