@@ -85,7 +85,7 @@ def test_a_peak_event_leads_the_page_with_its_reduction_and_rebound(peak):
         tab = browser.open(peak.folder / "report.html", PHONE)
         assert f"shed {event['delivered_kw']:.1f} kW on average" in tab.page.inner_text(".verdict")
         assert tab.tiles()["Rebound"] == f"{event['rebound_ratio']:.2f}×"
-        assert "<b>peak\t10 min\t25 min" in tab.text()
+        assert re.search(r"<b>peak\t.*\t10 min\t25 min", tab.text())
         labels = tab.page.evaluate("document.querySelector('.plot').layout.annotations")
         assert [label["text"] for label in labels] == ["Notice", "Shed", "Recovery"]
         delivered_kw = tab.charts()["Reduction below the counterfactual"][1]["y"]

@@ -53,7 +53,7 @@ _NARROW_SHED_SHARE = 0.08
 
 
 def listed_events(summary: Mapping[str, Any]) -> list[Event]:
-    return [with_recovery_complete(event, summary["round_s"]) for event in summary.get("events") or ()]
+    return [with_recovery_complete(event, summary) for event in summary.get("events") or ()]
 
 
 def scored_events(summary: Mapping[str, Any]) -> list[Event]:
