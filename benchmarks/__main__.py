@@ -19,7 +19,7 @@ from benchmarks.fleet import Measured
 from benchmarks.suite import PARTS, Figure, Suite
 from thermofleet.results.folder import DEFAULT_PARENT, fresh_names
 
-RELEASE = "74bedb1"
+RELEASE = "657d168"
 _RUN_HEADS = (
     *("Loads", "Start, s", "Round, ms", "p99, ms", "Whole round, ms"),
     *("CPU a round, ms: aggregator / broker / agents", "Memory, MB", "Missed"),
@@ -76,7 +76,7 @@ def _parse_arguments() -> argparse.Namespace:
         "--against",
         default=RELEASE,
         metavar="COMMIT",
-        help=f"to compare with; default {RELEASE}, release 0.1.0",
+        help=f"to compare with; default {RELEASE}, release 0.2.0",
     )
     parser.add_argument("--repeats", type=int, default=3, metavar="N", help="default 3")
     parser.add_argument("--json", type=Path, metavar="FILE", help="default: a new file under runs/")
