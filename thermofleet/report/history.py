@@ -1,6 +1,6 @@
 """A run's tables, read as they grow. The report and the dashboard both draw from this."""
 
-import io
+import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,12 +17,12 @@ from fleet_core.loads.kinds import BUILT_IN, described
 from fleet_core.loads.paper import PAPER
 from fleet_core.loads.states import State
 from thermofleet.results.compat import LATER_COLUMNS
-from thermofleet.results.folder import LOADS, NETWORK, ROUNDS, TRACES
+from thermofleet.results.folder import LOADS, NETWORK, ROUNDS, TRACES, RunFolder
 from thermofleet.results.records import NETWORK_COLUMNS, RoundRow
+from thermofleet.results.table_text import number_columns, parse_columns, split_header
 
 MOST_LOADS_SHOWN = 64
 _BLOCK_BYTES = 1_000_000
-_TRACE_ROW = np.dtype([("round", "i4"), ("load", "S64"), ("temp_c", "f8"), ("on", "u1"), ("state", "S16")])
 _KEPT_ROW = np.dtype([("round", "i4"), ("temp_c", "f8"), ("on", "u1"), ("state", "u1")])
 
 
@@ -70,8 +70,7 @@ class _Tail:
                     return
                 self._offset, self._last_bytes = self._offset + len(block), block[-256:]
                 if not self.header:
-                    header, _, block = block.partition(b"\n")
-                    self.header = header.decode("utf-8-sig").strip().split(",")
+                    self.header, block = split_header(block)
                 if block.strip():
                     yield block
 
@@ -160,24 +159,25 @@ class History:
         return 0.0
 
     def catch_up(self) -> None:
-        name = ROUNDS
+        folder = RunFolder(self._folder)
+        # traces.csv is the largest file, and a user may have deleted it to save room.
+        names = [
+            name for name in self._tails if name in self._numbers or os.path.lexists(self._folder / name)
+        ]
         try:
-            # traces.csv is the largest file, and a user may have deleted it to save room.
-            names = [name for name in self._tails if name in self._numbers or (self._folder / name).exists()]
             for name in names:
-                if self._tails[name].rewritten():
-                    self._forget()
+                with folder.reading(name):
+                    if self._tails[name].rewritten():
+                        self._forget()
             # rounds.csv is written last and read first, so the other tables hold all of its rounds.
             for name in names:
-                for block in self._tails[name].blocks():
-                    self._take(name, self._tails[name].header, block)
-                    self._forget_the_oldest()
-        except (OSError, ValueError) as error:
+                with folder.reading(name):
+                    for block in self._tails[name].blocks():
+                        self._take(name, self._tails[name].header, block)
+                        self._forget_the_oldest()
+        except BadInputError:
             self._forget()
-            cause = getattr(error, "strerror", error)
-            raise BadInputError(
-                f"cannot read {self._folder / name}: {cause}. Name a run's folder, with its files as written"
-            ) from error
+            raise
         self._show_whole_rounds()
 
     def load(self, load_id: str) -> LoadHistory | None:
@@ -213,25 +213,26 @@ class History:
             table = self._numbers[name]
             if not len(table):
                 required = [column for column in table.columns if column not in LATER_COLUMNS]
-                table = self._numbers[name] = _Numbers(tuple(dict.fromkeys([*required, *header])))
-            table.extend(_parse(block, header, table.columns, np.dtype(float), 2))
+                table = self._numbers[name] = _Numbers(
+                    tuple(dict.fromkeys([*required, *number_columns(header)]))
+                )
+            table.extend(np.column_stack(list(parse_columns(header, block, table.columns).values())))
 
     def _take_loads(self, header: list[str], block: bytes) -> None:
-        bands = _parse(block, header, ("load", "min_c", "desired_c", "max_c"), np.dtype("U64,f8,f8,f8"), 1)
         # Release 0.1.0 had the paper's loads alone, and 0.2.0 built-in kinds alone.
-        details, heating = [(0.0, PAPER.label)] * len(bands), [None] * len(bands)
-        if "kind" in header:
-            details = _parse(block, header, ("tolerance_c", "kind"), np.dtype("f8,U64"), 1).tolist()
-        if "heating" in header:
-            heating = _parse(block, header, ("heating",), np.dtype("u1"), 1).tolist()
-        for (load_id, min_c, desired_c, max_c), (tolerance_c, label), heats in zip(
-            bands.tolist(), details, heating, strict=True
-        ):
+        defaults = {"tolerance_c": 0.0, "kind": PAPER.label, "heating": None}
+        wanted = ["load", "min_c", "desired_c", "max_c", *(name for name in defaults if name in header)]
+        columns = parse_columns(header, block, wanted)
+        for cells in zip(*(column.tolist() for column in columns.values()), strict=True):
+            load: dict[str, Any] = defaults | dict(zip(wanted, cells, strict=True))
+            label, heats = load["kind"], load["heating"]
             if not (label in BUILT_IN or (heats is not None and re.fullmatch("[a-z0-9-]+", label))):
                 raise ValueError(f"{label!r} is no kind of load")
             if len(self.deadbands) < MOST_LOADS_SHOWN:
                 kind = described(label, bool(heats))
-                self.deadbands[load_id] = Deadband(min_c, desired_c, max_c, tolerance_c, kind)
+                self.deadbands[load["load"]] = Deadband(
+                    load["min_c"], load["desired_c"], load["max_c"], load["tolerance_c"], kind
+                )
             else:
                 self._loads_left_out = True
 
@@ -240,21 +241,12 @@ class History:
             shown = "|".join(map(re.escape, self.deadbands)).encode()
             if not (block := b"".join(re.findall(rb"(?m)^\d+,(?:%b),.*\n" % shown, block))):
                 return
-        rows = _parse(block, header, _TRACE_ROW.names or (), _TRACE_ROW, 1)
-        kept = np.zeros(len(rows), _KEPT_ROW)
+        rows = parse_columns(header, block, ("round", "load", "temp_c", "on", "state"))
+        kept = np.zeros(len(rows["round"]), _KEPT_ROW)
         for column in ("round", "temp_c", "on"):
             kept[column] = rows[column]
         for state in State:
-            kept["state"][rows["state"] == state.name.lower().encode()] = state.value
+            kept["state"][rows["state"] == state.name.lower()] = state.value
         for load_id in self.deadbands:
-            if (own := rows["load"] == load_id.encode()).any():
+            if (own := rows["load"] == load_id).any():
                 self._traces.setdefault(load_id, _Growing(kept[:0])).extend(kept[own])
-
-
-def _parse(
-    block: bytes, header: list[str], wanted: tuple[str, ...], kind: np.dtype[Any], dimensions: Any
-) -> NDArray[Any]:
-    if missing := [column for column in wanted if column not in header]:
-        raise ValueError(f"it has no column {missing[0]}")
-    places = [header.index(column) for column in wanted]
-    return np.loadtxt(io.BytesIO(block), kind, delimiter=",", usecols=places, ndmin=dimensions)

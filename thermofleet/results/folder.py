@@ -1,6 +1,5 @@
 """A run's folder. Tables grow by whole rows, and other files are replaced whole, so a kill tears nothing."""
 
-import io
 import itertools
 import json
 import os
@@ -8,15 +7,13 @@ import re
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from functools import cache
 from pathlib import Path
 from typing import Any, Self
-
-import numpy as np
 
 from fleet_core.arrays import Floats
 from fleet_core.errors import BadInputError, RunFailedError
 from thermofleet.inputs.signal.recording import REQUESTS
+from thermofleet.results.table_text import Columns, csv_bytes, number_columns, parse_columns, split_header
 
 SCENARIO, SUMMARY, REPORT, CHECKPOINT = "scenario.toml", "summary.json", "report.html", "checkpoint.bin"
 ROUNDS, NETWORK, TRACES, LOADS = "rounds.csv", "network.csv", "traces.csv", "loads.csv"
@@ -113,28 +110,26 @@ class RunFolder:
             raise
 
     def read_summary(self) -> dict[str, Any]:
-        with self._reading(SUMMARY):
+        with self.reading(SUMMARY):
             summary = json.loads((self.path / SUMMARY).read_bytes())
             if not isinstance(summary, dict) or summary.get("format") != 1:
                 raise ValueError("its format is not one that this version reads")
             return summary
 
+    def read_columns(self, name: str, wanted: Sequence[str]) -> Columns:
+        with self.reading(name):
+            return parse_columns(*split_header((self.path / name).read_bytes()), wanted)
+
     def read_numbers(self, name: str) -> dict[str, Floats]:
-        """The columns of rounds.csv or network.csv, without a last row that is still being written."""
-        with self._reading(name):
-            header, _, body = (self.path / name).read_bytes().partition(b"\n")
-            columns, body = header.decode("utf-8-sig").strip().split(","), body[: body.rfind(b"\n") + 1]
-            values = np.zeros((0, len(columns)))
-            if body.strip():
-                values = np.loadtxt(io.BytesIO(body), delimiter=",", ndmin=2)
-            return dict(zip(columns, values.T, strict=True))
+        """The columns of a table that are not text."""
+        return self.read_columns(name, number_columns(self.header(name)))
 
     def header(self, name: str) -> list[str]:
-        with self._reading(name), (self.path / name).open(encoding="utf-8-sig") as table:
-            return table.readline().strip().split(",")
+        with self.reading(name), (self.path / name).open("rb") as table:
+            return split_header(table.readline())[0]
 
     def read_bytes(self, name: str) -> bytes:
-        with self._reading(name):
+        with self.reading(name):
             return (self.path / name).read_bytes()
 
     def count_rows(self, name: str) -> int:
@@ -151,7 +146,7 @@ class RunFolder:
             ) from error
 
     @contextmanager
-    def _reading(self, name: str) -> Iterator[None]:
+    def reading(self, name: str) -> Iterator[None]:
         try:
             yield
         except (OSError, ValueError, RecursionError) as error:
@@ -159,16 +154,6 @@ class RunFolder:
             raise BadInputError(
                 f"cannot read {self.path / name}: {cause}. Name a run's folder, with its files as written"
             ) from error
-
-
-def csv_bytes(rows: Iterable[Sequence[object]]) -> bytes:
-    """Cells are numbers, load ids and fixed words, so none needs quoting."""
-    return "".join([_row_format(len(row)) % tuple(row) for row in rows]).encode()
-
-
-@cache
-def _row_format(cells: int) -> str:
-    return ",".join(["%s"] * cells) + "\n"
 
 
 def fresh_names(parent: Path, name: str) -> Iterator[Path]:

@@ -1,20 +1,23 @@
 """What a run returns to Python."""
 
-import io
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fleet_core.arrays import Floats
 from thermofleet.report.notebook import notebook_html
-from thermofleet.results.folder import LOADS, NETWORK, TRACES, RunFolder
+from thermofleet.results.folder import LOADS, NETWORK, ROUNDS, TRACES, RunFolder
 from thermofleet.results.records import RoundRow
+from thermofleet.results.table_text import TEXT_COLUMNS, Columns
 from thermofleet.results.tables import MemoryTables, Tables, headers_of
 from thermofleet.scenario.model import Scenario
 from thermofleet.scores.metered import leading_scores
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_WHOLE_NUMBERS = ("round", "on", "heating")
+"""Of traces.csv and loads.csv."""
 
 
 class Result:
@@ -43,7 +46,7 @@ class Result:
         import pandas as pd
 
         kinds = {name: kind for name, kind in RoundRow.__annotations__.items() if name in self._columns}
-        return pd.DataFrame(self._columns).astype(kinds)
+        return pd.DataFrame(self._columns | self._texts_of_rounds()).astype(kinds)
 
     @cached_property
     def network(self) -> "pd.DataFrame":
@@ -64,9 +67,18 @@ class Result:
     def _read(self, name: str) -> "pd.DataFrame":
         import pandas as pd
 
-        # Ids such as 007 and NA stay text.
-        text = io.BytesIO(self._tables.read_bytes(name))
-        return pd.read_csv(text, dtype={"load": str}, keep_default_na=False, na_values={"room_c": [""]})
+        columns = self._tables.read_columns(name, self._tables.header(name))
+        types = dict.fromkeys(_WHOLE_NUMBERS, int) | dict.fromkeys(TEXT_COLUMNS, str)
+        return pd.DataFrame(columns).astype({column: types[column] for column in columns if column in types})
+
+    def _texts_of_rounds(self) -> Columns:
+        """The numbers are held in memory, so `rounds` outlives its folder, though without these."""
+        if isinstance(self._tables, RunFolder) and not (self._tables.path / ROUNDS).exists():
+            return {}
+        if not (names := [name for name in self._tables.header(ROUNDS) if name in TEXT_COLUMNS]):
+            return {}
+        rounds = len(self._columns["round"])
+        return {name: cells[:rounds] for name, cells in self._tables.read_columns(ROUNDS, names).items()}
 
     def __repr__(self) -> str:
         scores = leading_scores(self.summary)

@@ -10,7 +10,7 @@ import numpy as np
 from aggregator.dispatch.live.source import Change
 from fleet_core.arrays import Floats
 from thermofleet.inputs.signal.recording import REQUESTS, request_row
-from thermofleet.results.folder import EXTERNAL, LOADS, NETWORK, ROUNDS, TABLES, TRACES, RunFolder, csv_bytes
+from thermofleet.results.folder import EXTERNAL, LOADS, NETWORK, ROUNDS, TABLES, TRACES, RunFolder
 from thermofleet.results.records import (
     LOAD_COLUMNS,
     NETWORK_COLUMNS,
@@ -18,6 +18,14 @@ from thermofleet.results.records import (
     ExternalRow,
     RoundRecord,
     round_columns,
+)
+from thermofleet.results.table_text import (
+    TEXT_COLUMNS,
+    Columns,
+    csv_bytes,
+    number_columns,
+    parse_columns,
+    split_header,
 )
 from thermofleet.scenario.model import Scenario
 
@@ -32,9 +40,10 @@ class MemoryTables:
 
     def __init__(self, headers: Mapping[str, Sequence[str]]) -> None:
         self._headers = headers
-        self._numbers = {name: array("d") for name in (ROUNDS, NETWORK)}
-        # As CSV, which is smaller than Python's objects, and seldom read.
-        self._texts = {name: [csv_bytes([headers[name]])] for name in (TRACES, LOADS)}
+        # Tables of numbers alone are kept as such, which is quickest. The others are kept as CSV,
+        # which is smaller than Python's objects.
+        self._numbers = {name: array("d") for name in TABLES if TEXT_COLUMNS.isdisjoint(headers[name])}
+        self._texts = {name: [csv_bytes([headers[name]])] for name in TABLES if name not in self._numbers}
 
     @classmethod
     def copy_of(cls, source: "Tables") -> Self:
@@ -58,12 +67,15 @@ class MemoryTables:
             for row in rows:
                 self._numbers[name].extend(row)  # type: ignore[arg-type]
 
-    def read_numbers(self, name: str) -> dict[str, Floats]:
-        cells = np.array(self._numbers[name]).reshape(-1, len(self.header(name)))
-        return dict(zip(self.header(name), cells.T, strict=True))
+    def read_columns(self, name: str, wanted: Sequence[str]) -> Columns:
+        if name in self._texts:
+            return parse_columns(*split_header(b"".join(self._texts[name])), wanted)
+        header = self.header(name)
+        cells = np.array(self._numbers[name]).reshape(-1, len(header))
+        return {column: cells[:, header.index(column)] for column in wanted}
 
-    def read_bytes(self, name: str) -> bytes:
-        return b"".join(self._texts[name])
+    def read_numbers(self, name: str) -> dict[str, Floats]:
+        return self.read_columns(name, number_columns(self.header(name)))
 
 
 Tables = RunFolder | MemoryTables

@@ -1,0 +1,44 @@
+"""A run's tables are read and written by column name, and rounds.csv may hold text."""
+
+import pandas as pd
+import pytest
+
+import thermofleet
+from thermofleet.report.history import History
+from thermofleet.results import tables
+from thermofleet.results.records import RoundRecord, round_columns
+from thermofleet.results.table_text import parse_columns, split_header
+
+SMALL = {"fleet.agents": 12, "run.rounds": 3}
+
+
+def test_columns_come_by_name_without_a_torn_last_row():
+    header, body = split_header("\ufeffload,room_c,round\r\n007,,1\r\nNA,20.5,2\r\nx,1".encode())
+    columns = parse_columns(header, body, ["round", "load", "room_c"])
+
+    assert (columns["round"].tolist(), columns["load"].tolist()) == ([1, 2], ["007", "NA"])
+    assert str(columns["room_c"].tolist()) == "[nan, 20.5]"
+    with pytest.raises(ValueError, match="no column temp_c"):
+        parse_columns(header, body, ["temp_c"])
+
+
+def test_the_data_frames_are_what_pandas_reads(tmp_path):
+    mix = {"fleet.mix": {"air-conditioner": 0.5, "water-heater": 0.5}}
+    result = thermofleet.simulate("paper", SMALL | mix, out=tmp_path)
+    for name in ("traces", "loads"):
+        pd.testing.assert_frame_equal(getattr(result, name), pd.read_csv(tmp_path / f"{name}.csv"))
+
+
+@pytest.mark.parametrize("keeps_files", [False, True])
+def test_a_text_column_in_rounds_reaches_the_result(keeps_files, tmp_path, monkeypatch):
+    plain, cells = thermofleet.simulate("paper", SMALL), RoundRecord.cells
+    monkeypatch.setattr(tables, "round_columns", lambda labels: (*round_columns(labels), "timestamp"))
+    monkeypatch.setattr(RoundRecord, "cells", lambda one: cells(one) | {"timestamp": f"12:0{one.row.round}"})
+    result = thermofleet.simulate("paper", SMALL, out=tmp_path if keeps_files else None)
+
+    assert result.rounds.pop("timestamp").tolist() == ["12:01", "12:02", "12:03"]
+    assert result.rounds.equals(plain.rounds)
+    if keeps_files:
+        history = History(tmp_path)
+        history.catch_up()
+        assert history.rounds["power_kw"].tolist() == plain.rounds.power_kw.tolist()
