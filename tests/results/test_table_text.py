@@ -4,8 +4,10 @@ import pandas as pd
 import pytest
 
 import thermofleet
+from thermofleet.report import external
 from thermofleet.report.history import History
 from thermofleet.results import tables
+from thermofleet.results.folder import RunFolder
 from thermofleet.results.records import RoundRecord, round_columns
 from thermofleet.results.table_text import parse_columns, split_header
 
@@ -14,7 +16,7 @@ SMALL = {"fleet.agents": 12, "run.rounds": 3}
 
 def test_columns_come_by_name_without_a_torn_last_row():
     header, body = split_header("\ufeffload,room_c,round\r\n007,,1\r\nNA,20.5,2\r\nx,1".encode())
-    columns = parse_columns(header, body, ["round", "load", "room_c"])
+    columns = parse_columns(header, body, ["round", "load", "room_c"], may_be_empty=["room_c"])
 
     assert (columns["round"].tolist(), columns["load"].tolist()) == ([1, 2], ["007", "NA"])
     assert str(columns["room_c"].tolist()) == "[nan, 20.5]"
@@ -42,3 +44,12 @@ def test_a_text_column_in_rounds_reaches_the_result(keeps_files, tmp_path, monke
         history = History(tmp_path)
         history.catch_up()
         assert history.rounds["power_kw"].tolist() == plain.rounds.power_kw.tolist()
+
+
+def test_the_report_reads_external_devices_with_gaps(tmp_path):
+    rows = ["round,load,state,power_kw,measured,on,temp_c", "1,a,available,2.0,1,1,21", "1,b,unmetered,,,,"]
+    (tmp_path / "external.csv").write_text("\n".join([*rows, "2,a,unmetered,,,,", "2,b,avail"]))
+    devices = external._read(RunFolder(tmp_path))
+
+    assert str(devices["a"].tolist()) == "[[1.0, 2.0], [2.0, nan], [1.0, nan], [1.0, nan], [21.0, nan]]"
+    assert devices["b"].shape == (5, 1)

@@ -1,13 +1,10 @@
 """The real devices of a run, apart from its emulated loads. Their figures are their own reports."""
 
-from array import array
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from fleet_core.arrays import Floats
-from fleet_core.errors import BadInputError
 from thermofleet.report import figures as kit
 from thermofleet.report.faults import counted
 from thermofleet.report.figures import Figure
@@ -24,17 +21,7 @@ _SUMMARY_HEADER = (
     "Temperature (°C)",
 )
 _MOST_CHARTED = 16
-
-
-@dataclass
-class _Device:
-    """One device's rows of external.csv. Its figures are NaN in a round with no report."""
-
-    cells: "array[float]" = field(default_factory=lambda: array("d"))
-
-    def columns(self) -> Floats:
-        """round, power_kw, measured, on and temp_c."""
-        return np.frombuffer(self.cells).reshape(-1, 5).T
+_FIGURES = ("round", "power_kw", "measured", "on", "temp_c")
 
 
 def add_real_devices(page: Page, folder: RunFolder, round_s: float) -> None:
@@ -48,7 +35,7 @@ def add_real_devices(page: Page, folder: RunFolder, round_s: float) -> None:
         f"{listed}{counted(len(devices), 'device')} joined from outside the emulation. The fleet's power "
         "includes what they reported. Power that was not measured is the device's rating while it ran.",
     )
-    heard = [name for name, device in devices.items() if not np.isnan(device.columns()[1]).all()]
+    heard = [name for name, device in devices.items() if not np.isnan(device[1]).all()]
     if charts := {name: _chart(devices[name], round_s) for name in heard[:_MOST_CHARTED]}:
         title = "One real device" if len(charts) > 1 else heard[0]
         page.chart_choice(title, charts, "As the device reported them. A gap is a round with no report.")
@@ -70,29 +57,17 @@ def latest_rows(rows: Sequence[ExternalRow]) -> list[tuple[str, ...]]:
     ]
 
 
-def _read(folder: RunFolder) -> dict[str, _Device]:
-    devices: dict[str, _Device] = {}
+def _read(folder: RunFolder) -> dict[str, Floats]:
+    """For each device, a row for each of `_FIGURES`. They are NaN in a round with no report."""
     path = folder.path / EXTERNAL
-    try:
-        with path.open(encoding="utf-8-sig") as file:
-            next(file, None)
-            for line in file:
-                if line.endswith("\n") and line.strip():
-                    number, name, _, power_kw, measured, on, temp_c, *_ = line.rstrip().split(",")
-                    cells = [float(cell or "nan") for cell in (number, power_kw, measured, on, temp_c)]
-                    devices.setdefault(name, _Device()).cells.extend(cells)
-    except FileNotFoundError:
-        pass
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", error)
-        raise BadInputError(
-            f"cannot read {path}: {cause}. Restore it as the run wrote it, or remove it"
-        ) from error
-    return devices
+    if not path.is_file() or not folder.count_rows(EXTERNAL):
+        return {}
+    columns = folder.read_columns(EXTERNAL, ("load", *_FIGURES))
+    figures, ids = np.array([columns[name] for name in _FIGURES]), columns["load"]
+    return {name: figures[:, ids == name] for name in dict.fromkeys(ids)}
 
 
-def _summary(device: _Device, round_s: float) -> tuple[str, ...]:
-    columns = device.columns()
+def _summary(columns: Floats, round_s: float) -> tuple[str, ...]:
     _, power_kw, measured, on, temp_c = columns[:, ~np.isnan(columns[1])]
     reported = f"{len(on):,} of {columns.shape[1]:,}"
     if not len(on):
@@ -106,8 +81,8 @@ def _summary(device: _Device, round_s: float) -> tuple[str, ...]:
     )
 
 
-def _chart(device: _Device, round_s: float) -> Figure:
-    number, power_kw, _, _, temp_c = device.columns()
+def _chart(device: Floats, round_s: float) -> Figure:
+    number, power_kw, _, _, temp_c = device
     unit_s, time_title = kit.time_unit(number[-1] * round_s)
     time = (number - 1) * round_s / unit_s
     lines = [

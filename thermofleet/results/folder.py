@@ -20,6 +20,8 @@ ROUNDS, NETWORK, TRACES, LOADS = "rounds.csv", "network.csv", "traces.csv", "loa
 TABLES = (ROUNDS, NETWORK, TRACES, LOADS)
 EXTERNAL = "external.csv"
 """Only in a run that external devices joined."""
+MAY_BE_EMPTY = {LOADS: ("room_c",), EXTERNAL: ("power_kw", "measured", "on", "temp_c")}
+"""The columns of each table whose cells may be empty."""
 DEFAULT_PARENT = Path("runs")
 _APPENDING = os.O_WRONLY | os.O_CREAT | os.O_APPEND | getattr(os, "O_BINARY", 0)
 
@@ -118,7 +120,9 @@ class RunFolder:
 
     def read_columns(self, name: str, wanted: Sequence[str]) -> Columns:
         with self.reading(name):
-            return parse_columns(*split_header((self.path / name).read_bytes()), wanted)
+            return parse_columns(
+                *split_header((self.path / name).read_bytes()), wanted, MAY_BE_EMPTY.get(name, ())
+            )
 
     def read_numbers(self, name: str) -> dict[str, Floats]:
         """The columns of a table that are not text."""

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 TEXT_COLUMNS = frozenset({"load", "state", "kind", "timestamp"})
 """Every other column holds numbers."""
-_MAY_BE_EMPTY = frozenset({"room_c"})
 
 Columns = dict[str, NDArray[Any]]
 
@@ -36,18 +35,23 @@ def number_columns(header: Iterable[str]) -> list[str]:
     return [name for name in header if name not in TEXT_COLUMNS]
 
 
-def parse_columns(header: Sequence[str], body: bytes, wanted: Sequence[str]) -> Columns:
-    """Numbers come as floats, and text as `str`. A missing column or a bad cell raises ValueError."""
+def parse_columns(
+    header: Sequence[str], body: bytes, wanted: Sequence[str], may_be_empty: Sequence[str] = ()
+) -> Columns:
+    """Numbers come as floats, and text as `str`. A missing column or a bad cell raises ValueError.
+
+    An empty cell in a column of `may_be_empty` is NaN.
+    """
     if missing := [name for name in wanted if name not in header]:
         raise ValueError(f"it has no column {missing[0]}")
     row_type = np.dtype([(name, object if name in TEXT_COLUMNS else float) for name in wanted])
     rows = np.zeros(0, row_type)
     if wanted and body.strip():
         # Interned, since a long trace repeats a few ids and states millions of times.
-        converters: dict[int, Callable[[str], Any]] = {
+        converters: dict[int | str, Callable[[str], Any]] = {
             header.index(name): sys.intern if name in TEXT_COLUMNS else _number_or_nan
             for name in wanted
-            if name in TEXT_COLUMNS or name in _MAY_BE_EMPTY
+            if name in TEXT_COLUMNS or name in may_be_empty
         }
         rows = np.loadtxt(
             io.BytesIO(body),

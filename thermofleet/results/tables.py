@@ -10,7 +10,16 @@ import numpy as np
 from aggregator.dispatch.live.source import Change
 from fleet_core.arrays import Floats
 from thermofleet.inputs.signal.recording import REQUESTS, request_row
-from thermofleet.results.folder import EXTERNAL, LOADS, NETWORK, ROUNDS, TABLES, TRACES, RunFolder
+from thermofleet.results.folder import (
+    EXTERNAL,
+    LOADS,
+    MAY_BE_EMPTY,
+    NETWORK,
+    ROUNDS,
+    TABLES,
+    TRACES,
+    RunFolder,
+)
 from thermofleet.results.records import (
     LOAD_COLUMNS,
     NETWORK_COLUMNS,
@@ -69,7 +78,9 @@ class MemoryTables:
 
     def read_columns(self, name: str, wanted: Sequence[str]) -> Columns:
         if name in self._texts:
-            return parse_columns(*split_header(b"".join(self._texts[name])), wanted)
+            return parse_columns(
+                *split_header(b"".join(self._texts[name])), wanted, MAY_BE_EMPTY.get(name, ())
+            )
         header = self.header(name)
         cells = np.array(self._numbers[name]).reshape(-1, len(header))
         return {column: cells[:, header.index(column)] for column in wanted}
