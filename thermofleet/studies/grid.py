@@ -115,6 +115,12 @@ def make_grid(source: str, lists: Mapping[str, Sequence[object]], seeds: str | N
     points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     with each_note_once():
         cases = [Case(load_scenario(source, at), {key: _shown(at[key]) for key in swept}) for at in points]
+        if any(case.scenario.signal.listens for case in cases):
+            raise BadInputError(
+                "a live request cannot be run over seeds: name a scenario with a signal or events"
+            )
+        if any(case.scenario.run.endless and case.scenario.signal.recording is None for case in cases):
+            raise BadInputError("an endless run never gets a score: give --rounds or --duration")
         chosen = parse_seeds(str(DEFAULT_SEEDS) if seeds is None else seeds, cases[0].scenario.run.seed)
         if count * len(chosen) > MAX_RUNS:
             raise BadInputError(

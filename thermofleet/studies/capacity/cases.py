@@ -3,9 +3,12 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import timedelta
 
 from fleet_core.errors import BadInputError
 from thermofleet.inputs.plan import Plan
+from thermofleet.inputs.tables.cells import tidy
+from thermofleet.inputs.tables.stamps import NO_YEAR, UnreadableTimeError, parse_stamps
 from thermofleet.scenario.files import load_scenario
 from thermofleet.scenario.model import Scenario
 from thermofleet.scores.pjm import MAX_SHIFT_SAMPLES, SAMPLE_S, WINDOW_SAMPLES
@@ -54,9 +57,33 @@ def _start_at(scenario: Scenario, hour: int) -> str:
     if date and not re.search(r"\d[-/.]\d+(?:$|[-/.])|[A-Za-z]{3}.*\d$|^\d+\W[A-Za-z]{3}(?<!min)", date):
         raise BadInputError(f"--hours needs a date to go with, not {date!r}: write --start 07-16")
     lead_s = min((event.start_s for event in scenario.signal.events), default=0.0)
-    hours, seconds = divmod(round(hour * 3600 - lead_s) % 86400, 3600)
+    days, time_of_day_s = divmod(round(hour * 3600 - lead_s), 86400)
+    if date and days:
+        date = _days_earlier(date, -days)
+    hours, seconds = divmod(time_of_day_s, 3600)
     clock = f"{hours:02}:{seconds // 60:02}" + (f":{seconds % 60:02}" if seconds % 60 else "")
     return f"{date}T{clock}" if date else clock
+
+
+def _days_earlier(date: str, days: int) -> str:
+    """The date on which a run starts, if its shed is to begin `days` later on `date`."""
+    try:
+        readings = parse_stamps([tidy(date).upper()])
+    except UnreadableTimeError:
+        readings = []
+    # Without a year it is month first, as the weather's reader takes it.
+    if not readings or (len(readings) > 1 and len(date) > 5) or readings[0].days is None:
+        raise BadInputError(f"--hours cannot read the date {date!r}: write --start 07-16 or 2025-07-16")
+    asked = readings[0].days[0].item()
+    earlier = asked - timedelta(days=days)
+    if asked.year != NO_YEAR:
+        return str(earlier.isoformat())
+    if earlier <= asked.replace(month=2, day=29) < asked:
+        raise BadInputError(
+            f"the run for a shed on {date} starts in February, whose length depends on the year: "
+            "give --start a year, as in 2025-03-01"
+        )
+    return f"{earlier:%m-%d}"
 
 
 def service_of(plan: Plan) -> Service:
