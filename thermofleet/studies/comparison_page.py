@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from fleet_core.settings import parse_duration_s
+from thermofleet.report.faults import counted
 from thermofleet.report.figures import Figure, Trace, figure, style
 from thermofleet.report.page import Page
 from thermofleet.scenario.files import scenario_toml
@@ -22,8 +23,8 @@ def comparison_page(comparison: Comparison, command: str) -> bytes:
     swept = f", by {', '.join(grid.swept_keys)}" if grid.swept_keys else ""
     facts = (
         f"Scenario {first.scenario.name}",
-        _counted(len(grid.cases), "case"),
-        _counted(len(grid.seeds), "seed"),
+        counted(len(grid.cases), "case"),
+        counted(len(grid.seeds), "seed"),
         "over MQTT" if comparison.over_mqtt else "in memory",
     )
     page = Page(" vs ".join(grid.controllers) + swept, " · ".join(facts), "Comparison")
@@ -49,10 +50,6 @@ def comparison_page(comparison: Comparison, command: str) -> bytes:
     page.code("The command", command, folded=False)
     page.code(f"The scenario of the first case ({first.label})", scenario_toml(first.scenario))
     return page.html()
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _verdict(comparison: Comparison) -> tuple[str, str]:

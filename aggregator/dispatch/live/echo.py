@@ -32,7 +32,7 @@ class Reach(NamedTuple):
         """Why the fleet cannot hold this setpoint. None if it may."""
         if setpoint_kw > self.all_on_kw:
             limit = f"draws about {self.all_on_kw:,.1f} kW with every load on"
-        elif not self.natural_kw / _FAR_FROM_NATURAL <= setpoint_kw <= self.natural_kw * _FAR_FROM_NATURAL:
+        elif is_far_from_natural(setpoint_kw, self.natural_kw):
             limit = f"cannot stay far from {self.natural_kw:,.1f} kW for long in this weather"
         else:
             return None
@@ -45,6 +45,10 @@ class Reach(NamedTuple):
             f"asks for {spell_kw(reduction_kw)} less, but the fleet draws only about "
             f"{self.natural_kw:,.1f} kW in this weather. {_REMEDY}"
         )
+
+
+def is_far_from_natural(power_kw: float, natural_kw: float) -> bool:
+    return not natural_kw / _FAR_FROM_NATURAL <= power_kw <= natural_kw * _FAR_FROM_NATURAL
 
 
 def spell_kw(power_kw: float) -> str:

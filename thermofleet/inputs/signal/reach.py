@@ -6,6 +6,7 @@ from itertools import islice
 
 import numpy as np
 
+from aggregator.dispatch.live.echo import is_far_from_natural
 from fleet_core.arrays import Floats
 from fleet_core.loads.parameters import Parameters
 from load_agent.population import FleetTable, populate
@@ -18,8 +19,6 @@ _log = logging.getLogger(__name__)
 
 # A unit draws more than its rating in extreme weather, but not this much more.
 _FAR_ABOVE_RATING = 1.25
-# No fleet stays this many times above or below its natural draw for long.
-_FAR_FROM_NATURAL = 2.0
 _SAMPLED_LOADS = 2000
 _SAMPLED_ROUNDS = 500
 _SAMPLED_WEATHERS = 9
@@ -68,7 +67,7 @@ def _far_setpoint(asked_kw: Floats, natural_kw: float, most_kw: float, fleet: st
             f"the setpoint reaches {_kw(asked_kw.max())}, but {fleet} cannot draw more than "
             f"{_kw(most_kw)}. {_REMEDY}"
         )
-    elif not natural_kw / _FAR_FROM_NATURAL <= mean_kw <= natural_kw * _FAR_FROM_NATURAL:
+    elif is_far_from_natural(mean_kw, natural_kw):
         yield (
             f"the setpoint averages {_kw(mean_kw)}, but in this weather {fleet} cannot stay far from "
             f"{_kw(natural_kw)} for long. {_REMEDY}"
