@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from fleet_core.errors import BadInputError
 from thermofleet.experiment.planning import ControllerChoice, plan_run
 from thermofleet.mqtt.launcher import Launch, run_plan
 from thermofleet.mqtt.speed import parse_speed
@@ -58,6 +59,12 @@ def run(
         broker_nodes: from 3 to 9 starts the embedded broker as a cluster.
     """
     plan, given = plan_run(scenario, overrides, controller)
+    for module_name, _, class_name in (name.partition(":") for name in plan.scenario.fleet.kind_names()):
+        if module_name == "__main__":
+            raise BadInputError(
+                "the agents run in other processes, which cannot see a class in your script or notebook: "
+                f"move {class_name} to a module of its own and import it, or use simulate"
+            )
     launch = Launch(broker, processes, parse_speed(speed), broker_nodes=broker_nodes)
     if out is not None:
         return run_plan(plan, Path(out), launch, controller=given)

@@ -191,3 +191,19 @@ def test_a_class_whose_column_is_taken_is_refused_and_leaves_no_folder():
     with pytest.raises(BadInputError, match="power_kw, which rounds"):
         thermofleet.simulate("summer", SMALL | {"fleet.kind": "my_load:Power"}, out="run")
     assert not Path("run").exists()
+
+
+def test_a_mix_set_share_by_share_replaces_the_scenarios_kind():
+    shares = {f"fleet.mix.{name}": share for name, share in MIX.items()}
+    result = thermofleet.simulate("summer", SMALL | shares)
+    assert result.loads.equals(thermofleet.simulate("summer", SMALL | {"fleet.mix": MIX}).loads)
+
+
+def test_a_class_in_the_users_script_is_simulated_but_run_asks_for_a_module(monkeypatch):
+    in_script = type("StorageHeater", (StorageHeater,), {"__module__": "__main__"})
+    monkeypatch.setattr(sys.modules["__main__"], "StorageHeater", in_script, raising=False)
+    keys = SMALL | {"fleet.kind": in_script}
+    assert thermofleet.simulate("summer", keys).rounds["storage_heater_kw"].max() > 0
+    with pytest.raises(BadInputError, match="move StorageHeater to a module"):
+        thermofleet.run("summer", keys, out="run")
+    assert not Path("run").exists()

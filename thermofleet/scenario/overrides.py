@@ -46,7 +46,8 @@ def apply_overrides(tree: Tree, overrides: Mapping[str, object]) -> None:
             _set_drop_rate(tree, value)
             continue
         _set(tree, key, value)
-        for rival in _RIVAL_KEYS.get(key, ()):
+        # One share of a mix takes out `fleet.kind`, as a whole mix does.
+        for rival in _RIVAL_KEYS.get("fleet.mix" if key.startswith("fleet.mix.") else key, ()):
             tree[key.partition(".")[0]].pop(rival, None)
 
 
