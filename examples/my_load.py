@@ -3,7 +3,7 @@
     thermofleet simulate summer --set fleet.kind=my_load:Fridge
 
 Its sizes are chosen to match 21 metered refrigerators in the tracebase data set (Reinhardt et al., 2012).
-Their medians are 130 W while running, a duty of 0.26, 1.1 starts an hour and 0.86 kWh a day.
+docs/guides/own-load.md compares the two, and explains each part of this file.
 """
 
 from thermofleet import LoadKind
