@@ -207,3 +207,10 @@ def test_a_class_in_the_users_script_is_simulated_but_run_asks_for_a_module(monk
     with pytest.raises(BadInputError, match="move StorageHeater to a module"):
         thermofleet.run("summer", keys, out="run")
     assert not Path("run").exists()
+
+
+def test_a_scenario_file_keeps_the_case_of_a_class_in_its_mix_and_the_run_replays():
+    Path("mixed.toml").write_text(f'[Fleet]\nMix = {{ "{FRIDGE}" = 0.5, Air-Conditioner = 0.5 }}\n')
+    result = thermofleet.simulate("mixed.toml", SMALL, out="run")
+    assert set(result.loads["kind"]) == {"fridge", "air-conditioner"}
+    assert thermofleet.simulate("run").rounds.equals(result.rounds)

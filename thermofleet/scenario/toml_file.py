@@ -44,9 +44,9 @@ def _lower_keys(node: Any, file: str) -> Any:
         return [_lower_keys(entry, file) for entry in node]
     if not isinstance(node, dict):
         return node
-    # A controller's options are its own keyword arguments, so their case matters.
+    # Case matters in these: the keys of options are the user's own names, and those of a mix may be classes.
     lowered = {
-        key.lower(): value if key.lower() == "options" else _lower_keys(value, file)
+        key.lower(): value if key.lower() in ("options", "mix") else _lower_keys(value, file)
         for key, value in node.items()
     }
     if len(lowered) < len(node):
