@@ -47,7 +47,7 @@ def test_a_mixed_fleet_shows_its_power_by_kind_its_runs_and_its_discomfort(tmp_p
     )
     assert sum(charts["Run lengths"]["Runs"]) == summary["runs"]["count"] > 0
     assert charts["Discomfort so far"]["So far"][-1] == pytest.approx(summary["discomfort_c_h"], abs=1e-6)
-    assert charts["The fleet by state"]["Least run"] == result.rounds["min_on"].tolist()
+    assert charts["The fleet by state"]["Minimum on-time"] == result.rounds["min_on"].tolist()
     assert "(water heater)</option>" in words_of(tmp_path / "report.html")
     print_scores(result)
     tanks_kwh = summary["energy_kwh_by_kind"]["water-heater"]
@@ -61,10 +61,10 @@ def test_water_heaters_have_no_rooms_and_no_compressors(tmp_path, capsys):
     assert "Too cold forces a load on" in words
 
 
-def test_a_broken_least_run_leads_the_verdict(peak):
+def test_a_broken_minimum_on_time_leads_the_verdict(peak):
     summary = peak.summary | {"min_on_violations": 2}
-    assert scores.verdict(summary, peak.rounds)[:2] == ("2 compressor stops broke a least run.", "bad")
-    assert ("Violations", "0 · 2", "lockout · least run", "bad") in scores.tiles(summary)
+    assert scores.verdict(summary, peak.rounds)[:2] == ("2 compressor stops broke a minimum on-time.", "bad")
+    assert ("Violations", "0 · 2", "lockout · minimum on-time", "bad") in scores.tiles(summary)
 
 
 def test_the_eased_target_is_drawn_where_it_leaves_the_setpoint(tmp_path):
@@ -104,7 +104,9 @@ def test_a_run_with_no_fixed_end_is_not_called_incomplete(peak):
 def test_a_run_of_the_release_shows_nothing_that_it_did_not_measure(tmp_path):
     folder = RELEASE / "runs" / "lossy"
     page = write_report([folder], tmp_path / "page.html")
-    assert re.findall(r"(?i)discomfort|least.run|run lengths|mean run|battery|eased", words_of(page)) == []
+    assert (
+        re.findall(r"(?i)discomfort|minimum on-time|run lengths|mean run|battery|eased", words_of(page)) == []
+    )
     assert f"{json.loads((folder / 'summary.json').read_text())['outside_deadband']:.1%}" in words_of(page)
     assert len(charts_in(page)) == 8
 

@@ -57,7 +57,7 @@ def test_its_figures_equal_the_summary(tab, outage):
     assert tab.tiles() == {
         "RMSE": f"{summary['rmse_kw']:.2f} kW",
         "Relative RMSE": f"{summary['relative_rmse']:.2%}",
-        "Starts a load-hour": f"{summary['starts_per_load_hour']:.2f}",
+        "Starts per load per hour": f"{summary['starts_per_load_hour']:.2f}",
         "Wrong way": f"{summary['wrong_way_share']:.1%}",
         "Discomfort (°C·h)": f"{summary['discomfort_c_h']:.3f}",
         "Lockout violations": "0",
@@ -156,7 +156,7 @@ def test_runs_lie_side_by_side_even_with_no_rounds(processes, browser, outage, t
 
     path = processes.run("report", "a<b>", "plain", "empty").removeprefix("Report: ").strip()
     tab = browser.open(tmp_path / path)
-    assert list(tab.charts()) == ["Power less the setpoint", "a<b>", "plain"]
+    assert list(tab.charts()) == ["Power minus the setpoint", "a<b>", "plain"]
     assert series(tab.charts()["plain"])["True power"] == plain.rounds["power_kw"].tolist()
     assert f"{summary_of(outage)['rmse_kw']:.2f} kW\t{plain.summary['rmse_kw']:.2f} kW\tn/a" in tab.text()
     assert "controller.name\tbogd\tpriority-stack\tbogd" in tab.text()

@@ -12,7 +12,7 @@ from thermofleet.scores.audit import Audit
 
 
 def findings(history, round_s=60.0, known_off=True, kind=Code.PAPER, within=None, external=False):
-    """Of one load with a lockout of 300 s and a least run of 180 s.
+    """Of one load with a lockout of 300 s and a minimum on-time of 180 s.
 
     In `history`, # is on at a round's end, a dot off, and ? unmetered. `within` has the other switches.
     """

@@ -124,7 +124,7 @@ def test_in_great_heat_the_ceiling_goes_by_what_the_loads_draw_and_not_their_rat
 @pytest.mark.parametrize(
     ("flags", "limit", "words"),
     [
-        (("--max-starts", 0.1), "starts", "starts a load-hour"),
+        (("--max-starts", 0.1), "starts", "starts per load per hour"),
         (("--max-discomfort", 1e-6), "discomfort", "°C·h"),
         (("--set", "weather.mean_c=5", "--set", "fleet.noise_c=0"), "baseline", "more than it draws"),
         (("--drop", 1), "control", "free to switch"),

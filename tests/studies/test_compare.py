@@ -70,7 +70,7 @@ def test_a_grid_gives_simulates_scores_their_means_and_a_page_of_them(processes,
     ]:
         interval = stats.t.interval(0.95, 2, values.mean(), values.sem())
         assert (mean - half_width, mean + half_width) == pytest.approx(interval)
-    cell = f"{bogd.rmse_kw:.1f} ± {bogd.rmse_kw_ci95:.1f}"
+    cell = f"{bogd.rmse_kw:.2f} ± {bogd.rmse_kw_ci95:.2f}"
     assert cell in output
 
     with chromium() as browser:

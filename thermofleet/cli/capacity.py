@@ -50,9 +50,9 @@ class RequirementFlags:
         float | None, _flag("SHARE", "For a shed: the least of the promise in every quarter hour.", "0.9")
     ] = None
     seed_share: Annotated[float, _flag("SHARE", "The share of seeds that must pass.", "0.9")] = 0.9
-    max_starts: Annotated[float | None, _flag("N", "The most compressor starts a load-hour.")] = None
+    max_starts: Annotated[float | None, _flag("N", "The most compressor starts per load per hour.")] = None
     max_discomfort: Annotated[
-        float | None, _flag("C_H", "The most degree-hours outside the thermostat's band, a load.")
+        float | None, _flag("C_H", "The most degree-hours outside the thermostat's band, per load.")
     ] = None
 
     def __post_init__(self) -> None:

@@ -124,7 +124,7 @@ def compare(
 
     runs, where = len(grid.cases) * len(grid.seeds), "over MQTT" if over_mqtt else "in memory"
     on_the_page_alone = ("outside_deadband", "wrong_way_share", "energy_kwh")
-    columns = [column for column in comparison.columns() if column.key not in on_the_page_alone]
+    columns = [column for column in comparison.columns() if column.name not in on_the_page_alone]
     title = f"{name}: {runs:,} run{'s' * (runs > 1)}, {where}"
     folder.replace(REPORT, comparison_page(comparison, shlex.join(["thermofleet", *sys.argv[1:]])))
     print_table(title, *comparison.table(columns), comparison.caption())

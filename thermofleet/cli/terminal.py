@@ -15,13 +15,17 @@ from fleet_core.errors import BadInputError
 from thermofleet.experiment.watcher import Watcher
 from thermofleet.report import scores
 from thermofleet.report.advice import advice
-from thermofleet.report.events import event_lines, scored_events
+from thermofleet.report.events import event_lines, score_tiles, scored_events
 from thermofleet.report.kinds import plural
 from thermofleet.results.folder import ROUNDS, RunFolder
 from thermofleet.results.records import RoundRecord
 from thermofleet.results.result import Result, rounds_as_arrays
 from thermofleet.scenario.model import Scenario
+from thermofleet.scores.catalogue import (
+    RUN_SCORES,
+)
 from thermofleet.scores.metered import leading_scores
+from thermofleet.scores.score import Shown
 
 _LINE_EVERY_S = 5.0
 
@@ -128,20 +132,16 @@ def _print_summary(result: Result, scenario: Scenario | None) -> None:
 
 
 def _score_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    def shown(key: str, form: str) -> str:
-        return "n/a" if summary[key] is None else format(summary[key], form)
-
     yield from event_lines(scored_events(summary))
     label = "RMSE, fully metered" if (summary.get("fully_metered") or {}).get("rounds") else "RMSE"
-    yield label, f"{shown('rmse_kw', ',.2f')} kW, {shown('relative_rmse', '.2%')} of the mean setpoint"
+    rmse, relative = scores.shown(summary, "rmse_kw"), scores.shown(summary, "relative_rmse")
+    yield label, f"{rmse}, {relative} of the mean setpoint"
     if summary["pjm"] is not None:
         parts = "{score:.3f}: precision {precision:.3f}, accuracy {accuracy:.2f}, delay {delay:.2f}"
         yield "PJM score", parts.format(**summary["pjm"])
         yield "", scores.pjm_standing(summary["pjm"]["score"])
-    yield "Mean relative error", shown("mean_relative_error", ".2%")
-    yield "Randomisation gap", shown("randomization_gap", ".2%")
-    if summary["wrong_way_share"] is not None:
-        yield "Wrong way", f"{summary['wrong_way_share']:.1%} of the rounds with a large request"
+    for tile in score_tiles(Shown.TERMINAL, RUN_SCORES, summary):
+        yield tile.label, f"{tile.value} {tile.note}".rstrip()
     yield from _usage_lines(summary)
     for direction, account in summary["messages"].items():
         fates = [f"{count:,} {fate.replace('_', ' ')}" for fate, count in account.items() if count]
@@ -159,14 +159,14 @@ def _usage_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Energy", scores.shown(summary, "energy_kwh")
     if len(kinds := scores.kinds_that_ran(summary)) > 1:
         for kind in kinds:
-            yield f"  {plural(kind)}", scores.shown(summary, f"energy_kwh_by_kind.{kind.label}")
+            yield f"  {plural(kind)}", scores.energy_of(kind).text(summary)
     mean_run = scores.mean_run_text(summary)
-    starts = f"{scores.shown(summary, 'starts_per_load_hour')} a load-hour"
-    yield "Starts", f"{starts}; the mean run lasts {mean_run}" if mean_run else starts
+    starts = f"{scores.shown(summary, 'starts_per_load_hour')} per load per hour"
+    yield "Starts", f"{starts}; mean run {mean_run}" if mean_run else starts
     yield "Outside the deadband", f"{scores.shown(summary, 'outside_deadband')} of the time"
     if summary["discomfort_c_h"] is not None:
-        yield "Discomfort", f"{scores.shown(summary, 'discomfort_c_h')} a load"
+        yield "Discomfort", f"{scores.shown(summary, 'discomfort_c_h')} per load"
     if scores.has_compressors(summary):
         yield "Lockout violations", scores.shown(summary, "lockout_violations")
-    if scores.has_least_runs(summary):
-        yield "Least-run violations", scores.shown(summary, "min_on_violations")
+    if scores.has_minimum_on_times(summary):
+        yield "Minimum on-time violations", scores.shown(summary, "min_on_violations")

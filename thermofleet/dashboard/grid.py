@@ -7,10 +7,10 @@ import numpy as np
 
 from aggregator.estimation.state_estimate import StateEstimate
 from fleet_core.arrays import Ints
-from fleet_core.loads.kinds import KIND_LABELS, described
+from fleet_core.loads.kinds import KIND_LABELS, described, in_order
 from fleet_core.loads.states import State
-from fleet_core.loads.water_heater import WATER_HEATER
 from thermofleet.report.history import Deadband, LoadHistory
+from thermofleet.report.kinds import plural
 from thermofleet.results.records import RoundRecord
 
 MOST_CELLS = 1024
@@ -23,9 +23,11 @@ _SIGNS = np.array([-1, 1], dtype=np.float32)
 
 
 class LoadGrid:
-    """Up to `MOST_CELLS` loads, spread evenly over the fleet. When the stretches run out, they double.
+    """Follows up to `MOST_CELLS` loads, spread evenly over the fleet.
 
-    Once half of them hold `most_rounds`, the older half is forgotten instead.
+    The past is cut into a fixed number of stretches, and each keeps a load's coldest and hottest sample.
+    When all are used, neighbours merge in pairs. If the newer half already covers `most_rounds`, the older
+    half is dropped instead.
     """
 
     def __init__(self, most_rounds: int | None = None, kind_labels: Sequence[str] = KIND_LABELS) -> None:
@@ -59,13 +61,19 @@ class LoadGrid:
         """A state's code, or `SILENT_CODE`, for each load whose id is given."""
         codes = np.where(np.isnan(self._latest["temp_c"]), SILENT_CODE, self._latest["state"])
         on = self._latest["on"].astype(int)
+        # In a mixed fleet, loads that do not heat or cool a room are drawn as circles.
+        kinds = in_order(band.kind for band in self._deadbands.values())
+        circles = [kind for kind in kinds if kind.holder != "room"]
+        if len(circles) == len(kinds):
+            circles = circles[1:]
         return {
             "ids": list(self._deadbands),
             "codes": codes.tolist(),
             "on": on.tolist(),
             "kinds": [self._kind_labels.index(band.kind.label) for band in self._deadbands.values()],
             "kind_names": [described(label).name for label in self._kind_labels],
-            "tank_kind": self._kind_labels.index(WATER_HEATER.label),
+            "circle_kinds": [self._kind_labels.index(kind.label) for kind in circles],
+            "circle_names": " and ".join(plural(kind).lower() for kind in circles),
             "of": self._fleet_size,
         }
 

@@ -9,6 +9,13 @@ from prometheus_client.registry import Collector
 
 from fleet_core.loads.kind import power_column
 from fleet_core.loads.states import State
+from thermofleet.report.events import scored_events, weakest
+from thermofleet.scores.catalogue import (
+    EVENT_SCORES,
+    RUN_SCORES,
+    shown_in,
+)
+from thermofleet.scores.score import Score, Shown
 
 _OF_THE_ROUND = {
     "setpoint_kw": "The setpoint of the latest round.",
@@ -31,7 +38,7 @@ _CONTROLS = {
     "setpoint_offset_kw": "How far the setpoint was moved from the signal.",
     "paused": "1 while the run is paused.",
 }
-# `lost` and `in_flight` can fall, so they are no counters.
+# `lost` and `in_flight` can fall, so they cannot be counters.
 _COUNTED_FATES = ("delivered", "late", "dropped", "invalid", "duplicate")
 
 
@@ -76,25 +83,10 @@ def _of_round(latest: Mapping[str, float], kind_labels: Iterable[str]) -> Iterat
 
 
 def _of_scores(scores: Mapping[str, Any]) -> Iterator[Metric]:
-    if (rmse_kw := (scores["fully_metered"] or scores)["rmse_kw"]) is not None:
-        yield _gauge(
-            "fully_metered_rmse_kw", "The RMSE of the rounds in which every load was metered.", rmse_kw
-        )
-    for name, text in (
-        ("rmse_kw", "The RMSE of the rounds so far."),
-        ("wrong_way_share", "The share of large requests in which the fleet moved the wrong way."),
-        ("discomfort_c_h", "Degree-hours outside the thermostat's band, averaged over the loads."),
-    ):
-        if scores[name] is not None:
-            yield _gauge(name, text, scores[name])
-    for name, text in (
-        ("lockout_violations", "Starts within a lockout."),
-        ("min_on_violations", "Stops within a least run."),
-        ("energy_kwh", "The energy that the fleet drew."),
-        ("missed_deadlines", "Late rounds."),
-    ):
-        if scores[name] is not None:
-            yield CounterMetricFamily(f"thermofleet_{name}", text, scores[name])
+    # If every round was fully metered, the scores of those rounds are the run's.
+    yield from _of_entries(RUN_SCORES, {**scores, "fully_metered": scores["fully_metered"] or scores})
+    if events := scored_events(scores):
+        yield from _of_entries(EVENT_SCORES, weakest(events), prefix="event_")
     sent = CounterMetricFamily("thermofleet_messages_sent", "Messages sent.", labels=["direction"])
     fates = CounterMetricFamily("thermofleet_messages", "Messages by fate.", labels=["direction", "fate"])
     for direction, account in scores["messages"].items():
@@ -102,6 +94,13 @@ def _of_scores(scores: Mapping[str, Any]) -> Iterator[Metric]:
         for fate in _COUNTED_FATES:
             fates.add_metric([direction, fate], account[fate])
     yield from (sent, fates)
+
+
+def _of_entries(entries: Iterable[Score], fields: Mapping[str, Any], prefix: str = "") -> Iterator[Metric]:
+    for score in shown_in(Shown.METRIC, entries):
+        if (value := score.value(fields)) is not None:
+            family = CounterMetricFamily if score.is_counter else GaugeMetricFamily
+            yield family(f"thermofleet_{prefix}{score.name}", score.meaning or f"{score.label}.", value)
 
 
 def exposition(state: Mapping[str, Any]) -> bytes:

@@ -36,7 +36,7 @@ class Dashboard:
         address = ipaddress.ip_address(listening_on)
         shown = "127.0.0.1" if address.is_unspecified else listening_on
         self.address = f"http://{f'[{shown}]' if ':' in shown else shown}:{port}/"
-        """For the user's eyes. It holds the token only if that was made up here."""
+        """The address to print. It includes the token only if the server generated it."""
         if token is None and not address.is_loopback:
             token = secrets.token_urlsafe(18)
             self.address += f"#token={token}"

@@ -37,7 +37,7 @@ class Change(BaseModel):
     paused: bool | None = None
 
     def then(self, later: "Change") -> Self:
-        """Both as one, so that a fault begun and healed between two rounds is never written."""
+        """Merge two changes, so that a fault begun and healed between two rounds is never written."""
         undone = {"drop_rate": None, "cut_share": None} if later.heal else {}
         return self.model_copy(update=undone | later.model_dump(exclude_defaults=True))
 
@@ -57,7 +57,7 @@ def settings_at(scenario: Scenario, round_number: int) -> dict[str, float]:
 
 
 def steered(scenario: Scenario, change: Change, next_round: int) -> Scenario:
-    """`scenario` itself where nothing would differ."""
+    """The scenario with the change applied, or the same object if nothing would differ."""
     now_s = round((next_round - 1) * scenario.run.round_s, _TIME_DECIMALS)
     if now_s >= _LATEST_S:
         raise SteeringRefusedError(f"a scenario cannot name a time past {_LATEST_S:,.0f} s")

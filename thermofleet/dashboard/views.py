@@ -15,7 +15,7 @@ from thermofleet.dashboard.live import LiveRun, Moment, most_rounds_shown
 from thermofleet.dashboard.steering import settings_at
 from thermofleet.report import scores
 from thermofleet.report.charts import RunCharts
-from thermofleet.report.events import PEAK_HEADER, PEAK_NOTE, peak_event_rows
+from thermofleet.report.events import PEAK_NOTE, peak_event_header, peak_event_rows
 from thermofleet.report.external import latest_rows
 from thermofleet.report.faults import counted, duration_text, event_rows
 from thermofleet.report.figures import plotly_ready
@@ -25,7 +25,10 @@ from thermofleet.results.folder import RunFolder
 from thermofleet.results.records import RoundRow
 from thermofleet.scenario.model import Scenario
 from thermofleet.scores.accounts import message_account
-from thermofleet.scores.events import event_scores
+from thermofleet.scores.catalogue import (
+    computed_events,
+    computed_run_scores,
+)
 from thermofleet.scores.metered import fully_metered_scores
 from thermofleet.scores.tracking import tracking_scores
 from thermofleet.scores.usage import usage_scores
@@ -38,9 +41,9 @@ _T = TypeVar("_T")
 
 
 class _ThrottledCache(Generic[_T]):
-    """A value that takes a bounded share of the processor, however many browsers ask and however often.
+    """Caches a costly value, so that browsers take a bounded share of the CPU however often they ask.
 
-    It may lag a running run by a moment, but never one that has stopped.
+    While the run goes on, the value may be a moment old. Once it pauses or ends, it is up to date.
     """
 
     def __init__(self) -> None:
@@ -127,7 +130,7 @@ class Views:
             "is_endless": moment.scenario.run.endless,
             "window": _window_note(state, forgotten),
             "peak_events": {
-                "header": PEAK_HEADER,
+                "header": peak_event_header(),
                 "rows": peak_event_rows((summary or {}).get("events") or ())[-_MOST_EVENTS:],
                 "note": PEAK_NOTE,
             },
@@ -138,7 +141,7 @@ class Views:
         }
 
     def _grid_legend(self) -> dict[str, Any]:
-        """`legend` goes by code. `named` are the codes to list, which are those that the run has had."""
+        """`legend` is indexed by state code. `named` lists the codes that have occurred in this run."""
         had = [state for state in STATES if self._history and self._history.total(state.name.lower())]
         return {
             "legend": [*(STATES[state] for state in State), SILENT],
@@ -187,7 +190,7 @@ def _window_note(state: dict[str, Any], forgotten: int) -> str:
 
 
 def _scores(history: History, scenario: Scenario) -> dict[str, Any]:
-    """Those fields of summary.json that are cheap to keep up. What a metric counts covers the whole run."""
+    """The fields of summary.json that are cheap to recompute. Counters cover the whole run."""
     rounds, round_s = history.rounds, scenario.run.round_s
     network = {
         name: column[-1:] if name.endswith("_in_flight") else np.array([history.total(name)])
@@ -203,7 +206,8 @@ def _scores(history: History, scenario: Scenario) -> dict[str, Any]:
         "energy_kwh": history.total("power_kw") * round_s / 3600.0,
         "rounds": len(history),
         "fully_metered": fully_metered_scores(rounds, round_s, with_pjm=False),
-        "events": event_scores(rounds, events, round_s, scenario.signal.is_live),
+        **computed_run_scores(rounds, scenario),
+        "events": computed_events(rounds, events, scenario),
         "missed_deadlines": int(history.total("missed_deadline")),
         "messages": {way: message_account(network, way) for way in ("commands", "reports")},
     }

@@ -11,9 +11,10 @@ from aggregator.dispatch.events import Phase
 from fleet_core.arrays import Floats
 from fleet_core.loads.paper import PAPER
 from thermofleet.report.events import KEPT_PROMISE_SHARE, scored_events
-from thermofleet.report.scores import Summary, kinds_that_ran, value_at
+from thermofleet.report.scores import Summary, kinds_that_ran
 from thermofleet.scenario.model import Scenario
 from thermofleet.scores.metered import leading_scores
+from thermofleet.scores.score import value_at
 
 # What counts as poor is our choice. On the paper's own rounds, bOGD's relative RMSE is about 12%.
 _POOR_PRECISION, _POOR_RELATIVE_RMSE, _POOR_SHARE_OUTSIDE = 0.5, 0.14, 0.25

@@ -78,7 +78,7 @@ class RunCharts:
 
     def _round_times(self) -> Chart:
         timeline, network = self._timeline, self._timeline.history.network
-        # A round that the aggregator slept through has no time.
+        # A round that the aggregator missed has no recorded duration.
         awake = np.where(network["round_ms"] > 0, 1.0, np.nan)
         lines = [
             timeline.line("Whole round", network["round_ms"] * awake, kit.BLUE, width=1.2),

@@ -12,31 +12,18 @@ from thermofleet.report.faults import counted, duration_text
 from thermofleet.report.page import Tile, Tone
 from thermofleet.report.timeline import Chart, Timeline
 from thermofleet.results.compat import with_recovery_complete
+from thermofleet.scores.catalogue import (
+    EVENT_SCORES,
+    shown_in,
+)
+from thermofleet.scores.score import Score, Shown
 
 Event = Mapping[str, Any]
 
-# What was delivered comes first, because a phone shows only the first columns.
-PEAK_HEADER = (
-    "Event",
-    "Delivered (kW)",
-    "Promised (kW)",
-    "Worst quarter hour (kW)",
-    "Rebound",
-    "Recovery",
-    "From",
-    "Until",
-    "Counterfactual (kW)",
-)
 PEAK_NOTE = (
     "The counterfactual is what the same loads would have drawn on their thermostats. Delivered is how much "
     "less they drew. The rebound is the highest quarter hour after the event, divided by the counterfactual."
 )
-EVENT_SCORES = {
-    "promised_kw": ("Promised reduction", "{:,.1f} kW"),
-    "delivered_kw": ("Delivered reduction", "{:z,.1f} kW"),
-    "worst_quarter_hour_kw": ("Worst quarter hour", "{:z,.1f} kW"),
-    "rebound_ratio": ("Rebound", "{:.2f}×"),
-}
 KEPT_PROMISE_SHARE = 0.9
 """A shed counts as held if every quarter hour gives this share of the promise."""
 _PHASES = {
@@ -57,7 +44,7 @@ def listed_events(summary: Mapping[str, Any]) -> list[Event]:
 
 
 def scored_events(summary: Mapping[str, Any]) -> list[Event]:
-    """Those whose shed has begun."""
+    """The events whose shed has begun."""
     return [event for event in listed_events(summary) if event["delivered_kw"] is not None]
 
 
@@ -65,29 +52,40 @@ def weakest(events: Sequence[Event]) -> Event:
     return min(events, key=lambda event: event["worst_quarter_hour_of_promise"] or 0.0)
 
 
+def peak_event_header() -> tuple[str, ...]:
+    """The scores come before the times, because a phone shows only the first columns."""
+    return "Event", *(score.heading for score in EVENT_SCORES), "Recovery", "From", "Until"
+
+
 def peak_event_rows(events: Sequence[Event]) -> list[tuple[str, ...]]:
-    """Under `PEAK_HEADER`."""
+    """The rows under `peak_event_header`."""
 
-    def cell(value: float | None, form: str = "{:z,.1f}") -> str:
-        return "–" if value is None else form.format(value)
+    def cell(score: Score, event: Event) -> str:
+        if (value := score.value(event)) is None:
+            return "–"
+        is_unit_in_heading = score.heading != score.label
+        return format(value * score.scale, score.form) if is_unit_in_heading else score.text(event)
 
-    powers = ("delivered_kw", "promised_kw", "worst_quarter_hour_kw")
     return [
         (
             f"{event['name'] or number}{_standing(event)}",
-            *(cell(event[key]) for key in powers),
-            cell(event["rebound_ratio"], "{:.2f}×"),
+            *(cell(score, event) for score in EVENT_SCORES),
             _recovery_text(event),
             duration_text(event["start_s"]),
             duration_text(event["end_s"]),
-            cell(event["counterfactual_kw"]),
         )
         for number, event in enumerate(events, 1)
     ]
 
 
-def event_tiles(events: Sequence[Event]) -> list[Tile]:
-    """Of the event that kept its promise least well."""
+def score_tiles(view: Shown, scores: Sequence[Score], fields: Mapping[str, Any]) -> list[Tile]:
+    """A tile for each of these scores that belongs in `view` and was measured."""
+    measured = (score for score in shown_in(view, scores) if score.value(fields) is not None)
+    return [Tile(score.label, score.text(fields), score.note) for score in measured]
+
+
+def event_tiles(events: Sequence[Event], view: Shown = Shown.TILE) -> list[Tile]:
+    """The tiles of the event that kept its promise least well."""
     event = weakest(events)
     which = f", in the weakest of {len(events):,} events" if len(events) > 1 else ""
     so_far = "" if event["complete"] else " so far"
@@ -111,6 +109,7 @@ def event_tiles(events: Sequence[Event]) -> list[Tile]:
             "n/a" if rebound is None else f"{rebound:.2f}×",
             "the peak afterwards, against what it would have drawn",
         ),
+        *score_tiles(view, EVENT_SCORES, event),
     ]
 
 
@@ -118,7 +117,8 @@ def event_lines(events: Sequence[Event]) -> list[tuple[str, str]]:
     """The tiles and the recovery as labelled lines, for a terminal."""
     if not events:
         return []
-    lines = [(tile.label, f"{tile.value}, {tile.note}".removesuffix(", ")) for tile in event_tiles(events)]
+    tiles = event_tiles(events, Shown.TERMINAL)
+    lines = [(tile.label, f"{tile.value}, {tile.note}".removesuffix(", ")) for tile in tiles]
     if promise := _promise_sentence(weakest(events)):
         lines.insert(2, ("", promise))
     if recovery := _recovery_sentence(events):
@@ -154,7 +154,7 @@ def _promise_sentence(event: Event) -> str:
 
 
 def _recovery_sentence(events: Sequence[Event]) -> str:
-    """Of all the events, so that an unfinished recovery is not hidden behind a finished one."""
+    """This covers all the events, so that an unfinished recovery is not hidden behind a finished one."""
     begun = [event for event in events if event["recovery_complete"] is not None]
     unfinished = [event for event in begun if not event["recovery_complete"]]
     if not begun:

@@ -18,7 +18,7 @@ from thermofleet.scores.usage import RUN_LENGTHS
 
 STATES = {
     State.AVAILABLE: ("Available", kit.GREEN),
-    State.MIN_ON: ("Least run", kit.BLUE),
+    State.MIN_ON: ("Minimum on-time", kit.BLUE),
     State.LOCKED_OUT: ("Locked out", kit.YELLOW),
     State.TOO_HOT: ("Too hot", kit.VERMILION),
     State.TOO_COLD: ("Too cold", kit.SKY),
@@ -100,7 +100,7 @@ class LoadCharts:
         timeline = self._timeline
         so_far_c_h = np.cumsum(self._rounds["mean_discomfort_c"]) * timeline.round_s / 3600.0
         area = timeline.area("So far", so_far_c_h, kit.VERMILION, 0.14, width=1.6)
-        # Without a least height, a millionth of a degree-hour would fill the chart.
+        # Without a minimum height, a millionth of a degree-hour would fill the chart.
         axis = {"range": [0, max(1.05 * so_far_c_h[-1], 0.01)], "hoverformat": ".3~r"}
         figure = timeline.figure([area], "Degree-hours a load (°C·h)", "", showlegend=False, yaxis=axis)
         note = "Degrees outside the thermostat's own band, summed over time, and averaged over the loads."

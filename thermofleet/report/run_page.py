@@ -8,7 +8,7 @@ from fleet_core.loads.kinds import in_order
 from thermofleet.report import scores
 from thermofleet.report.advice import advice
 from thermofleet.report.charts import RunCharts
-from thermofleet.report.events import PEAK_HEADER, PEAK_NOTE, listed_events, peak_event_rows
+from thermofleet.report.events import PEAK_NOTE, listed_events, peak_event_header, peak_event_rows
 from thermofleet.report.external import add_real_devices
 from thermofleet.report.faults import EVENT_HEADER, event_rows
 from thermofleet.report.history import History
@@ -72,7 +72,7 @@ def _add_charts(page: Page, run: StoredRun, history: History) -> None:
     if peaks := peak_event_rows(listed_events(run.summary)):
         page.section("Peak events")
         more = f" {len(peaks) - _MOST_EVENTS:,} more are in {SUMMARY}." if peaks[_MOST_EVENTS:] else ""
-        page.table(PEAK_HEADER, peaks[:_MOST_EVENTS], PEAK_NOTE + more)
+        page.table(peak_event_header(), peaks[:_MOST_EVENTS], PEAK_NOTE + more)
         for chart in charts.of_events():
             page.chart(*chart)
     _add_section(page, "The fleet as a battery", charts.of_the_battery())
@@ -102,10 +102,9 @@ def _add_single_loads(page: Page, history: History, charts: RunCharts) -> None:
 
 def _add_tables(page: Page, summary: scores.Summary) -> None:
     page.section("In numbers")
-    paths = scores.measured([summary])
     page.table(
         ("Score", "Value"),
-        [(scores.wording(path)[0], scores.shown(summary, path)) for path in paths],
+        [(score.label, score.text(summary)) for score in scores.measured([summary])],
         half=True,
     )
     commands, reports = summary["messages"]["commands"], summary["messages"]["reports"]

@@ -1,73 +1,38 @@
 """A run's summary in words, tiles and table rows."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from fleet_core.arrays import Floats
 from fleet_core.loads.kind import Kind
 from fleet_core.loads.kinds import described, in_order
-from thermofleet.report.events import event_tiles, event_verdict, scored_events
+from thermofleet.report.events import event_tiles, event_verdict, score_tiles, scored_events
 from thermofleet.report.faults import counted, duration_text
 from thermofleet.report.kinds import plural
 from thermofleet.report.page import Tile, Tone
 from thermofleet.scenario.model import RunSettings
+from thermofleet.scores.catalogue import (
+    RUN_SCORES,
+    run_score,
+)
 from thermofleet.scores.metered import leading_scores
 from thermofleet.scores.pjm import QUALIFIED_UNTIL, QUALIFYING_SCORE
+from thermofleet.scores.score import Score, Shown, value_at
 from thermofleet.scores.tracking import asked_rounds, root_mean_square
 
 Summary = Mapping[str, Any]
 
-PJM_LABEL = "PJM score (pre-Oct 2025)"
 _BY_KIND = "energy_kwh_by_kind"
-# By its path in summary.json: a score's label, and how it is written.
-SCORES = {
-    "fully_metered.rounds": ("Fully metered rounds", "{:,}"),
-    "fully_metered.rmse_kw": ("RMSE, fully metered", "{:,.2f} kW"),
-    "fully_metered.relative_rmse": ("Relative RMSE, fully metered", "{:.2%}"),
-    "fully_metered.pjm.score": (f"{PJM_LABEL}, fully metered", "{:.3f}"),
-    "fully_metered.pjm.precision": ("PJM precision, fully metered", "{:.3f}"),
-    "rmse_kw": ("RMSE", "{:,.2f} kW"),
-    "relative_rmse": ("Relative RMSE", "{:.2%}"),
-    "mean_relative_error": ("Mean relative error", "{:.2%}"),
-    "randomization_gap": ("Randomisation gap", "{:.2%}"),
-    "pjm.score": (PJM_LABEL, "{:.3f}"),
-    "pjm.precision": ("PJM precision", "{:.3f}"),
-    "pjm.accuracy": ("PJM accuracy", "{:.3f}"),
-    "pjm.delay": ("PJM delay", "{:.3f}"),
-    "wrong_way_share": ("Wrong way", "{:.1%}"),
-    "energy_kwh": ("Energy", "{:,.1f} kWh"),
-    "starts_per_load_hour": ("Starts a load-hour", "{:.2f}"),
-    "runs.mean_s": ("Mean run", "{:,.0f} s"),
-    "discomfort_c_h": ("Discomfort a load", "{:,.3f} °C·h"),
-    "outside_deadband": ("Outside the deadband", "{:.1%}"),
-    "mean_abs_offset_c": ("Mean distance from desired", "{:.3f} °C"),
-    "lockout_violations": ("Lockout violations", "{:,}"),
-    "min_on_violations": ("Least-run violations", "{:,}"),
-    "unmetered_load_rounds": ("Unmetered load-rounds", "{:,}"),
-    "round_ms.median": ("Median round", "{:,.1f} ms"),
-    "round_ms.p99": ("99th-percentile round", "{:,.1f} ms"),
-    "missed_deadlines": ("Missed deadlines", "{:,}"),
-}
-
-
-def value_at(summary: Summary, path: str) -> Any:
-    value: Any = summary
-    for key in path.split("."):
-        value = value.get(key) if isinstance(value, Mapping) else None
-    return value
-
-
-def wording(path: str) -> tuple[str, str]:
-    """A score's label, and how it is written."""
-    group, _, label = path.partition(".")
-    if group == _BY_KIND:
-        return f"Energy of {plural(described(label)).lower()}", SCORES["energy_kwh"][1]
-    return SCORES[path]
 
 
 def shown(summary: Summary, path: str) -> str:
-    value = value_at(summary, path)
-    return "n/a" if value is None else wording(path)[1].format(value)
+    return run_score(path).text(summary)
+
+
+def energy_of(kind: Kind) -> Score:
+    label = f"Energy of {plural(kind).lower()}"
+    return replace(run_score("energy_kwh"), path=f"{_BY_KIND}.{kind.label}", label=label)
 
 
 def kinds_that_ran(summary: Summary) -> list[Kind]:
@@ -75,14 +40,14 @@ def kinds_that_ran(summary: Summary) -> list[Kind]:
     return [described(label) for label, energy_kwh in (summary.get(_BY_KIND) or {}).items() if energy_kwh]
 
 
-def measured(summaries: Sequence[Summary]) -> list[str]:
-    """The paths in `SCORES` that any of these runs has. Energy goes by kind only among several kinds."""
+def measured(summaries: Sequence[Summary]) -> list[Score]:
+    """The scores that any of these runs has. Where several kinds ran, each kind's energy is added."""
     kinds = in_order(kind for summary in summaries for kind in kinds_that_ran(summary))
-    paths = list(SCORES)
+    scores = list(RUN_SCORES)
     if len(kinds) > 1:
-        after_total = paths.index("energy_kwh") + 1
-        paths[after_total:after_total] = [f"{_BY_KIND}.{kind.label}" for kind in kinds]
-    return [path for path in paths if any(value_at(summary, path) is not None for summary in summaries)]
+        after_total = scores.index(run_score("energy_kwh")) + 1
+        scores[after_total:after_total] = map(energy_of, kinds)
+    return [score for score in scores if any(score.value(summary) is not None for summary in summaries)]
 
 
 def has_compressors(summary: Summary) -> bool:
@@ -130,7 +95,7 @@ def tiles(whole_run: Summary) -> list[Tile]:
     mean_run = mean_run_text(summary)
     comfort = _tile(summary, "outside_deadband", "of the loads' time")
     if (discomfort_c_h := summary.get("discomfort_c_h")) is not None:
-        note = f"a load; {shown(summary, 'outside_deadband')} of the time out of band"
+        note = f"per load; {shown(summary, 'outside_deadband')} of the time out of band"
         comfort = Tile(
             "Discomfort (°C·h)", "< 0.001" if 0 < discomfort_c_h < 0.001 else f"{discomfort_c_h:,.3f}", note
         )
@@ -139,6 +104,7 @@ def tiles(whole_run: Summary) -> list[Tile]:
         _tile(summary, "starts_per_load_hour", f"mean run: {mean_run}" if mean_run else "a measure of wear"),
         comfort,
         _violations_tile(summary) if has_compressors(summary) else _tile(summary, "energy_kwh", "in all"),
+        *score_tiles(Shown.TILE, RUN_SCORES, summary),
         Tile(
             "Reports delivered", delivered(summary, "reports"), f"commands: {delivered(summary, 'commands')}"
         ),
@@ -146,7 +112,7 @@ def tiles(whole_run: Summary) -> list[Tile]:
 
 
 def _tile(summary: Summary, path: str, note: str, tone: Tone = "neutral") -> Tile:
-    return Tile(SCORES[path][0], shown(summary, path), note, tone)
+    return Tile(run_score(path).label, shown(summary, path), note, tone)
 
 
 def _tracking_tiles(whole_run: Summary) -> list[Tile]:
@@ -165,21 +131,21 @@ def _tracking_tiles(whole_run: Summary) -> list[Tile]:
         )
     if summary.get("wrong_way_share") is None:
         return [first, second]
-    return [first, second, _tile(summary, "wrong_way_share", "of the rounds with a large request")]
+    return [first, second, _tile(summary, "wrong_way_share", run_score("wrong_way_share").note)]
 
 
-def has_least_runs(summary: Summary) -> bool:
-    """The paper's loads have none unless a scenario gives them one, so they count only once it is broken."""
+def has_minimum_on_times(summary: Summary) -> bool:
+    """Whether to mention them: a kind that ran has one by default, or a load broke one."""
     by_default = any(kind.has_compressor and kind.min_on_s for kind in kinds_that_ran(summary))
     return bool(by_default or summary.get("min_on_violations"))
 
 
 def _violations_tile(summary: Summary) -> Tile:
     tone: Tone = "bad" if _violations(summary) else "good"
-    if not has_least_runs(summary):
+    if not has_minimum_on_times(summary):
         return _tile(summary, "lockout_violations", "restarts that came early", tone)
     counts = f"{shown(summary, 'lockout_violations')} · {shown(summary, 'min_on_violations')}"
-    return Tile("Violations", counts, "lockout · least run", tone)
+    return Tile("Violations", counts, "lockout · minimum on-time", tone)
 
 
 def _violations(summary: Summary) -> list[str]:
@@ -187,7 +153,7 @@ def _violations(summary: Summary) -> list[str]:
     if count := summary["lockout_violations"]:
         sentences.append(f"{counted(count, 'compressor start')} broke a lockout.")
     if count := summary.get("min_on_violations"):
-        sentences.append(f"{counted(count, 'compressor stop')} broke a least run.")
+        sentences.append(f"{counted(count, 'compressor stop')} broke a minimum on-time.")
     return sentences
 
 
@@ -204,7 +170,8 @@ def verdict(
     if violations := _violations(summary):
         sentences, tone = violations + sentences, "bad"
     elif has_compressors(summary):
-        sentences.append(f"No compressor broke its lockout{' or its least run' * has_least_runs(summary)}.")
+        also = " or its minimum on-time" if has_minimum_on_times(summary) else ""
+        sentences.append(f"No compressor broke its lockout{also}.")
     return sentences[0], tone, " ".join(sentences[1:])
 
 

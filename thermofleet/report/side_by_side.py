@@ -9,12 +9,15 @@ import numpy as np
 
 from thermofleet.report import scores
 from thermofleet.report.charts import RunCharts, asked_kw
-from thermofleet.report.events import EVENT_SCORES, scored_events, weakest
+from thermofleet.report.events import scored_events, weakest
 from thermofleet.report.faults import counted, event_rows
 from thermofleet.report.figures import figure, line, style, time_unit
 from thermofleet.report.page import Page
 from thermofleet.report.run_page import StoredRun
 from thermofleet.report.thinning import MOST_POINTS
+from thermofleet.scores.catalogue import (
+    EVENT_SCORES,
+)
 from thermofleet.scores.metered import leading_scores
 
 MOST_RUNS = 40
@@ -43,7 +46,7 @@ def side_by_side_page(runs: Sequence[StoredRun]) -> Page:
     if errors:
         page.section("Tracking")
         layout = {"showlegend": True, "yaxis": {"hoverformat": ",.1f", "zeroline": True}}
-        page.chart("Power less the setpoint", figure(errors, time_title, "Error (kW)", **layout))
+        page.chart("Power minus the setpoint", figure(errors, time_title, "Error (kW)", **layout))
         top_kw = max(np.nan_to_num(trace["y"]).max() for power in powers.values() for trace in power["data"])
         for label, power in powers.items():
             if len(setpoints) == 1:
@@ -94,10 +97,10 @@ def _score_rows(summaries: Sequence[scores.Summary]) -> Iterator[tuple[str, ...]
         yield label, *(f"{summary[key]:,}" for summary in summaries)
     weakest_events = [weakest(events) if (events := scored_events(one)) else {} for one in summaries]
     if any(weakest_events):
-        for key, (label, form) in EVENT_SCORES.items():
-            yield label, *("n/a" if one.get(key) is None else form.format(one[key]) for one in weakest_events)
-    for path in scores.measured(summaries):
-        yield scores.wording(path)[0], *(scores.shown(summary, path) for summary in summaries)
+        for score in EVENT_SCORES:
+            yield score.label, *map(score.text, weakest_events)
+    for score in scores.measured(summaries):
+        yield score.label, *map(score.text, summaries)
     for direction in ("commands", "reports"):
         yield f"{direction.capitalize()} delivered", *(scores.delivered(one, direction) for one in summaries)
 

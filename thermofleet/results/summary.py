@@ -9,7 +9,10 @@ from thermofleet.results.folder import NETWORK, ROUNDS
 from thermofleet.results.tables import Tables
 from thermofleet.scenario.model import Scenario
 from thermofleet.scores.accounts import message_account
-from thermofleet.scores.events import event_scores
+from thermofleet.scores.catalogue import (
+    computed_events,
+    computed_run_scores,
+)
 from thermofleet.scores.metered import fully_metered_scores
 from thermofleet.scores.pjm import pjm_of_rounds
 from thermofleet.scores.tracking import tracking_scores
@@ -44,13 +47,14 @@ def summarise(
         "missed_deadlines": int(network["missed_deadline"].sum()),
         "pjm": pjm_of_rounds(rounds, scenario.run.round_s),
         "fully_metered": fully_metered_scores(rounds, scenario.run.round_s),
-        "events": event_scores(rounds, scenario.signal.events, scenario.run.round_s, scenario.signal.is_live),
+        "events": computed_events(rounds, scenario.signal.events, scenario),
+        **computed_run_scores(rounds, scenario),
     }
     return summary, rounds
 
 
 def _spread(times_ms: Floats) -> dict[str, float | None]:
-    # Rounds that the aggregator slept through have no time.
+    # Rounds that the aggregator missed have no recorded duration.
     timed_ms = times_ms[times_ms > 0]
     return {
         name: round(float(np.percentile(timed_ms, percent)), 3) if len(timed_ms) else None

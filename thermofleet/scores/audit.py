@@ -1,4 +1,4 @@
-"""Count starts, run lengths, and broken lockouts and least runs, from the true on/off history alone.
+"""Count starts, run lengths, and broken lockouts and minimum on-times, from the true on/off history.
 
 This shares no code with the local rules, so that a fault there cannot hide itself. Times are in rounds:
 round n lasts from n − 1 to n.
@@ -27,7 +27,7 @@ class Findings:
     lockout_violations: int = 0
     min_on_violations: int = 0
     run_lengths_s: Floats = field(default_factory=lambda: np.zeros(0))
-    """Of the runs that ended, if they were metered from start to end."""
+    """The lengths of the runs that ended in this round and were metered throughout."""
 
 
 class Audit(Stateful):
@@ -58,7 +58,7 @@ class Audit(Stateful):
         self.admit(np.zeros(0, dtype=bool), known_off=False)
 
     def forget_runs(self, loads: Ints) -> None:
-        """Their emulation died and began anew, so the ends of their runs were not theirs."""
+        """These loads' process was restarted, so a run that this cut short is no violation."""
         self._started_round[loads] = np.nan
 
     def check(

@@ -44,7 +44,7 @@ def pjm_score(
 ) -> dict[str, float] | None:
     """Samples and windows that touch a round which is not `counted` are left out.
 
-    None where rounds are over 10 s, no 10 minutes on end are counted, or the signal asks for nothing.
+    None where rounds are over 10 s, no unbroken 10 minutes are counted, or the signal asks for nothing.
     """
     if round_s > SAMPLE_S:
         return None

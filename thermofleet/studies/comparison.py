@@ -3,11 +3,16 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 from thermofleet.mqtt.launcher import Launch
-from thermofleet.report.scores import PJM_LABEL
 from thermofleet.results.folder import RunFolder
+from thermofleet.scores.catalogue import (
+    EVENT_SCORES,
+    RUN_SCORES,
+    run_score,
+    shown_in,
+)
+from thermofleet.scores.score import Score, Shown
 from thermofleet.studies.files import MEANS, RUNS, Row, append_row, save_table
 from thermofleet.studies.grid import Case, Grid
 from thermofleet.studies.intervals import Estimate, estimate
@@ -15,40 +20,7 @@ from thermofleet.studies.measures import Scores, measure
 from thermofleet.studies.workers import work_through
 
 DIFFERENCE = "rmse_difference_kw"
-
-
-class ScoreColumn(NamedTuple):
-    """A score as a column of the comparison's table."""
-
-    key: str
-    title: str
-    unit: str
-    form: str
-
-    @property
-    def heading(self) -> str:
-        return f"{self.title} ({self.unit})" if self.unit else self.title
-
-    @property
-    def scale(self) -> float:
-        return 100.0 if self.unit == "%" else 1.0
-
-
-_FULLY_METERED = ScoreColumn("fully_metered_rmse_kw", "RMSE, fully metered", "kW", ",.1f")
-_COLUMNS = (
-    ScoreColumn("rmse_kw", "RMSE", "kW", ",.1f"),
-    ScoreColumn(DIFFERENCE, "Difference", "kW", "+z,.1f"),
-    ScoreColumn("relative_rmse", "Relative RMSE", "%", ".2f"),
-    ScoreColumn("pjm_score", PJM_LABEL, "", ".3f"),
-    ScoreColumn("pjm_precision", "PJM precision", "", ".3f"),
-    ScoreColumn("worst_quarter_hour_kw", "Worst quarter hour", "kW", "z,.1f"),
-    ScoreColumn("rebound_ratio", "Rebound", "", ".2f"),
-    ScoreColumn("wrong_way_share", "Wrong way", "%", ".1f"),
-    ScoreColumn("starts_per_load_hour", "Starts a load-hour", "", ".2f"),
-    ScoreColumn("outside_deadband", "Outside deadband", "%", ".1f"),
-    ScoreColumn("discomfort_c_h", "Discomfort", "°C·h a load", ",.3f"),
-    ScoreColumn("energy_kwh", "Energy", "kWh", ",.1f"),
-)
+_DIFFERENCE_SCORE = Score(DIFFERENCE, "Difference", "kW", "+z,.2f", "lower")
 
 
 @dataclass(frozen=True)
@@ -64,8 +36,8 @@ class CaseScores:
         values = [run[key] for run in self.runs]
         return None if None in values else estimate(values)
 
-    def cell(self, column: ScoreColumn) -> str:
-        found = self.mean(column.key)
+    def cell(self, column: Score) -> str:
+        found = self.mean(column.name)
         return "–" if found is None else found.text(column.form, column.scale)
 
 
@@ -84,11 +56,15 @@ class Comparison:
             grouped.setdefault(repr(outcome.case.values), []).append(outcome)
         return list(grouped.values())
 
-    def columns(self) -> list[ScoreColumn]:
-        wanted = (_FULLY_METERED, *_COLUMNS) if self.total("unmetered_load_rounds") else _COLUMNS
-        return [column for column in wanted if any(one.mean(column.key) for one in self.outcomes)]
+    def columns(self) -> list[Score]:
+        of_run = shown_in(Shown.COMPARE, RUN_SCORES)
+        if not self.total("unmetered_load_rounds"):
+            of_run.remove(run_score("fully_metered.rmse_kw"))
+        of_run.insert(of_run.index(run_score("rmse_kw")) + 1, _DIFFERENCE_SCORE)
+        wanted = sorted([*of_run, *shown_in(Shown.COMPARE, EVENT_SCORES)], key=lambda score: score.is_cost)
+        return [column for column in wanted if any(one.mean(column.name) for one in self.outcomes)]
 
-    def table(self, columns: Sequence[ScoreColumn]) -> tuple[list[str], list[list[str]]]:
+    def table(self, columns: Sequence[Score]) -> tuple[list[str], list[list[str]]]:
         header = ["Controller", *self.grid.swept_keys, *(column.heading for column in columns)]
         return header, [
             [one.case.controller, *map(str, one.case.values.values()), *map(one.cell, columns)]
@@ -101,17 +77,17 @@ class Comparison:
     def caption(self) -> str:
         seeds = len(self.grid.seeds)
         text = f"Means over {seeds:,} seeds ± 95% confidence." if seeds > 1 else "One seed, so no intervals."
-        if any(column.key == DIFFERENCE for column in self.columns()):
-            text += f" Difference: RMSE less that of {self.grid.controllers[0]}, seed by seed."
+        if any(column.name == DIFFERENCE for column in self.columns()):
+            text += f" Difference: RMSE minus that of {self.grid.controllers[0]}, seed by seed."
         return text
 
     def warnings(self) -> Iterator[str]:
         if count := self.total("lockout_violations"):
             yield f"{count:,} compressor starts broke a lockout; {RUNS} says in which runs."
         if count := self.total("min_on_violations"):
-            yield f"{count:,} compressor stops broke a least run; {RUNS} says in which runs."
+            yield f"{count:,} compressor stops broke a minimum on-time; {RUNS} says in which runs."
         if count := self.total("messages_lost"):
-            yield f"{count:,} messages were really lost, beside those dropped on purpose; see {RUNS}."
+            yield f"{count:,} messages were really lost, besides those dropped on purpose; see {RUNS}."
         if count := self.total("unmetered_load_rounds"):
             yield f"{count:,} load-rounds went unmetered, so go by the fully metered RMSE; see {RUNS}."
 

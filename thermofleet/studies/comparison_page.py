@@ -10,12 +10,15 @@ from thermofleet.report.figures import Figure, Trace, figure, style
 from thermofleet.report.page import Page
 from thermofleet.scenario.files import scenario_toml
 from thermofleet.scenario.overrides import DROP_KEY
+from thermofleet.scores.catalogue import (
+    run_score,
+)
 from thermofleet.scores.pjm import QUALIFIED_UNTIL, QUALIFYING_SCORE
-from thermofleet.studies.comparison import DIFFERENCE, CaseScores, Comparison, ScoreColumn
+from thermofleet.scores.score import Score
+from thermofleet.studies.comparison import DIFFERENCE, CaseScores, Comparison
 from thermofleet.studies.intervals import estimate
 
 _MARKERS = ("circle", "square", "diamond", "triangle-up", "x", "star")
-_COSTS = ("starts_per_load_hour", "outside_deadband", "discomfort_c_h", "energy_kwh")
 
 
 def comparison_page(comparison: Comparison, command: str) -> bytes:
@@ -33,17 +36,17 @@ def comparison_page(comparison: Comparison, command: str) -> bytes:
     for warning in comparison.warnings():
         page.verdict(warning, "warning")
 
-    error, *others = (column for column in comparison.columns() if column.key != DIFFERENCE)
+    error, *others = (column for column in comparison.columns() if column.name != DIFFERENCE)
     bars = "Bars are 95% confidence intervals of the mean." if len(grid.seeds) > 1 else ""
-    page.chart("Tracking error" if "rmse" in error.key else error.title, _chart(comparison, error), bars)
+    page.chart("Tracking error" if "rmse" in error.name else error.label, _chart(comparison, error), bars)
     if len(others) % 2:
-        others.append(ScoreColumn("mean_abs_offset_c", "Distance from desired", "°C", ".3f"))
+        others.append(run_score("mean_abs_offset_c"))
     for column in others:
-        page.chart(column.title, _chart(comparison, column), half=True)
+        page.chart(column.label, _chart(comparison, column), column.direction, half=True)
 
     page.section("All cases")
     # Two tables, since one with every score is wider than the page.
-    costs = [column for column in comparison.columns() if column.key in _COSTS]
+    costs = [column for column in comparison.columns() if column.is_cost]
     if delivery := [column for column in comparison.columns() if column not in costs]:
         page.table(*comparison.table(delivery))
     page.table(*comparison.table(costs), comparison.caption())
@@ -93,7 +96,7 @@ def _lead(group: Sequence[CaseScores]) -> tuple[str, bool]:
     return best.case.controller, estimate(gaps_kw).excludes_zero()
 
 
-def _chart(comparison: Comparison, column: ScoreColumn) -> Figure:
+def _chart(comparison: Comparison, column: Score) -> Figure:
     """Against the swept key that has the most values, with a line for each combination of the rest."""
     outcomes, keys = comparison.outcomes, comparison.grid.swept_keys
     key = max(keys, key=lambda key: len({one.case.values[key] for one in outcomes}), default=None)
@@ -111,10 +114,10 @@ def _chart(comparison: Comparison, column: ScoreColumn) -> Figure:
     layout: dict[str, Any] = {"xaxis": axis, "yaxis": from_zero, "showlegend": key is not None}
     if key is not None and not joined:
         layout |= {"scattermode": "group", "scattergap": 0.6}
-    if column.key == "worst_quarter_hour_kw":
-        # A fleet may draw more than its counterfactual.
+    if column.name == "worst_quarter_hour_kw" or any((y or 0) < 0 for trace in traces for y in trace["y"]):
+        # A reduction is negative where the fleet draws more than it would have.
         layout["yaxis"] = {"rangemode": "tozero"}
-    if column.key == "pjm_score":
+    if column.name == "pjm_score":
         level = {"y0": QUALIFYING_SCORE, "y1": QUALIFYING_SCORE, "xref": "paper", "x0": 0, "x1": 1}
         label = {
             "text": f"qualified until {QUALIFIED_UNTIL}",
@@ -150,12 +153,10 @@ def sweep_axis(key: str | None, values: Sequence[object]) -> tuple[Sequence[Any]
     return numbers, title, {"type": "linear"}
 
 
-def _trace(
-    name: str, points: list[tuple[Any, CaseScores]], column: ScoreColumn, order: int, joined: bool
-) -> Trace:
+def _trace(name: str, points: list[tuple[Any, CaseScores]], column: Score, order: int, joined: bool) -> Trace:
     if joined:
         points = sorted(points, key=lambda point: point[0])
-    means, look = [outcome.mean(column.key) for _, outcome in points], style(order)
+    means, look = [outcome.mean(column.name) for _, outcome in points], style(order)
     half_widths = [(mean.half_width or 0.0) * column.scale if mean else 0.0 for mean in means]
     return {
         "type": "scatter",

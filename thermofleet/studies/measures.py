@@ -12,6 +12,12 @@ from thermofleet.mqtt.launcher import Launch, run_plan
 from thermofleet.report.events import scored_events, weakest
 from thermofleet.results.result import Result
 from thermofleet.scenario.model import Scenario
+from thermofleet.scores.catalogue import (
+    EVENT_SCORES,
+    RUN_SCORES,
+    shown_in,
+)
+from thermofleet.scores.score import Shown
 from thermofleet.simulation import play_out, simulation_of
 
 Scores = dict[str, Any]
@@ -70,4 +76,10 @@ def scores_of(result: Result) -> Scores:
     scores |= {key: summary[key] for key in _LATER_IN_THE_SUMMARY}
     scores["mean_run_s"] = summary["runs"]["mean_s"]
     events = scored_events(summary)
-    return scores | {key: weakest(events)[key] if events else None for key in _OF_A_PEAK_EVENT}
+    event = weakest(events) if events else {}
+    scores |= {key: event.get(key) for key in _OF_A_PEAK_EVENT}
+    # The released columns of runs.csv keep their places. Any other compared score follows them.
+    for entries, fields in ((RUN_SCORES, summary), (EVENT_SCORES, event)):
+        for score in shown_in(Shown.COMPARE, entries):
+            scores.setdefault(score.name, score.value(fields))
+    return scores

@@ -56,7 +56,7 @@ class Reproduction:
             change = "–" if reading == OUR_READING else estimate((errors - ours).tolist()).text("+z.1f", 100)
             starts = self.values("starts_per_load_hour", reading=reading)[:seeds].mean()
             rows.append([reading, estimate(errors.tolist()).text(".1f", 100), change, f"{starts:.1f}"])
-        return ["Reading", "Relative RMSE (%)", "Change (points)", "Starts a load-hour"], rows
+        return ["Reading", "Relative RMSE (%)", "Change (points)", "Starts per load per hour"], rows
 
 
 def run_reproduction(

@@ -27,7 +27,7 @@ const Grid = (() => {
     pen.fill();
   }
 
-  const isRound = (index) => isMixed && cells.kinds[index] === cells.tank_kind;
+  const isRound = (index) => cells.circle_kinds.includes(cells.kinds[index]);
 
   function paint() {
     const widthPx = canvas.clientWidth;
@@ -92,7 +92,7 @@ const Grid = (() => {
     if (!latest.ids.length) return;
     cells = latest;
     isMixed = new Set(cells.kinds).size > 1;
-    byId("tanks-note").hidden = !cells.kinds.some((_, index) => isRound(index));
+    byId("circles-note").textContent = cells.circle_names && `Circles are ${cells.circle_names}.`;
     chosen = Math.min(chosen, cells.ids.length - 1);
     const [shown, all] = [cells.ids.length, cells.of].map((count) => count.toLocaleString("en"));
     byId("fleet-title").textContent = shown === all ? "Every load" : `${shown} of the ${all} loads`;

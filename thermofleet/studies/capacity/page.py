@@ -18,8 +18,8 @@ from thermofleet.studies.comparison_page import sweep_axis
 _SCORE_TITLES = {
     "precision": "Precision",
     "delivered_share": "Worst quarter hour, over the promise",
-    "starts_per_load_hour": "Starts a load-hour",
-    "discomfort_c_h": "Discomfort (°C·h a load)",
+    "starts_per_load_hour": "Starts per load per hour",
+    "discomfort_c_h": "Discomfort (°C·h per load)",
 }
 _MOST_CASES_DRAWN = 48
 
@@ -75,7 +75,7 @@ def _tiles(sizing: Sizing, case_name: str) -> list[Tile]:
         Tile("Limit", sizing.limit.capitalize(), LIMITS[sizing.limit]),
     ]
     for score, label in (
-        ("starts_per_load_hour", "Starts a load-hour"),
+        ("starts_per_load_hour", "Starts per load per hour"),
         ("discomfort_c_h", "Discomfort, °C·h"),
     ):
         if (mean := sizing.mean_at_bid(score)) is not None:

@@ -44,7 +44,7 @@ class Requirements:
         if self.service == "shed":
             parts = [f"{self.mark * 100:g}% of the promise in every quarter hour"]
         if self.max_starts_per_load_hour is not None:
-            parts.append(f"at most {self.max_starts_per_load_hour:g} starts a load-hour")
+            parts.append(f"at most {self.max_starts_per_load_hour:g} starts per load per hour")
         if self.max_discomfort_c_h is not None:
             parts.append(f"at most {self.max_discomfort_c_h:g} °C·h of discomfort")
         return f"{' and '.join(parts)}, in {self.seed_share * 100:g}% of seeds"

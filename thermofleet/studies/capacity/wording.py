@@ -8,7 +8,7 @@ from thermofleet.studies.capacity.trial import FLAT_OUT_SHARE
 LIMITS = {
     "power": "the power of the loads",
     "energy": "stored energy",
-    "timers": "lockouts and least runs",
+    "timers": "lockouts and minimum on-times",
     "governor": "the governor",
     "control": "the controller and the network",
     "baseline": "the fleet's own draw",
@@ -18,7 +18,7 @@ LIMITS = {
 _CAUSES = {
     "power": f"came while the fleet ran flat out, asked for over {FLAT_OUT_SHARE:.0%} of its full power",
     "energy": "came while the loads were at, or near, the edges of their bands",
-    "timers": "came while compressors were locked out or in a least run",
+    "timers": "came while compressors were locked out or in a minimum on-time",
     "governor": "was what the governor held back, to spare the stored energy",
     "control": "came while enough loads were free to switch",
 }
@@ -69,9 +69,9 @@ def reason(sizing: Sizing) -> str:
     bid, scores = kw(trial.run.bid_kw), trial.scores
     where = f"At {bid}" if sizing.capacity_kw else f"The closest miss was at {bid}, where"
     if limit == "starts":
-        return f"{opening} {where} a run took {scores['starts_per_load_hour']:.3g} starts a load-hour."
+        return f"{opening} {where} a run took {scores['starts_per_load_hour']:.3g} starts per load per hour."
     if limit == "discomfort":
-        return f"{opening} {where} a run caused {scores['discomfort_c_h']:.3g} °C·h a load."
+        return f"{opening} {where} a run caused {scores['discomfort_c_h']:.3g} °C·h per load."
     score = scores[requirements.score_name]
     fell = f"precision fell to {score:.3f}"
     if requirements.service == "shed":
@@ -90,7 +90,7 @@ def table(study: CapacityStudy) -> tuple[list[str], list[list[str]]]:
     score = study.requirements.score_name
     columns = {
         score: ("Precision", "{:.3f}") if score == "precision" else ("Worst quarter hour", "{:.1%}"),
-        "starts_per_load_hour": ("Starts a load-hour", "{:.2f}"),
+        "starts_per_load_hour": ("Starts per load per hour", "{:.2f}"),
         "discomfort_c_h": ("Discomfort (°C·h)", "{:.3f}"),
     }
     # The bid leads, so that a phone shows it however many keys are swept.
