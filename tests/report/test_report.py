@@ -57,7 +57,7 @@ def test_its_figures_equal_the_summary(tab, outage):
     assert tab.tiles() == {
         "RMSE": f"{summary['rmse_kw']:.2f} kW",
         "Relative RMSE": f"{summary['relative_rmse']:.2%}",
-        "Starts per load per hour": f"{summary['starts_per_load_hour']:.2f}",
+        "Starts": f"{summary['starts_per_load_hour']:.2f}",
         "Wrong way": f"{summary['wrong_way_share']:.1%}",
         "Discomfort (°C·h)": f"{summary['discomfort_c_h']:.3f}",
         "Lockout violations": "0",

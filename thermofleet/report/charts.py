@@ -73,7 +73,7 @@ class RunCharts:
         lines = [timeline.line("Sent", network[f"{direction}_sent"], kit.INK, width=1)]
         if (copies := network[f"{direction}_duplicate"]).any():
             lines.append(timeline.line("Duplicate", copies, kit.YELLOW, width=1))
-        figure = timeline.stack(layers, lines, f"{direction.capitalize()} a round", ",d")
+        figure = timeline.stack(layers, lines, f"{direction.capitalize()} per round", ",d")
         return Chart(f"{direction.capitalize()} by fate", figure)
 
     def _round_times(self) -> Chart:

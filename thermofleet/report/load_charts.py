@@ -102,7 +102,7 @@ class LoadCharts:
         area = timeline.area("So far", so_far_c_h, kit.VERMILION, 0.14, width=1.6)
         # Without a minimum height, a millionth of a degree-hour would fill the chart.
         axis = {"range": [0, max(1.05 * so_far_c_h[-1], 0.01)], "hoverformat": ".3~r"}
-        figure = timeline.figure([area], "Degree-hours a load (°C·h)", "", showlegend=False, yaxis=axis)
+        figure = timeline.figure([area], "Degree-hours per load (°C·h)", "", showlegend=False, yaxis=axis)
         note = "Degrees outside the thermostat's own band, summed over time, and averaged over the loads."
         return Chart("Discomfort so far", figure, note)
 

@@ -93,6 +93,7 @@ def metering_note(summary: Summary) -> str:
 def tiles(whole_run: Summary) -> list[Tile]:
     summary, events = leading_scores(whole_run), scored_events(whole_run)
     mean_run = mean_run_text(summary)
+    starts_note = f"per load per hour; mean run {mean_run}" if mean_run else "per load per hour"
     comfort = _tile(summary, "outside_deadband", "of the loads' time")
     if (discomfort_c_h := summary.get("discomfort_c_h")) is not None:
         note = f"per load; {shown(summary, 'outside_deadband')} of the time out of band"
@@ -101,7 +102,7 @@ def tiles(whole_run: Summary) -> list[Tile]:
         )
     return [
         *(event_tiles(events) if events else _tracking_tiles(whole_run)),
-        _tile(summary, "starts_per_load_hour", f"mean run: {mean_run}" if mean_run else "a measure of wear"),
+        Tile("Starts", shown(summary, "starts_per_load_hour"), starts_note),
         comfort,
         _violations_tile(summary) if has_compressors(summary) else _tile(summary, "energy_kwh", "in all"),
         *score_tiles(Shown.TILE, RUN_SCORES, summary),
