@@ -117,4 +117,4 @@ def test_compare_gives_comfort_and_energy_even_where_nothing_is_asked(processes,
     processes.run("compare", "peak-event", *flags, "--out=study")
     page = tmp_path / "study" / "report.html"
     assert "no tracking error to compare" in words_of(page)
-    assert {"Discomfort", "Energy"} <= charts_in(page).keys()
+    assert {"Discomfort per load", "Energy"} <= charts_in(page).keys()

@@ -21,9 +21,7 @@ from thermofleet.results.folder import ROUNDS, RunFolder
 from thermofleet.results.records import RoundRecord
 from thermofleet.results.result import Result, rounds_as_arrays
 from thermofleet.scenario.model import Scenario
-from thermofleet.scores.catalogue import (
-    RUN_SCORES,
-)
+from thermofleet.scores.catalogue import RUN_SCORES
 from thermofleet.scores.metered import leading_scores
 from thermofleet.scores.score import Shown
 

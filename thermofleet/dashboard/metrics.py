@@ -10,11 +10,7 @@ from prometheus_client.registry import Collector
 from fleet_core.loads.kind import power_column
 from fleet_core.loads.states import State
 from thermofleet.report.events import scored_events, weakest
-from thermofleet.scores.catalogue import (
-    EVENT_SCORES,
-    RUN_SCORES,
-    shown_in,
-)
+from thermofleet.scores.catalogue import EVENT_SCORES, RUN_SCORES, shown_in
 from thermofleet.scores.score import Score, Shown
 
 _OF_THE_ROUND = {

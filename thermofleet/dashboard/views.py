@@ -25,10 +25,7 @@ from thermofleet.results.folder import RunFolder
 from thermofleet.results.records import RoundRow
 from thermofleet.scenario.model import Scenario
 from thermofleet.scores.accounts import message_account
-from thermofleet.scores.catalogue import (
-    computed_events,
-    computed_run_scores,
-)
+from thermofleet.scores.catalogue import computed_events, computed_run_scores
 from thermofleet.scores.metered import fully_metered_scores
 from thermofleet.scores.tracking import tracking_scores
 from thermofleet.scores.usage import usage_scores

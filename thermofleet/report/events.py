@@ -12,10 +12,7 @@ from thermofleet.report.faults import counted, duration_text
 from thermofleet.report.page import Tile, Tone
 from thermofleet.report.timeline import Chart, Timeline
 from thermofleet.results.compat import with_recovery_complete
-from thermofleet.scores.catalogue import (
-    EVENT_SCORES,
-    shown_in,
-)
+from thermofleet.scores.catalogue import EVENT_SCORES, shown_in
 from thermofleet.scores.score import Score, Shown
 
 Event = Mapping[str, Any]

@@ -12,10 +12,7 @@ from thermofleet.report.faults import counted, duration_text
 from thermofleet.report.kinds import plural
 from thermofleet.report.page import Tile, Tone
 from thermofleet.scenario.model import RunSettings
-from thermofleet.scores.catalogue import (
-    RUN_SCORES,
-    run_score,
-)
+from thermofleet.scores.catalogue import RUN_SCORES, run_score
 from thermofleet.scores.metered import leading_scores
 from thermofleet.scores.pjm import QUALIFIED_UNTIL, QUALIFYING_SCORE
 from thermofleet.scores.score import Score, Shown, value_at

@@ -15,9 +15,7 @@ from thermofleet.report.figures import figure, line, style, time_unit
 from thermofleet.report.page import Page
 from thermofleet.report.run_page import StoredRun
 from thermofleet.report.thinning import MOST_POINTS
-from thermofleet.scores.catalogue import (
-    EVENT_SCORES,
-)
+from thermofleet.scores.catalogue import EVENT_SCORES
 from thermofleet.scores.metered import leading_scores
 
 MOST_RUNS = 40

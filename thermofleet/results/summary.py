@@ -9,10 +9,7 @@ from thermofleet.results.folder import NETWORK, ROUNDS
 from thermofleet.results.tables import Tables
 from thermofleet.scenario.model import Scenario
 from thermofleet.scores.accounts import message_account
-from thermofleet.scores.catalogue import (
-    computed_events,
-    computed_run_scores,
-)
+from thermofleet.scores.catalogue import computed_events, computed_run_scores
 from thermofleet.scores.metered import fully_metered_scores
 from thermofleet.scores.pjm import pjm_of_rounds
 from thermofleet.scores.tracking import tracking_scores

@@ -6,12 +6,7 @@ from functools import partial
 
 from thermofleet.mqtt.launcher import Launch
 from thermofleet.results.folder import RunFolder
-from thermofleet.scores.catalogue import (
-    EVENT_SCORES,
-    RUN_SCORES,
-    run_score,
-    shown_in,
-)
+from thermofleet.scores.catalogue import EVENT_SCORES, RUN_SCORES, run_score, shown_in
 from thermofleet.scores.score import Score, Shown
 from thermofleet.studies.files import MEANS, RUNS, Row, append_row, save_table
 from thermofleet.studies.grid import Case, Grid

@@ -10,9 +10,7 @@ from thermofleet.report.figures import Figure, Trace, figure, style
 from thermofleet.report.page import Page
 from thermofleet.scenario.files import scenario_toml
 from thermofleet.scenario.overrides import DROP_KEY
-from thermofleet.scores.catalogue import (
-    run_score,
-)
+from thermofleet.scores.catalogue import run_score
 from thermofleet.scores.pjm import QUALIFIED_UNTIL, QUALIFYING_SCORE
 from thermofleet.scores.score import Score
 from thermofleet.studies.comparison import DIFFERENCE, CaseScores, Comparison

@@ -12,11 +12,7 @@ from thermofleet.mqtt.launcher import Launch, run_plan
 from thermofleet.report.events import scored_events, weakest
 from thermofleet.results.result import Result
 from thermofleet.scenario.model import Scenario
-from thermofleet.scores.catalogue import (
-    EVENT_SCORES,
-    RUN_SCORES,
-    shown_in,
-)
+from thermofleet.scores.catalogue import EVENT_SCORES, RUN_SCORES, shown_in
 from thermofleet.scores.score import Shown
 from thermofleet.simulation import play_out, simulation_of
 
