@@ -135,3 +135,8 @@ def test_any_assignment_gives_a_storable_scenario_or_a_refusal(key, text):
 @given(st.integers(0, 99), st.integers(0, 99), st.integers(0, 99))
 def test_durations_add_up(hours, minutes, seconds):
     assert parse_duration_s(f"{hours}h {minutes}MIN{seconds}s") == 3600 * hours + 60 * minutes + seconds
+
+
+@pytest.mark.parametrize("off", [{"run.endless": False}, {"run.endless": "False"}, {"run.duration_s": None}])
+def test_a_length_that_is_switched_off_leaves_the_other_standing(off):
+    assert load_scenario("paper", {"run.rounds": 3} | off).run.rounds == 3

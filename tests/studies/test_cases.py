@@ -40,3 +40,9 @@ def test_a_shed_whose_lead_crosses_midnight_stays_on_its_day(start, tmp_path):
 def test_the_eve_of_1_march_needs_a_year(tmp_path):
     with pytest.raises(BadInputError, match="give --start a year"):
         shed_cases(tmp_path, "03-01")
+
+
+def test_the_help_of_compare_hides_live_flags(processes):
+    shown = processes.run("compare", "--help")
+    assert "--rounds" in shown
+    assert not [flag for flag in ("--endless", "--signal-topic", "--openadr") if flag in shown]

@@ -29,9 +29,6 @@ class CapacityFlags(GridFlags):
 
     scenario: ScenarioName = "summer"
     capacity_kw: Annotated[float | None, HIDDEN] = None
-    endless: Annotated[bool | None, typer.Option("--endless", hidden=True)] = None
-    signal_topic: Annotated[str | None, HIDDEN] = None
-    openadr: Annotated[str | None, HIDDEN] = None
     seeds: Annotated[
         str | None,
         _flag("N", "How many seeds, or which, such as 11-40.", "22 for a share of 0.9", "The grid"),

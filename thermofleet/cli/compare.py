@@ -11,7 +11,7 @@ import typer
 
 from fleet_core.errors import BadInputError
 from thermofleet.cli.network_flags import LoginFlags
-from thermofleet.cli.scenario_flags import Out, ScenarioFlags
+from thermofleet.cli.scenario_flags import HIDDEN, Out, ScenarioFlags
 
 if TYPE_CHECKING:
     from thermofleet.mqtt.launcher import Launch
@@ -45,6 +45,9 @@ _Sizes = Annotated[list[str] | None, _listed("A,B", "Sizes of fleet.")]
 class GridFlags(ScenarioFlags):
     """The flags of a run, of which these take lists."""
 
+    endless: Annotated[bool | None, typer.Option("--endless", hidden=True)] = None
+    signal_topic: Annotated[str | None, HIDDEN] = None
+    openadr: Annotated[str | None, HIDDEN] = None
     controller: _Controllers = None  # type: ignore[assignment]
     drop: _Drops = None  # type: ignore[assignment]
     agents: _Sizes = None  # type: ignore[assignment]

@@ -46,9 +46,18 @@ def apply_overrides(tree: Tree, overrides: Mapping[str, object]) -> None:
             _set_drop_rate(tree, value)
             continue
         _set(tree, key, value)
+        if _chooses_nothing(key, value):
+            continue
         # One share of a mix takes out `fleet.kind`, as a whole mix does.
         for rival in _RIVAL_KEYS.get("fleet.mix" if key.startswith("fleet.mix.") else key, ()):
             tree[key.partition(".")[0]].pop(rival, None)
+
+
+def _chooses_nothing(key: str, value: object) -> bool:
+    """A key that is switched off leaves its rivals standing. A recording goes with its live source."""
+    if key == "run.endless":
+        return str(value).lower() in ("false", "f", "no", "n", "off", "0")
+    return value is None and not key.startswith("signal.")
 
 
 def _set(tree: Tree, key: str, value: object) -> None:
