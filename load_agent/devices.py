@@ -70,7 +70,7 @@ class Devices:
     def _announce(self, index: int, link: Link) -> None:
         population, first = self._population, int(self._layout.firsts[index])
         loads = slice(first, first + int(self._layout.sizes[index]))
-        info: dict[str, Any] = info_fields(population.parameters.take(loads), population.kind_labels)
+        info: dict[str, Any] = info_fields(population.info.take(loads), population.kind_labels)
         if index < population.single_agents:
             info = {name: column[0] for name, column in info.items()}
         else:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fleet_core.arrays import Bools, Codes, constant
+from fleet_core.arrays import Bools, Codes, Ints, constant
 from fleet_core.loads import rules
 from fleet_core.loads.lottery import DECIMALS
 from fleet_core.loads.model import Weather
@@ -18,7 +18,6 @@ from fleet_core.loads.states import State
 from fleet_core.loads.weather_history import WeatherHistory
 from fleet_wire.faults.channel import Channel, Transmission
 from fleet_wire.faults.model import Fault, rebooting
-from fleet_wire.protocol.messages import MAX_TEMP_C, MIN_TEMP_C
 from fleet_wire.protocol.tables import Commands, Reports
 from fleet_wire.protocol.tally import Tally, news, rows_of, sift
 from fleet_wire.rig.metering import (
@@ -34,6 +33,7 @@ from fleet_wire.rig.metering import (
 from load_agent.loads import Loads, Outcome
 from load_agent.population import Population
 from load_agent.settings import FleetSettings
+from load_agent.telemetry import ReportSchedule, Sensors
 
 _AVAILABLE = int(State.AVAILABLE)
 
@@ -71,9 +71,10 @@ class Emulator:
         self._command_round = np.zeros(count, dtype=np.int64)
         loads = population.parameters
         self._heats, self._has_min_on = loads.heats(), bool(loads.min_on_s.any())
-        by_round = loads.switches_by_round()
-        self._reports_means, self._no_mean_kw = not by_round.all(), constant(np.nan, count)
-        self._by_round_rows = np.flatnonzero(by_round) if self._reports_means else slice(None)
+        self._by_round = loads.switches_by_round()
+        self._reports_means = not self._by_round.all()
+        self._sensors = Sensors(fleet.telemetry, population.info, population.roster.keys, seed)
+        self._schedule = ReportSchedule(fleet.telemetry, population.roster.keys, seed, round_s)
         self.loads = Loads(fleet, population.stocks, seed, round_s)
         self._first_round = self.last_round = 0
 
@@ -104,10 +105,12 @@ class Emulator:
         heard.invalid += invalid
         down = rebooting(faults, roster, self._seed, round_number, self._round_s) if faults else None
         down = down if down is not None and down.any() else None
+        was_on = None if self._schedule.is_every_round else self.loads.on > 0
         outcome = self.loads.step(round_number, weather, wish, commanded, down)
         # First, so that its scratch arrays are gone before the reports take their memory.
         reading = self._reading(outcome, heard)
-        reports = self._channel.send(round_number, self._reports(outcome, down), roster, faults)
+        rows = self._reporting(was_on, commanded, down)
+        reports = self._channel.send(round_number, self._reports(outcome, rows), roster, faults)
         reading.reports = reports.tally
         return EmulatedRound(reports, reading, outcome.state)
 
@@ -130,29 +133,38 @@ class Emulator:
         commanded[rows] = True
         return wish, commanded, heard
 
-    def _reports(self, outcome: Outcome, down: Bools | None) -> Reports:
-        count, override = len(outcome), rules.overrides(outcome.state, self._heats)
-        running_kw, mean_kw = outcome.running_kw, self._no_mean_kw
+    def _reporting(self, was_on: Bools | None, commanded: Bools | None, down: Bools | None) -> Ints | slice:
+        """The loads that report in this round. `was_on` is None if all report in every round."""
+        if was_on is None:
+            return slice(None) if down is None else np.flatnonzero(~down)
+        switched = (self.loads.on > 0) != was_on
+        for _, loads in self.loads.switches:
+            switched[loads] = True
+        return self._schedule.due(self.last_round, switched, commanded, down)
+
+    def _reports(self, of_all: Outcome, rows: Ints | slice) -> Reports:
+        running_kw = self._sensors.running_kw(of_all.running_kw, of_all.power_kw)[rows]
+        outcome = of_all.take(rows)
+        count, override = len(outcome), rules.overrides(outcome.state, self._heats[rows])
+        mean_kw = constant(np.nan, count)
         if self._reports_means:
-            running_kw, mean_kw = running_kw.round(DECIMALS), outcome.power_kw.round(DECIMALS)
             # A load that draws its rating for whole rounds has no mean power to add.
-            running_kw[self._by_round_rows] = outcome.running_kw[self._by_round_rows]
-            mean_kw[self._by_round_rows] = np.nan
-        reports = Reports(
-            load=np.arange(count),
+            by_round = self._by_round[rows]
+            running_kw = np.where(by_round, running_kw, running_kw.round(DECIMALS))
+            mean_kw = np.where(by_round, np.nan, outcome.power_kw.round(DECIMALS))
+        return Reports(
+            load=np.arange(count) if isinstance(rows, slice) else rows,
             round=constant(self.last_round, count),
             controllable_kw=running_kw * (outcome.state == _AVAILABLE),
             override_kw=running_kw * override,
             override=override,
-            # A sensor has a range, and a report outside it would be discarded.
-            temp_c=np.minimum(np.maximum(outcome.temp_c.round(DECIMALS), MIN_TEMP_C), MAX_TEMP_C),
+            temp_c=self._sensors.temp_c(self.last_round, rows, outcome.temp_c),
             on=outcome.on,
             lockout_s=outcome.lockout_s.round(DECIMALS),
-            command_round=self._command_round.copy(),
+            command_round=self._command_round[rows].copy(),
             mean_kw=mean_kw,
             min_on_s=outcome.min_on_s.round(DECIMALS) if self._has_min_on else outcome.min_on_s,
         )
-        return reports if down is None else reports.take(~down)
 
     def _reading(self, outcome: Outcome, commands: Tally) -> Reading:
         parameters, first, temp_c = self._population.parameters, self._population.first, outcome.comfort_c

@@ -16,10 +16,11 @@ from fleet_core.loads.parameters import FIRST_ORDER_FIELDS, Parameters
 from fleet_wire.protocol.messages import HubEncoding
 from fleet_wire.protocol.tables import Roster
 from load_agent.settings import FLEET_FILE_KEYS, FleetSettings
+from load_agent.telemetry import as_announced, on_nameplate, reference_stock
 
 # Keys added after the first release. A fingerprint includes them only where they differ from their defaults,
 # so that a fleet of the paper's loads keeps the fingerprint that it had then.
-_LATER_KEYS = {"kind", "mix", "min_on_s", "tolerance_c", "hold_s", "house", "tank", "options"}
+_LATER_KEYS = {"kind", "mix", "min_on_s", "tolerance_c", "hold_s", "house", "tank", "options", "telemetry"}
 # Stepping through the fleet by the golden ratio spreads the kinds evenly over any run of consecutive loads.
 _GOLDEN_SHARE = (math.sqrt(5) - 1) / 2
 
@@ -46,6 +47,7 @@ class Population:
     first: int
     roster: Roster
     parameters: Parameters
+    """The best first-order description of each load, which the rig and the scores use."""
     hubs: dict[str, range]
     single_agents: int
     stocks: list[Stock]
@@ -53,6 +55,8 @@ class Population:
     hub_encoding: HubEncoding
     kind_labels: list[str]
     """The kinds' labels, in the order of their codes."""
+    info: Parameters
+    """What each load tells the aggregator."""
 
 
 def connection_count(fleet: FleetSettings) -> int:
@@ -87,8 +91,29 @@ def populate(fleet: FleetSettings, seed: int, numbers: range, table: FleetTable 
     parameters = (
         gathered([(stock.rows, stock.parameters) for stock in stocks]) if stocks else Parameters.from_rows([])
     )
+    info = as_announced(
+        _nameplates(stocks) if fleet.telemetry.info == "nameplate" and stocks else parameters, fleet.telemetry
+    )
     return Population(
-        numbers.start, roster, parameters, hubs, singles, stocks, fleet.hub_encoding, fleet.kind_labels()
+        numbers.start,
+        roster,
+        parameters,
+        hubs,
+        singles,
+        stocks,
+        fleet.hub_encoding,
+        fleet.kind_labels(),
+        info,
+    )
+
+
+def _nameplates(stocks: Sequence[Stock]) -> Parameters:
+    references = (reference_stock(stock.kind, FleetSettings().settings_of(stock.kind)) for stock in stocks)
+    return gathered(
+        [
+            (stock.rows, on_nameplate(stock.parameters, reference))
+            for stock, reference in zip(stocks, references, strict=True)
+        ]
     )
 
 
@@ -150,7 +175,7 @@ def fingerprint(fleet: FleetSettings, seed: int, table: FleetTable | None) -> di
     values = fleet.model_dump(mode="json", exclude={*_LATER_KEYS, *FLEET_FILE_KEYS, "hub_encoding"})
     usual = FleetSettings().model_dump(mode="json")
     for key, value in fleet.model_dump(mode="json", include=_LATER_KEYS).items():
-        if key in ("house", "tank"):
+        if key in ("house", "tank", "telemetry"):
             values |= {f"{key}.{name}": one for name, one in value.items() if one != usual[key][name]}
         elif value != usual[key]:
             values[key] = value

@@ -14,6 +14,7 @@ from fleet_core.loads.water_heater import TankSettings
 from fleet_core.settings import MAX_LOADS, Count, Number, Seconds, Settings, Share
 from fleet_core.table_format import TableFormat
 from fleet_wire.protocol.messages import MAX_HUB_SIZE, HubEncoding
+from load_agent.telemetry import TelemetrySettings
 
 FLEET_FILE_KEYS = ("sheet", "columns", "format")
 """The keys that say how the fleet file is read. They do not describe the loads."""
@@ -75,6 +76,7 @@ class FleetSettings(PaperSettings, _KeysOfAnyKind):
 
     house: HouseSettings = Field(default_factory=HouseSettings)
     tank: TankSettings = Field(default_factory=TankSettings)
+    telemetry: TelemetrySettings = Field(default_factory=TelemetrySettings)
     options: dict[str, dict[str, Range]] | None = None
     """The ranges of users' own kinds, by label."""
 

@@ -6,7 +6,18 @@ from typing import Self
 
 import numpy as np
 
-from fleet_core.arrays import ABSENT, Bools, Codes, Columns, Floats, columns_of, fill_absent
+from fleet_core.arrays import (
+    ABSENT,
+    Bools,
+    Codes,
+    Columns,
+    Floats,
+    Ints,
+    columns_of,
+    compacted,
+    constant,
+    fill_absent,
+)
 from fleet_core.loads.kinds import by_kind
 
 FIRST_ORDER_FIELDS = (
@@ -19,6 +30,16 @@ FIRST_ORDER_FIELDS = (
     "max_c",
 )
 """The fields that every `info` message has."""
+TELEMETRY_FIELDS: dict[str, type] = {
+    "temp_step_c": np.float64,
+    "temp_noise_c": np.float64,
+    "report_every_s": np.float64,
+    "report_on_change": np.bool_,
+    "report_repeats": np.int64,
+    "report_on_command": np.bool_,
+    "nameplate": np.bool_,
+}
+"""The fields that say how a load reports, with their types. All are 0 for an ideal device."""
 
 
 @dataclass
@@ -45,6 +66,20 @@ class Parameters(Columns):
     """Whether running makes it warmer. Left out, it follows from a built-in kind, as `room_c` does."""
     room_c: Floats = ABSENT
     """The temperature of the room in which it stands. NaN if it faces the weather."""
+    temp_step_c: Floats = ABSENT
+    """The resolution of the temperatures that it reports. 0 is exact."""
+    temp_noise_c: Floats = ABSENT
+    """The standard deviation of their noise."""
+    report_every_s: Floats = ABSENT
+    """Its longest silence. 0 if it reports in every round."""
+    report_on_change: Bools = ABSENT
+    """Whether it also reports in each round in which it starts or stops."""
+    report_repeats: Ints = ABSENT
+    """How many more reports follow that of a change, after 1, 3, 7... rounds."""
+    report_on_command: Bools = ABSENT
+    """Whether it also answers each command with a report."""
+    nameplate: Bools = ABSENT
+    """Whether its rating is rounded, and its R, C and COP are only typical."""
 
     def __post_init__(self) -> None:
         fill_absent(self, kind=0, lockout_s=np.nan, min_on_s=0.0, tolerance_c=0.0, hold_s=0.0, backup_kw=0.0)
@@ -53,6 +88,12 @@ class Parameters(Columns):
             self.heating = by_kind(self.kind, lambda kind: kind.heats).copy()
             self.room_c = by_kind(self.kind, lambda kind: kind.room_c).astype(np.float64)
         self.heating = self.heating.astype(bool, copy=False)
+        for name, dtype in TELEMETRY_FIELDS.items():
+            column = getattr(self, name)
+            if column is ABSENT:
+                setattr(self, name, constant(dtype(0), len(self)))
+            elif column.dtype != dtype:
+                setattr(self, name, compacted(column.astype(dtype)))
 
     @classmethod
     def from_rows(cls, rows: Sequence[Sequence[float]]) -> Self:
@@ -71,7 +112,8 @@ class Parameters(Columns):
 
     def has_exact_model(self) -> Bools:
         """Whether each load follows its first-order description exactly, apart from noise."""
-        return by_kind(self.kind, lambda kind: kind.has_exact_model)
+        exact = by_kind(self.kind, lambda kind: kind.has_exact_model)
+        return exact & ~self.nameplate if self.nameplate.any() else exact
 
     def switches_by_round(self) -> Bools:
         """Whether each load's thermostat switches only at the start of a round."""

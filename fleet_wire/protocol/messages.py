@@ -16,6 +16,8 @@ MAX_HUB_SIZE = 5000
 MAX_ROUND = 10**9
 MAX_POWER_KW = 1000.0
 MAX_TIMER_S = 2e9
+MAX_REPORT_EVERY_S = 86_400.0
+MAX_REPORT_REPEATS = 5
 MIN_TEMP_C, MAX_TEMP_C = -273.0, 1000.0
 
 HubEncoding = Literal["json", "binary"]
@@ -26,6 +28,8 @@ Temp = Annotated[float, Field(ge=MIN_TEMP_C, le=MAX_TEMP_C)]
 Positive = Annotated[float, Field(ge=1e-4, le=1000)]
 Lockout = Annotated[float, Field(ge=0, le=MAX_TIMER_S)]
 Tolerance = Annotated[float, Field(ge=0, le=100)]
+Silence = Annotated[float, Field(ge=0, le=MAX_REPORT_EVERY_S)]
+Repeats = Annotated[int, Field(ge=0, le=MAX_REPORT_REPEATS)]
 KindLabel = Annotated[str, Field(pattern=r"^[a-z0-9-]{1,64}$")]
 Position = Annotated[int, Field(ge=0, lt=MAX_HUB_SIZE)]
 RigNumber = Annotated[int, Field(ge=0, lt=MAX_LOADS)]
@@ -58,6 +62,13 @@ class Info(Message):
     heating: Flag = False
     """This and `room_c` count only for a kind that is not built in."""
     room_c: Temp | None = None
+    temp_step_c: Tolerance = 0.0
+    temp_noise_c: Tolerance = 0.0
+    report_every_s: Silence = 0.0
+    report_on_change: Flag = False
+    report_repeats: Repeats = 0
+    report_on_command: Flag = False
+    nameplate: Flag = False
     rig_number: RigNumber | None = None
 
     @model_validator(mode="after")
@@ -122,6 +133,13 @@ class HubInfo(HubMessage):
     backup_kw: list[Power] | None = None
     heating: list[Flag] | None = None
     room_c: list[Temp | None] | None = None
+    temp_step_c: list[Tolerance] | None = None
+    temp_noise_c: list[Tolerance] | None = None
+    report_every_s: list[Silence] | None = None
+    report_on_change: list[Flag] | None = None
+    report_repeats: list[Repeats] | None = None
+    report_on_command: list[Flag] | None = None
+    nameplate: list[Flag] | None = None
     rig_number: RigNumber | None = None
 
     @model_validator(mode="after")
