@@ -55,6 +55,8 @@ class Loads:
         count = sum(len(stock.rows) for stock in stocks)
         self.on: NDArray[Any] = np.zeros(count, dtype=bool)
         self.temp_c: Floats = np.zeros(count)
+        self.power_kw: Floats = np.zeros(count)
+        """The mean over the last round."""
         self.switches: list[tuple[int, Ints]] = []
         """The last round's mid-round switches: each step after the first, and the loads that switched."""
 
@@ -87,7 +89,7 @@ class Loads:
             )
             self.switches += [(step, group.stock.rows[loads]) for step, loads in group.switches]
         outcome = gathered(outcomes)
-        self.on, self.temp_c = outcome.on, outcome.temp_c
+        self.on, self.temp_c, self.power_kw = outcome.on, outcome.temp_c, outcome.power_kw
         return outcome
 
 

@@ -16,7 +16,7 @@ from aggregator.controller import Controller, Decision, View
 from aggregator.controllers import GIVEN_IN_PYTHON, make_controller
 from aggregator.controllers.thermostat import Thermostat
 from aggregator.pending_round import PendingRound
-from fleet_core.arrays import Bools
+from fleet_core.arrays import Bools, Floats
 from fleet_core.errors import BadInputError, RunFailedError
 from fleet_wire.faults.channel import Transmission
 from fleet_wire.faults.names import check_load_names
@@ -124,6 +124,14 @@ class Simulation:
             self._begin_round()
             self._view = self._run.view()
         return self._view
+
+    @property
+    def load_power_kw(self) -> Floats:
+        """Each load's true mean power in the last round played, in the order of `view.ids`. At first, zeros.
+
+        It comes from the emulator's meters, so no real aggregator could steer by it.
+        """
+        return self._emulator.loads.power_kw.copy()
 
     def step(self, decision: Decision | Bools | EllipsisType | None = ...) -> dict[str, float]:
         """Play a round, and return its row of rounds.csv.
