@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from fleet_core.errors import BadInputError
-from thermofleet.cli.compare import GridFlags, Jobs
+from thermofleet.cli.compare import GridFlags, Jobs, Scheduler, workers_for
 from thermofleet.cli.scenario_flags import HIDDEN, Out, ScenarioName
 
 if TYPE_CHECKING:
@@ -72,7 +72,13 @@ class RequirementFlags:
         return Requirements(service, mark, self.seed_share, self.max_starts, self.max_discomfort)
 
 
-def capacity(flags: CapacityFlags, test: RequirementFlags, jobs: Jobs = None, out: Out = None) -> None:
+def capacity(
+    flags: CapacityFlags,
+    test: RequirementFlags,
+    jobs: Jobs = None,
+    out: Out = None,
+    scheduler: Scheduler = None,
+) -> None:
     """Find the largest bid that the fleet delivers: of regulation, or as a shed if the scenario has events.
 
     \b
@@ -93,7 +99,6 @@ def capacity(flags: CapacityFlags, test: RequirementFlags, jobs: Jobs = None, ou
     from thermofleet.studies.capacity.study import save_json, size_bids
     from thermofleet.studies.files import claim_folder
     from thermofleet.studies.grid import each_note_once
-    from thermofleet.studies.workers import usable_cores
 
     seeds = flags.seeds or str(max(seeds_needed(test.seed_share), _LEAST_SEEDS))
     with each_note_once():
@@ -102,9 +107,10 @@ def capacity(flags: CapacityFlags, test: RequirementFlags, jobs: Jobs = None, ou
     if len(services) > 1:
         raise BadInputError("some cases have events and some have none: size sheds and regulation apart")
     requirements = test.requirements(services.pop())
-    folder = claim_folder(out, f"capacity-{grid.cases[0].scenario.name}")
-    with following(folder) as progress:
-        study = size_bids(grid, requirements, jobs or usable_cores(), folder, progress)
+    with workers_for(grid, jobs, scheduler) as workers:
+        folder = claim_folder(out, f"capacity-{grid.cases[0].scenario.name}")
+        with following(folder) as progress:
+            study = size_bids(grid, requirements, workers, folder, progress)
     save_json(study, folder, wording.reason)
     folder.replace(REPORT, capacity_page(study, shlex.join(["thermofleet", *sys.argv[1:]])))
     print_table(wording.headline(study), *wording.table(study), wording.the_test(study))

@@ -3,6 +3,7 @@
 import logging
 import shlex
 import sys
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
@@ -15,10 +16,16 @@ from thermofleet.cli.scenario_flags import HIDDEN, Out, ScenarioFlags
 
 if TYPE_CHECKING:
     from thermofleet.mqtt.launcher import Launch
+    from thermofleet.studies.grid import Grid
+    from thermofleet.studies.workers import Workers
 
 Jobs = Annotated[
     int | None,
     typer.Option(metavar="N", min=1, max=256, help="How many runs at once.", show_default="by the cores"),
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.", show_default=False),
 ]
 
 
@@ -95,6 +102,7 @@ def compare(
     ] = None,
     jobs: Jobs = None,
     out: Out = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Run a grid of controllers, scenario values and seeds, and compare the means.
 
@@ -104,6 +112,7 @@ def compare(
       thermofleet compare regulation --controller bogd-plus,my_module:MyClass
       thermofleet compare lossy --set faults.1.burst_rounds=2,5,20
       thermofleet compare --agents 100,1000 --seeds 3 --transport mqtt
+      thermofleet compare summer --seeds 200 --scheduler tcp://127.0.0.1:8786
     """
     from thermofleet.cli.study_terminal import following, print_files, print_table
     from thermofleet.mqtt.launcher import Launch
@@ -118,12 +127,15 @@ def compare(
         raise BadInputError("--processes and the broker's flags are for runs over MQTT: use --transport mqtt")
     over_mqtt = needs_mqtt or transport == Transport.MQTT
     launch = Launch(broker or "auto", processes, access_at=login.access_at) if over_mqtt else None
-    jobs = _count_jobs(jobs, launch)
+    if over_mqtt and scheduler is not None:
+        raise BadInputError("a cluster's runs are in memory: leave out --scheduler, or the flags for MQTT")
+    jobs = _count_jobs(jobs, launch) if launch else jobs
     grid = make_grid(flags.scenario, flags.lists(), flags.seeds, over_mqtt)
     name = grid.cases[0].scenario.name
-    folder = claim_folder(out, f"compare-{name}")
-    with following(folder) as progress:
-        comparison = run_grid(grid, launch, jobs, folder, progress)
+    with workers_for(grid, jobs, scheduler) as workers:
+        folder = claim_folder(out, f"compare-{name}")
+        with following(folder) as progress:
+            comparison = run_grid(grid, launch, workers, folder, progress)
 
     runs, where = len(grid.cases) * len(grid.seeds), "over MQTT" if over_mqtt else "in memory"
     on_the_page_alone = ("outside_deadband", "wrong_way_share", "energy_kwh")
@@ -136,11 +148,18 @@ def compare(
     print_files(folder)
 
 
-def _count_jobs(asked: int | None, launch: "Launch | None") -> int:
+def workers_for(grid: "Grid", jobs: int | None, scheduler: str | None) -> AbstractContextManager["Workers"]:
+    from thermofleet.studies.cluster import cluster_at
     from thermofleet.studies.workers import usable_cores
 
-    if launch is None:
-        return asked or usable_cores()
+    if scheduler is None:
+        return nullcontext(jobs or usable_cores())
+    return cluster_at(scheduler, [case.scenario for case in grid.cases], jobs)
+
+
+def _count_jobs(asked: int | None, launch: "Launch") -> int:
+    from thermofleet.studies.workers import usable_cores
+
     if "://" not in launch.broker:
         # A run with a broker of its own keeps about two cores busy.
         return asked or max(usable_cores() // 2, 1)

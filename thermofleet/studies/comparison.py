@@ -12,7 +12,7 @@ from thermofleet.studies.files import MEANS, RUNS, Row, append_row, save_table
 from thermofleet.studies.grid import Case, Grid
 from thermofleet.studies.intervals import Estimate, estimate
 from thermofleet.studies.measures import Scores, measure
-from thermofleet.studies.workers import work_through
+from thermofleet.studies.workers import Workers, work_through
 
 DIFFERENCE = "rmse_difference_kw"
 _DIFFERENCE_SCORE = Score(DIFFERENCE, "Difference", "kW", "+z,.2f", "lower")
@@ -88,7 +88,7 @@ class Comparison:
 
 
 def run_grid(
-    grid: Grid, launch: Launch | None, jobs: int, folder: RunFolder, progress: Callable[[int, int], None]
+    grid: Grid, launch: Launch | None, jobs: Workers, folder: RunFolder, progress: Callable[[int, int], None]
 ) -> Comparison:
     """runs.csv grows as the runs finish, so that an interruption loses none. At the end it is sorted."""
     runs = [(case, seed) for case in grid.cases for seed in grid.seeds]
@@ -104,7 +104,7 @@ def run_grid(
         progress(len(scores), len(runs))
 
     progress(0, len(runs))
-    tasks = [partial(measure, case.scenario, seed, case.label, launch) for case, seed in runs]
+    tasks = [partial(measure, case.plan, seed, case.label, launch) for case, seed in runs]
     work_through(tasks, jobs, finished)
     save_table(folder, RUNS, [row(place) for place in range(len(runs))])
     in_order = (scores[place] for place in range(len(runs)))

@@ -127,7 +127,7 @@ def make_grid(source: str, lists: Mapping[str, Sequence[object]], seeds: str | N
                 f"the grid has {count * len(chosen):,} runs, past {MAX_RUNS:,}: use fewer seeds"
             )
         for case in cases:
-            check_fault_loads(make_plan(case.scenario))
+            check_fault_loads(case.plan)
             if make_controller(case.scenario.controller).fractional and over_mqtt:
                 raise BadInputError(f"{case.controller} cannot run over MQTT: compare it in memory")
     return Grid(cases, chosen)

@@ -7,11 +7,11 @@ from typing import Any
 
 from fleet_core.errors import BadInputError, RunFailedError
 from load_agent.population import connection_count
-from thermofleet.inputs.plan import Plan, make_plan
+from thermofleet.experiment.planning import reseeded
+from thermofleet.inputs.plan import Plan
 from thermofleet.mqtt.launcher import Launch, run_plan
 from thermofleet.report.events import scored_events, weakest
 from thermofleet.results.result import Result
-from thermofleet.scenario.model import Scenario
 from thermofleet.scores.catalogue import EVENT_SCORES, RUN_SCORES, shown_in
 from thermofleet.scores.score import Shown
 from thermofleet.simulation import play_out, simulation_of
@@ -33,16 +33,16 @@ _LATER_IN_THE_SUMMARY = ("discomfort_c_h", "energy_kwh", "min_on_violations", "w
 _OF_A_PEAK_EVENT = ("delivered_kw", "worst_quarter_hour_kw", "rebound_ratio")
 
 
-def seeded_plan(scenario: Scenario, seed: int) -> Plan:
+def seeded_plan(plan: Plan, seed: int) -> Plan:
     """Without traces of single loads, which no study keeps."""
-    run = scenario.run.model_copy(update={"seed": seed, "traced_loads": 0})
-    return make_plan(scenario.model_copy(update={"run": run}))
+    run = plan.scenario.run.model_copy(update={"traced_loads": 0})
+    return reseeded(replace(plan, scenario=plan.scenario.model_copy(update={"run": run})), seed)
 
 
-def measure(scenario: Scenario, seed: int, label: str, launch: Launch | None) -> Scores:
+def measure(plan: Plan, seed: int, label: str, launch: Launch | None) -> Scores:
     """In memory, unless `launch` says how to run over MQTT."""
     try:
-        plan = seeded_plan(scenario, seed)
+        plan = seeded_plan(plan, seed)
         return scores_of(play_out(simulation_of(plan)) if launch is None else _over_mqtt(plan, launch))
     except (BadInputError, RunFailedError) as error:
         raise type(error)(f"{label}, seed {seed}: {error}") from error

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fleet_core.arrays import Floats
+from thermofleet.inputs.plan import make_plan
 from thermofleet.results.folder import RunFolder
 from thermofleet.results.result import rounds_as_arrays
 from thermofleet.scenario.files import load_scenario
@@ -89,7 +90,7 @@ def _rows(columns: Mapping[str, Floats]) -> list[Row]:
 
 def _scored_run(reading: str, controller: str, seed: int) -> Scores:
     scenario = load_scenario("paper", {"controller.name": controller, **OTHER_READINGS.get(reading, {})})
-    result = play_out(simulation_of(seeded_plan(scenario, seed)))
+    result = play_out(simulation_of(seeded_plan(make_plan(scenario), seed)))
     rounds = rounds_as_arrays(result)
     relaxed = tracking_scores(rounds | {"power_kw": rounds["relaxed_kw"]}, scenario.run.round_s)
     return {
@@ -103,4 +104,4 @@ def _scored_run(reading: str, controller: str, seed: int) -> Scores:
 
 
 def _followed_run() -> Hindsight:
-    return follow(seeded_plan(load_scenario("paper"), SEED_OF_THE_FIGURES))
+    return follow(seeded_plan(make_plan(load_scenario("paper")), SEED_OF_THE_FIGURES))

@@ -16,8 +16,11 @@ from multiprocessing.process import BaseProcess
 from typing import Any, TypeVar
 
 from fleet_core.errors import BadInputError, RunFailedError
+from thermofleet.studies.cluster import Cluster
 
 AnswerT = TypeVar("AnswerT")
+Workers = int | Cluster
+"""A number of local processes, or a Dask cluster."""
 
 # A worker that is told to stop has this long to end its broker and remove its scratch folder.
 _GRACE_S = 5.0
@@ -28,12 +31,15 @@ def usable_cores() -> int:
 
 
 def work_through(
-    tasks: Sequence[Callable[[], AnswerT]], jobs: int, finished: Callable[[int, AnswerT], None]
+    tasks: Sequence[Callable[[], AnswerT]], jobs: Workers, finished: Callable[[int, AnswerT], None]
 ) -> None:
     """Call `finished` with each task's place and answer, as they come. The first failure ends all.
 
     `finished` may append to `tasks`.
     """
+    if isinstance(jobs, Cluster):
+        jobs.work_through(tasks, finished)
+        return
     workers: dict[Connection, BaseProcess] = {}
     try:
         begun, busy = 0, dict[Connection, int]()

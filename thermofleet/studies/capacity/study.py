@@ -26,7 +26,7 @@ from thermofleet.studies.capacity.search import (
 from thermofleet.studies.capacity.trial import Trial, try_bid
 from thermofleet.studies.files import CAPACITY_JSON, CAPACITY_TABLE, RUNS, Row, append_row, save_table
 from thermofleet.studies.grid import Case, Grid
-from thermofleet.studies.workers import work_through
+from thermofleet.studies.workers import Workers, work_through
 
 # The smallest and the first bid tried, as shares of the natural draw. The first is only a starting guess.
 _LEAST_BID_SHARE = 0.01
@@ -191,7 +191,11 @@ class CapacityStudy:
 
 
 def size_bids(
-    grid: Grid, requirements: Requirements, jobs: int, folder: RunFolder, progress: Callable[[int, int], None]
+    grid: Grid,
+    requirements: Requirements,
+    jobs: Workers,
+    folder: RunFolder,
+    progress: Callable[[int, int], None],
 ) -> CapacityStudy:
     """runs.csv grows as the runs finish, so that an interruption loses none. At the end it is sorted."""
     sizings = [Sizing(case, requirements, grid.seeds) for case in grid.cases]
