@@ -106,7 +106,7 @@ class Simulation:
                 packs_states=False,
                 history=plan.history(),
             )
-            self._run.admit(population.roster, population.parameters, np.arange(fleet.agents))
+            self._run.admit(population.roster, population.info, np.arange(fleet.agents))
 
     @property
     def done(self) -> bool:
