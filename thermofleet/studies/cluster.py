@@ -112,7 +112,7 @@ def cluster_at(address: str, scenarios: Iterable[Scenario], most_runs: int | Non
     if not address.strip():
         raise BadInputError(f"--scheduler is empty: {example}")
     try:
-        client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+        client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)  # type: ignore[no-untyped-call]
     except OSError as error:
         raise RunFailedError(f"no Dask scheduler answers at {address}: start one, or {example}") from error
     except (ValueError, TypeError, RuntimeError) as error:
