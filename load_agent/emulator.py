@@ -167,7 +167,8 @@ class Emulator:
         )
 
     def _reading(self, outcome: Outcome, commands: Tally) -> Reading:
-        parameters, first, temp_c = self._population.parameters, self._population.first, outcome.comfort_c
+        parameters = self.loads.in_force(self._population.parameters)
+        first, temp_c = self._population.first, outcome.comfort_c
         offset_micro_c, each_nw = micro_c(temp_c - parameters.desired_c), nanowatts(outcome.power_kw)
         power_nw = [0] * len(self._population.kind_labels)
         for stock in (stocks := self._population.stocks):

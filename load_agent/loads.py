@@ -12,6 +12,7 @@ from fleet_core.arrays import Bools, Codes, Columns, Floats, Ints, gathered
 from fleet_core.draws import uniform
 from fleet_core.loads.kind import Stock
 from fleet_core.loads.model import Weather
+from fleet_core.loads.parameters import Parameters
 from fleet_core.loads.rules import LocalControl, rounds_in
 from fleet_core.loads.states import State
 from fleet_core.loads.weather_history import WeatherHistory
@@ -92,6 +93,18 @@ class Loads:
         self.on, self.temp_c, self.power_kw = outcome.on, outcome.temp_c, outcome.power_kw
         return outcome
 
+    def in_force(self, usual: Parameters) -> Parameters:
+        """These loads' `info`, with the bands of the last round."""
+        scheduled = [group for group in self.groups if group.stock.schedules is not None]
+        if len(self.groups) == len(scheduled) == 1:
+            return scheduled[0].parameters
+        if not scheduled:
+            return usual
+        desired_c = usual.desired_c.copy()
+        for group in scheduled:
+            desired_c[group.stock.rows] = group.parameters.desired_c
+        return usual.with_desired(desired_c)
+
 
 class LoadGroup:
     """The loads of one kind: their model, their local control, and their occupants' manual overrides."""
@@ -99,6 +112,9 @@ class LoadGroup:
     def __init__(self, fleet: FleetSettings, stock: Stock, seed: int, round_s: float, steps: int) -> None:
         self._fleet, self.stock, self._seed = fleet, stock, seed
         self.model = stock.kind.model(stock, seed)
+        self.parameters: Parameters = stock.parameters
+        """The loads' `info`, with the bands that their schedules have put in force."""
+        self._schedule_period = -1
         self.control = LocalControl(stock.parameters)
         self.switches: list[tuple[int, Ints]] = []
         self._manual_rounds_left: Ints = np.zeros(len(stock.keys), dtype=np.int64)
@@ -110,7 +126,8 @@ class LoadGroup:
         if steady:
             self._settle(*run_up_weather((round_number - 1) * self._round_s, weather, history))
         else:
-            self.model.place(self.stock.parameters.desired_c.copy(), weather)
+            self._follow_schedules(weather)
+            self.model.place(self.parameters.desired_c.copy(), weather)
         if round_number > 1:
             self.control.lock_out((round_number - 1) * self._round_s)
 
@@ -122,7 +139,8 @@ class LoadGroup:
         commanded: Bools | None,
         down: Bools | None,
     ) -> Outcome:
-        model, control, loads = self.model, self.control, self.stock.parameters
+        self._follow_schedules(weather)
+        model, control, loads = self.model, self.control, self.parameters
         # The warm-up's rounds count up to -1, and end where round 1 begins.
         start_s = (round_number - (round_number > 0)) * self._round_s
         end_s, manual = start_s + self._round_s, self._advance_manual_overrides(round_number)
@@ -163,11 +181,22 @@ class LoadGroup:
         )
 
     def _pace(self, round_s: float, steps: int) -> None:
-        loads, by_round = self.stock.parameters, self.stock.kind.switches_by_round
-        self._round_s, self._steps = round_s, 1 if by_round else steps
+        self._round_s, self._steps = round_s, 1 if self.stock.kind.switches_by_round else steps
         self._step_s = round_s / self._steps
         self.model.set_step(self._step_s)
-        if by_round:
+        self._set_thermostats()
+
+    def _follow_schedules(self, weather: Weather) -> None:
+        """A setpoint changes at the start of a round."""
+        schedules, usual = self.stock.schedules, self.stock.parameters
+        if schedules is not None and (period := schedules.period(weather.clock_s)) != self._schedule_period:
+            self._schedule_period = period
+            self.parameters = usual.with_desired(schedules.desired_c(weather.clock_s, usual.desired_c))
+            self._set_thermostats()
+
+    def _set_thermostats(self) -> None:
+        loads, round_s = self.parameters, self._round_s
+        if self.stock.kind.switches_by_round:
             # As in the paper, a unit that goes off in round k stays off through round k + K.
             rest_s = (rounds_in(self._fleet.lockout_s, round_s) + 1) * round_s
             self.control.loads = replace(loads, lockout_s=np.broadcast_to(rest_s, len(loads)))
@@ -176,8 +205,9 @@ class LoadGroup:
 
     def _settle(self, run_up_s: float, weather_at: Callable[[float], Weather]) -> None:
         """Start from a guessed state, and run as plain thermostats for `run_up_s` to reach a steady one."""
-        loads, control, pace = self.stock.parameters, self.control, (self._round_s, self._steps)
         weather = weather_at(-run_up_s)
+        self._follow_schedules(weather)
+        loads, control, pace = self.parameters, self.control, (self._round_s, self._steps)
         self.model.place(loads.min_c + (loads.max_c - loads.min_c) * self._draw("start/temp"), weather)
         control.on = self._draw("start/on") < loads.natural_duty(weather.ambient_c)
         # Longer rounds are faster, but would distort loads that switch only once a round.

@@ -1,43 +1,40 @@
 """Which loads an emulated fleet has, and how they are spread over connections and processes."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from hashlib import sha256
 
 import numpy as np
 from pydantic import JsonValue
 
-from fleet_core.arrays import Codes, Floats, Ints, Keys, compacted, constant, gathered
+from fleet_core.arrays import Codes, Ints, Keys, compacted, constant, gathered
 from fleet_core.errors import BadInputError
 from fleet_core.loads.kind import EmulatedKind, Stock
 from fleet_core.loads.lottery import Lottery
 from fleet_core.loads.parameters import FIRST_ORDER_FIELDS, Parameters
 from fleet_wire.protocol.messages import HubEncoding
 from fleet_wire.protocol.tables import Roster
+from load_agent.fleet_table import FleetTable as FleetTable
 from load_agent.settings import FLEET_FILE_KEYS, FleetSettings
 from load_agent.telemetry import as_announced, on_nameplate, reference_stock
 
 # Keys added after the first release. A fingerprint includes them only where they differ from their defaults,
 # so that a fleet of the paper's loads keeps the fingerprint that it had then.
-_LATER_KEYS = {"kind", "mix", "min_on_s", "tolerance_c", "hold_s", "house", "tank", "options", "telemetry"}
+_LATER_KEYS = {
+    "kind",
+    "mix",
+    "min_on_s",
+    "tolerance_c",
+    "hold_s",
+    "house",
+    "tank",
+    "options",
+    "copy_spread",
+    "telemetry",
+}
 # Stepping through the fleet by the golden ratio spreads the kinds evenly over any run of consecutive loads.
 _GOLDEN_SHARE = (math.sqrt(5) - 1) / 2
-
-
-@dataclass(frozen=True)
-class FleetTable:
-    """A user's own loads. `columns` holds `info` fields and the scenario's ranges; NaN means "draw it"."""
-
-    ids: Sequence[str] | None = None
-    columns: Mapping[str, Floats] = field(default_factory=dict)
-    kinds: Sequence[str] | None = None
-    """An empty label leaves a load's kind to the scenario."""
-
-    def ids_of(self, numbers: Sequence[int]) -> list[str]:
-        return (
-            [f"load-{number}" for number in numbers] if self.ids is None else [self.ids[at] for at in numbers]
-        )
 
 
 @dataclass(frozen=True)
@@ -122,8 +119,8 @@ def stocks_of(fleet: FleetSettings, seed: int, numbers: Ints, keys: Keys, table:
     codes, stocks = kinds_of(fleet, numbers, table), []
     for code, kind in enumerate(fleet.kinds()):
         if len(rows := np.flatnonzero(codes == code)):
-            given = {name: column[numbers[rows]] for name, column in table.columns.items()}
-            lottery = Lottery(seed, keys if len(rows) == len(keys) else keys[rows], given)
+            own_numbers, own_keys = (numbers, keys) if len(rows) == len(keys) else (numbers[rows], keys[rows])
+            lottery = table.lottery(kind, seed, own_numbers, own_keys, fleet.copy_spread)
             stocks.append(_draw_stock(fleet, kind, code, rows, lottery))
     return stocks
 
@@ -135,6 +132,8 @@ def _draw_stock(fleet: FleetSettings, kind: EmulatedKind, code: int, rows: Ints,
                 f"the fleet file gives {name} for a load of the kind {kind.label}, which has only "
                 f"{', '.join(kind.limits)}: empty those cells"
             )
+    if (schedules := kind.draw_schedules(fleet.settings_of(kind), lottery)) is not None:
+        lottery = lottery.with_usual_setpoints(schedules.usual_c())
     design, info = kind.draw(fleet.settings_of(kind), lottery)
     lockout_s, min_on_s = fleet.timers_s(kind)
     same_for_all = {
@@ -149,11 +148,14 @@ def _draw_stock(fleet: FleetSettings, kind: EmulatedKind, code: int, rows: Ints,
     }
     columns = {name: constant(value, len(rows)) for name, value in same_for_all.items()}
     columns |= {name: compacted(column) for name, column in info.items()}
-    return Stock(kind, rows, lottery.keys, Parameters(**columns), design)
+    return Stock(kind, rows, lottery.keys, Parameters(**columns), design, schedules)
 
 
 def kinds_of(fleet: FleetSettings, numbers: Ints, table: FleetTable | None = None) -> Codes:
     """Each load's kind. Shares are met to the nearest load, and interleaved so that hubs get a like mix."""
+    if table is not None and 0 < table.row_count < fleet.agents:
+        # A copy is of the same kind as its row.
+        fleet, numbers = fleet.model_copy(update={"agents": table.row_count}), table.rows_of(numbers)
     shares = fleet.shares()
     kinds: Codes = np.full(len(numbers), next(iter(shares)), dtype=np.uint8)
     if len(shares) > 1:
@@ -187,6 +189,8 @@ def fingerprint(fleet: FleetSettings, seed: int, table: FleetTable | None) -> di
                 digest.update(name.encode() + np.nan_to_num(column, nan=-1e9).tobytes())
         if table.kinds is not None and any(table.kinds):
             digest.update("\n".join(table.kinds).encode())
+        if table.schedules is not None and any(table.schedules):
+            digest.update("\n".join(table.schedules).encode())
         keys["fleet.file"] = f"a table with checksum {digest.hexdigest()[:8]}"
     return {"run.seed": seed, **keys}
 

@@ -56,6 +56,8 @@ class _KeysOfAnyKind(Settings):
     sheet: str | int | None = None
     columns: dict[str, str | int] | None = None
     format: TableFormat | None = None
+    copy_spread: Number | None = Field(None, ge=0, le=0.5)
+    """How far copies of the fleet file's loads differ from them. With None, there are no copies."""
     hub_size: Count = Field(1, ge=1, le=MAX_HUB_SIZE)
     hub_encoding: HubEncoding = "json"
     single_agents: Count = Field(0, ge=0)

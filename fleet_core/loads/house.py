@@ -3,9 +3,11 @@
     Ca·dTa/dt = Ua(To − Ta) + Hm(Tm − Ta) + Qhvac + Qgains/2        the air
     Cm·dTm/dt = Hm(Ta − Tm) + Qgains/2                              the mass: walls, floors and furniture
 
-Qgains is the internal gain and the sun through the windows. Each step is the exact solution.
+Qgains is the internal gain, its daily rhythm, and the sun through the windows. Each step is the exact
+solution.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -13,8 +15,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fleet_core.arrays import Columns, Floats
+from fleet_core.arrays import ABSENT, Columns, Floats, fill_absent
 from fleet_core.loads.model import LoadModel, Weather
+
+HARMONICS = ("gain_cos1_kw", "gain_sin1_kw", "gain_cos2_kw", "gain_sin2_kw")
+"""The amplitudes of the gain's waves of 24 and 12 hours. Their cosines peak at local midnight."""
 
 Curves = Callable[[Weather], tuple[float, float, float]]
 """A unit's capacity and COP as shares of their ratings, and the share of the capacity that heats the air.
@@ -40,9 +45,23 @@ class HouseDesign(Columns):
     cop: Floats
     fan_kw: Floats
     strip_kw: Floats
+    gain_cos1_kw: Floats = ABSENT
+    gain_sin1_kw: Floats = ABSENT
+    gain_cos2_kw: Floats = ABSENT
+    gain_sin2_kw: Floats = ABSENT
+
+    def __post_init__(self) -> None:
+        fill_absent(self, **dict.fromkeys(HARMONICS, 0.0))
 
     def gains_kw(self, weather: Weather) -> Floats:
+        """Without their daily rhythm."""
         return self.internal_gain_kw + self.aperture_m2 * (weather.solar_w_per_m2 / 1000.0)
+
+    def daily_gains_kw(self, clock_s: float) -> Floats:
+        """What the time of day adds to the gains. Its mean over a day is 0."""
+        angle = 2 * math.pi * clock_s / 86400.0
+        once_kw = self.gain_cos1_kw * math.cos(angle) + self.gain_sin1_kw * math.sin(angle)
+        return once_kw + self.gain_cos2_kw * math.cos(2 * angle) + self.gain_sin2_kw * math.sin(2 * angle)
 
     def compressor_kw(self, weather: Weather, curves: Curves) -> tuple[Floats, Floats]:
         """The heat into the air while the compressor runs, and the electric power. Both count the fan."""
@@ -72,6 +91,7 @@ class Houses(LoadModel):
 
     def __init__(self, design: HouseDesign, curves: Curves) -> None:
         self.design, self._curves = design, curves
+        self._has_daily_gains = any(getattr(design, name).any() for name in HARMONICS)
 
     def set_step(self, step_s: float) -> None:
         """Work out exp(A·step) for each house's 2×2 matrix A, from its two eigenvalues."""
@@ -88,11 +108,11 @@ class Houses(LoadModel):
 
     def place(self, temp_c: Floats, weather: Weather) -> None:
         self.temp_c = temp_c
-        self.mass_c: Floats = temp_c + self.design.gains_kw(weather) / 2 / self.design.coupling_kw_per_c
+        self.mass_c: Floats = temp_c + self._gains_kw(weather) / 2 / self.design.coupling_kw_per_c
 
     def begin_round(self, round_number: int, weather: Weather) -> None:
         design = self.design
-        gains_kw = design.gains_kw(weather)
+        gains_kw = self._gains_kw(weather)
         self._idle_c = weather.ambient_c + gains_kw / design.envelope_kw_per_c
         self._mass_lead_c = gains_kw / 2 / design.coupling_kw_per_c
         self.heat_kw, self.running_kw = design.compressor_kw(weather, self._curves)
@@ -103,3 +123,7 @@ class Houses(LoadModel):
         air_c, mass_c = self.temp_c - air_settles_c, self.mass_c - mass_settles_c
         self.temp_c = air_settles_c + self._air_keeps * air_c + self._air_takes * mass_c
         self.mass_c = mass_settles_c + self._mass_keeps * mass_c + self._mass_takes * air_c
+
+    def _gains_kw(self, weather: Weather) -> Floats:
+        gains_kw = self.design.gains_kw(weather)
+        return gains_kw + self.design.daily_gains_kw(weather.clock_s) if self._has_daily_gains else gains_kw

@@ -6,15 +6,17 @@ come from PNNL's GridPIQ and TESP, and from the University of Michigan's air-con
 
 from abc import abstractmethod
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
-from pydantic import ValidationInfo, field_validator
+from pydantic import ValidationInfo, field_validator, model_validator
 
-from fleet_core.arrays import Floats
-from fleet_core.loads.house import HouseDesign
+from fleet_core.arrays import Floats, constant
+from fleet_core.loads.house import HARMONICS, HouseDesign
 from fleet_core.loads.kind import EmulatedKind, InfoColumns, first_order_info
-from fleet_core.loads.lottery import DECIMALS, Band, Bounds, Lottery, Range, within
+from fleet_core.loads.lottery import DECIMALS, Band, Bounds, CopyChanges, Lottery, Range, within
 from fleet_core.loads.model import Weather
+from fleet_core.loads.schedule import SETPOINT_LIMITS_C, Schedules, ScheduleText
 from fleet_core.settings import Settings
 
 # Three vintages: built after 1990, in the 1960s, and before 1940. Their percentiles of age are our choice.
@@ -24,6 +26,12 @@ _VINTAGE_ENVELOPE = (186 / 302.4, 338 / 302.4, 601 / 302.4)
 _VINTAGE_COP = (3.5, 3.1, 2.6)  # GridPIQ
 # GridLAB-D sizes equipment in steps: half a ton of cooling, 10,000 Btu/h of strips, and 1/8 hp of fan.
 _CAPACITY_STEP_KW, _STRIP_STEP_KW, _FAN_STEP_KW = 1.7584, 2.9307, 0.10592
+# The metered stock has slower air, which is less closely tied to the mass, and a narrower band. These were
+# tuned on the few metered homes of docs/reference/validation.md.
+_METERED_AIR_FACTOR, _METERED_COUPLING_FACTOR = 3.0, 0.5
+METERED_DEADBAND_C = (0.3, 0.7)
+# Homes that share a schedule make its changes up to this much earlier or later. Our choice.
+_SCHEDULE_SHIFT_H = (-0.5, 0.5)
 
 HOUSE_LIMITS = {
     "floor_area_m2": (20.0, 1000.0),
@@ -32,15 +40,25 @@ HOUSE_LIMITS = {
     "cop": (1.0, 10.0),
     "fan_kw": (0.0, 3.0),
     "strip_kw": (0.0, 100.0),
-    "internal_gain_kw": (0.0, 20.0),
-    "desired_c": (10.0, 32.0),
+    "internal_gain_kw": (-5.0, 20.0),  # A fitted gain is net of steady losses, such as to the ground.
+    "desired_c": SETPOINT_LIMITS_C,
     "deadband_c": (0.1, 10.0),
+    "schedule_shift_h": (-12.0, 12.0),
 }
+THERMAL_LIMITS = {
+    "envelope_kw_per_c": (0.005, 10.0),
+    "coupling_kw_per_c": (0.01, 200.0),
+    "air_kwh_per_c": (0.01, 100.0),
+    "mass_kwh_per_c": (0.01, 1000.0),
+    "aperture_m2": (0.0, 200.0),
+}
+"""What a fleet file may give in place of a house's size and vintage."""
 
 
 class HouseSettings(Settings):
     """`[fleet.house]`. Each house draws each value from its range. A value of None is derived by rule."""
 
+    stock: Literal["gridlabd", "metered"] = "gridlabd"
     # The 10th to 90th percentile of 1,121 Pecan Street homes.
     floor_area_m2: Range = (77.0, 297.0)
     spread: Range = (1.0, 1.0)
@@ -52,8 +70,16 @@ class HouseSettings(Settings):
     internal_gain_kw: Range | None = None
     desired_c: Range | None = None
     deadband_c: Range = (1.0, 2.0)  # as in the Michigan testbed
+    schedule: ScheduleText | None = None
+    schedule_shift_h: Range | None = None
 
-    @field_validator("*")
+    @model_validator(mode="before")
+    @classmethod
+    def _take_the_stocks_band(cls, keys: object) -> object:
+        is_metered = isinstance(keys, dict) and keys.get("stock") == "metered"
+        return {"deadband_c": METERED_DEADBAND_C} | keys if isinstance(keys, dict) and is_metered else keys
+
+    @field_validator(*HOUSE_LIMITS)
     @classmethod
     def _check(cls, bounds: Bounds | None, info: ValidationInfo) -> Bounds | None:
         return within(bounds, HOUSE_LIMITS[str(info.field_name)])
@@ -65,7 +91,13 @@ class HouseKind(EmulatedKind):
     holder, size_column, uses_sun = "room", "floor_area_m2", True
     section = "house"
     keys = ("house",)
-    limits = HOUSE_LIMITS | {"rated_kw": (0.2, 50.0), "min_c": (0.0, 40.0), "max_c": (0.0, 40.0)}
+    has_schedule = True
+    limits = (
+        HOUSE_LIMITS
+        | {"rated_kw": (0.2, 50.0), "min_c": (0.0, 40.0), "max_c": (0.0, 40.0)}
+        | THERMAL_LIMITS
+        | dict.fromkeys(HARMONICS, (-20.0, 20.0))
+    )
     # The `info` gives the capacitance that takes part in one cycle. In the default stock, the air and the
     # mass together have about four times that.
     mass_factor = 4.0
@@ -84,6 +116,21 @@ class HouseKind(EmulatedKind):
         design = _design(settings, self, lottery)
         band = lottery.band(settings.desired_c or self.desired_c, settings.deadband_c)
         return design, _house_info(design, self, band)
+
+    def draw_schedules(self, settings: HouseSettings, lottery: Lottery) -> Schedules | None:
+        count = len(lottery.keys)
+        if settings.schedule is None and not any(lottery.schedules or ()):
+            return None
+        texts, row = np.unique(lottery.schedules or [""], return_inverse=True)
+        row = np.broadcast_to(row, count)
+        is_copy, warmer_c = lottery.copies or CopyChanges(constant(False, count), constant(0.0, count))
+        # A home that has a schedule of its own keeps to it. All others share theirs, and so are spread out.
+        is_shared = (texts == "")[row] | is_copy
+        by_rule_h = lottery.drawn("schedule_shift_h", _SCHEDULE_SHIFT_H) * is_shared
+        late_h = lottery.value_or("schedule_shift_h", settings.schedule_shift_h, by_rule_h)
+        return Schedules.of(
+            [text or settings.schedule or "" for text in texts.tolist()], row, late_h, warmer_c
+        )
 
 
 def _design(settings: HouseSettings, kind: HouseKind, lottery: Lottery) -> HouseDesign:
@@ -112,8 +159,11 @@ def _design(settings: HouseSettings, kind: HouseKind, lottery: Lottery) -> House
         + doors_m2 / 0.88
         + 0.164 * volume_m3
     )
+    given_kw_per_c = lottery.column("envelope_kw_per_c")
+    envelope_w_per_c = np.where(np.isnan(given_kw_per_c), envelope_w_per_c, 1000 * given_kw_per_c)
     air_kj_per_c = 1.184 * volume_m3  # air's heat capacity per m³
-    aperture_m2 = 0.67 * 0.6 * windows_m2  # the glazing's solar heat gain coefficient, and its shading
+    # The glazing's solar heat gain coefficient, and its shading.
+    aperture_m2 = lottery.given_or("aperture_m2", 0.67 * 0.6 * windows_m2)
     design_gain_w = 140 * area_m2**0.442  # the design peak of heat from people and appliances
     # In kJ/°C per m² of floor: GridLAB-D's default, and TESP's range. GridLAB-D moves twice the air's
     # capacity from the mass to the air node, to stand for light furnishings.
@@ -144,10 +194,25 @@ def _design(settings: HouseSettings, kind: HouseKind, lottery: Lottery) -> House
         fan_kw=np.fmin(lottery.value_or("fan_kw", settings.fan_kw, fan_kw), rated_kw / 2),
         strip_kw=lottery.value_or("strip_kw", settings.strip_kw, strip_kw) * kind.has_strips,
     )
+    if settings.stock == "metered":
+        design = _as_metered(design)
+    own = [name for name in (*THERMAL_LIMITS, *HARMONICS) if name in lottery.columns]
+    design = replace(design, **{name: lottery.given_or(name, getattr(design, name)) for name in own})
     # A given rating is what the unit draws, so it sets the capacity.
     _, draws_kw = design.compressor_kw(kind.info_weather, kind.curves)
     scale = np.nan_to_num((rated_kw - design.fan_kw) / (draws_kw - design.fan_kw), nan=1.0)
     return replace(design, capacity_kw=capacity_kw * scale)
+
+
+def _as_metered(design: HouseDesign) -> HouseDesign:
+    """The air's added heat capacity comes out of the mass, so the house as a whole is as slow as before."""
+    air_kwh_per_c = design.air_kwh_per_c * _METERED_AIR_FACTOR
+    return replace(
+        design,
+        air_kwh_per_c=air_kwh_per_c,
+        mass_kwh_per_c=design.mass_kwh_per_c + design.air_kwh_per_c - air_kwh_per_c,
+        coupling_kw_per_c=design.coupling_kw_per_c * _METERED_COUPLING_FACTOR,
+    )
 
 
 def _in_steps(needed_kw: Floats, step_kw: float) -> Floats:

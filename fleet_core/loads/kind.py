@@ -10,6 +10,7 @@ import numpy as np
 from fleet_core.arrays import Floats, Ints, Keys
 from fleet_core.loads.lottery import DECIMALS, Band, Bounds, Lottery
 from fleet_core.loads.model import LoadModel
+from fleet_core.loads.schedule import Schedules
 
 if TYPE_CHECKING:
     from fleet_core.loads.parameters import Parameters
@@ -89,6 +90,8 @@ class EmulatedKind(Kind, ABC):
     uses_sun = False
     uses_clock = False
     """Whether its use follows the time of day."""
+    has_schedule = False
+    """Whether its setpoint can follow the time of day. If so, it implements `draw_schedules`."""
     limits: Mapping[str, Bounds]
     """The columns that a fleet file may give, each with its lowest and highest value."""
 
@@ -99,6 +102,10 @@ class EmulatedKind(Kind, ABC):
     @abstractmethod
     def model(self, stock: "Stock", seed: int) -> LoadModel:
         """New physics for these loads. A fleet and its twins each get their own."""
+
+    def draw_schedules(self, settings: Any, lottery: Lottery) -> Schedules | None:
+        """None if every load keeps one setpoint."""
+        return None
 
     def unfit_weather(self, ambient_c: Floats) -> UnfitWeather | None:
         return None
@@ -113,6 +120,7 @@ class Stock:
     keys: Keys
     parameters: "Parameters"
     design: Any
+    schedules: Schedules | None = None
 
     @property
     def code(self) -> int:

@@ -1,13 +1,13 @@
 """How each load gets its values: from a fleet file, or else drawn from a scenario's ranges."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator
 
-from fleet_core.arrays import Floats, Keys
+from fleet_core.arrays import Bools, Floats, Keys
 from fleet_core.draws import uniform
 from fleet_core.settings import Number
 
@@ -50,6 +50,13 @@ class Band(NamedTuple):
     max_c: Floats
 
 
+class CopyChanges(NamedTuple):
+    """Which loads are copies of a fleet file's rows, and how far the setpoints of each were moved."""
+
+    is_copy: Bools
+    warmer_c: Floats
+
+
 @dataclass(frozen=True)
 class Lottery:
     """Gives each load a value: that of the fleet file's column, or else one drawn from a range."""
@@ -57,6 +64,9 @@ class Lottery:
     seed: int
     keys: Keys
     columns: Mapping[str, Floats]
+    schedules: Sequence[str] | None = None
+    """Those of the fleet file. An empty text leaves it to the scenario."""
+    copies: CopyChanges | None = None
 
     def column(self, name: str) -> Floats:
         return self.columns.get(name, np.full(len(self.keys), np.nan))
@@ -80,6 +90,12 @@ class Lottery:
 
     def value_or(self, name: str, bounds: Bounds | None, by_rule: Floats) -> Floats:
         return self.given_or(name, by_rule) if bounds is None else self.value(name, bounds)
+
+    def with_usual_setpoints(self, usual_c: Floats) -> "Lottery":
+        """The same, with these in place of setpoints that would be drawn. NaN leaves one to be drawn."""
+        has_edge = ~np.isnan(self.column("min_c")) | ~np.isnan(self.column("max_c"))
+        desired_c = self.given_or("desired_c", np.where(has_edge, np.nan, usual_c))
+        return replace(self, columns={**self.columns, "desired_c": desired_c})
 
     def band(self, desired_c: Bounds, deadband_c: Bounds, share_below: float = 0.5) -> Band:
         width_c, min_c, max_c = (

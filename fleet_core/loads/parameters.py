@@ -19,6 +19,7 @@ from fleet_core.arrays import (
     fill_absent,
 )
 from fleet_core.loads.kinds import by_kind
+from fleet_core.loads.lottery import DECIMALS
 
 FIRST_ORDER_FIELDS = (
     "resistance_c_per_kw",
@@ -105,6 +106,15 @@ class Parameters(Columns):
         return (
             replace(self, lockout_s=np.where(unnamed, lockout_s, self.lockout_s)) if unnamed.any() else self
         )
+
+    def with_desired(self, desired_c: Floats) -> Self:
+        """The same, with each band moved along with its setpoint. It keeps its width."""
+        moved_c = desired_c - self.desired_c
+        min_c, max_c = (
+            np.where(moved_c == 0, edge_c, (edge_c + moved_c).round(DECIMALS))
+            for edge_c in (self.min_c, self.max_c)
+        )
+        return replace(self, desired_c=desired_c, min_c=min_c, max_c=max_c)
 
     def heats(self) -> Bools:
         """Whether running makes each load warmer."""

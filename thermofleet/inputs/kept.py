@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from load_agent.population import FleetTable
+from fleet_core.loads.schedule import SCHEDULE
+from load_agent.fleet_table import FleetTable
 from thermofleet.inputs.signal.reader import SignalSeries
 from thermofleet.inputs.weather.reader import WeatherSeries
 
@@ -40,10 +41,12 @@ def weather_lines(series: WeatherSeries) -> Iterator[str]:
 
 
 def fleet_lines(loads: FleetTable, count: int) -> Iterator[str]:
-    """Drawn values stay empty, so that another seed draws them anew."""
-    texts = {"id": loads.ids_of(range(count))} | ({} if loads.kinds is None else {"kind": loads.kinds})
+    """Drawn values stay empty, so that another seed draws them anew. Copies of rows are left out too."""
+    ids = loads.ids_of(range(loads.row_count or count))
+    texts = {"id": ids} | ({} if loads.kinds is None else {"kind": loads.kinds})
+    schedules = {} if loads.schedules is None else {SCHEDULE: loads.schedules}
     numbers = (
         ["" if math.isnan(one) else repr(one) for one in column.tolist()] for column in loads.columns.values()
     )
-    yield ",".join([*texts, *loads.columns])
-    yield from map(",".join, zip(*texts.values(), *numbers, strict=True))
+    yield ",".join([*texts, *loads.columns, *schedules])
+    yield from map(",".join, zip(*texts.values(), *numbers, *schedules.values(), strict=True))

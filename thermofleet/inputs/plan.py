@@ -207,7 +207,7 @@ def _resolve_fleet_file(fleet: FleetSettings) -> tuple[FleetSettings, FleetFile 
     if fleet.file is None:
         return fleet, None
     file = read_fleet(Path(fleet.file), fleet)
-    loads = len(file.table.rows)
+    loads = file.agents
     if fleet.single_agents > loads:
         raise file.table.refusal(f"it has {loads:,} loads: lower fleet.single_agents to that or fewer")
     return fleet.model_copy(update={"agents": loads}), file

@@ -7,9 +7,11 @@ import numpy as np
 
 from fleet_core.arrays import Floats
 from fleet_core.errors import BadInputError
+from fleet_core.loads.house_stock import METERED_DEADBAND_C, HouseSettings
 from fleet_core.loads.kind import EmulatedKind
 from fleet_core.loads.kinds import BUILT_IN, in_order
-from load_agent.population import FleetTable, kinds_of
+from load_agent.fleet_table import FleetTable
+from load_agent.population import kinds_of
 from load_agent.settings import FleetSettings
 
 _log = logging.getLogger(__name__)
@@ -32,6 +34,13 @@ def check_kinds(fleet: FleetSettings, kinds: Set[EmulatedKind], ambient_c: Float
             raise BadInputError(f"{unfit.cause}: set fleet.kind to {unfit.other_kind}, or {_OTHER_WEATHER}")
         _log.warning("%s, so the fleet's %ss will stand idle: %s", unfit.cause, kind.name, _OTHER_WEATHER)
     _warn_of_idle_keys(fleet, kinds)
+    if fleet.copy_spread is not None and fleet.file is None:
+        _log.warning("fleet.copy_spread has no effect: it varies the copies of a fleet file's loads")
+    if fleet.house.stock == "metered" and fleet.house.deadband_c == HouseSettings().deadband_c:
+        _log.warning(
+            "fleet.house.deadband_c is that of the gridlabd stock: for the metered one's, set it to %s",
+            list(METERED_DEADBAND_C),
+        )
 
 
 def _warn_of_idle_keys(fleet: FleetSettings, kinds: Set[EmulatedKind]) -> None:

@@ -5,6 +5,7 @@ import shlex
 from collections.abc import Collection, Mapping, Sequence
 from difflib import get_close_matches
 
+from fleet_core.loads.house_stock import THERMAL_LIMITS
 from thermofleet.inputs.fleet.units import (
     COOLING_UNITS,
     UNITS,
@@ -44,6 +45,10 @@ _NAMES = {
     "min_c": (rf"{_TEMP}min(imum)?{_TEMP}[cf]?", r"^(lower|low) (limit|bound|temp)"),
     "max_c": (rf"{_TEMP}max(imum)?{_TEMP}[cf]?", r"^(upper|high) (limit|bound|temp)"),
     "floor_area_m2": (r"(floor)?aream2", r"\barea\b|\bsq ?ft\b"),
+    "schedule": (
+        r"(setpoint|thermostat|temperature)schedule[cf]?",
+        r"set ?points? schedule|schedule.*set ?point",
+    ),
     "volume_l": (r"(tank)?volume(l|litres|liters)", r"\b(volume|gal|gallons|litres|liters)\b"),
 }
 THERMAL_RATINGS = ("cooling_kw", "capacity_kw")
@@ -59,6 +64,7 @@ _BESIDE_A_UNIT = {
 # A field is not drawn once all those of one of its sets are given.
 _RATINGS = ("rated_kw", "cooling_kw", "capacity_kw", "element_kw")
 _IMPLIED_BY = {field: [{name} for name in _RATINGS] for field in _RATINGS} | {
+    **{name: [set(THERMAL_LIMITS)] for name in ("floor_area_m2", "spread")},
     "cop": [{"rated_kw", "cooling_kw"}],
     "desired_c": [{"min_c", "max_c"}],
     "deadband_c": [{"min_c", "max_c"}],

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from fleet_core.loads.house import HARMONICS
+from fleet_core.loads.house_stock import THERMAL_LIMITS
 from fleet_core.loads.kind import EmulatedKind
 from fleet_core.loads.paper import PAPER
 from fleet_core.loads.parameters import FIRST_ORDER_FIELDS
@@ -14,10 +16,12 @@ from fleet_core.loads.water_heater import WATER_HEATER
 from fleet_core.settings import ID_PATTERN
 from fleet_core.table_format import TableFormat
 from fleet_wire.protocol.messages import MIN_TEMP_C
-from load_agent.population import FleetTable, kinds_of, populate
+from load_agent.fleet_table import COPY_MARK, FleetTable
+from load_agent.population import kinds_of, populate
 from load_agent.settings import FleetSettings
 from thermofleet.inputs.fleet.headings import ID, field_columns, is_known, not_given
 from thermofleet.inputs.fleet.kinds import KIND, KindNames, checked_kinds, find_kind_column
+from thermofleet.inputs.fleet.schedules import read_schedules
 from thermofleet.inputs.fleet.units import units_for
 from thermofleet.inputs.fleet.values import (
     RowKinds,
@@ -42,8 +46,8 @@ from thermofleet.scenario.model import Scenario
 
 MAX_FLEET_ROWS = 500_000
 
-_ALTERNATIVES = ("cooling_kw", "capacity_kw", "element_kw", "min_c", "max_c")
-"""In the line on what was read, rated_kw and deadband_c stand for these."""
+_ALTERNATIVES = ("cooling_kw", "capacity_kw", "element_kw", "min_c", "max_c", *THERMAL_LIMITS, *HARMONICS)
+"""In the line on what was read, rated_kw, deadband_c, floor_area_m2 and internal_gain_kw stand for these."""
 _SUMMARY_ROWS = {"total", "totals", "grand total", "sum", "average", "mean"}
 # A room must stay this far above the lowest temperature that a report may carry, to leave room for noise.
 _NOISE_MARGIN_C = 23.0
@@ -57,10 +61,12 @@ class FleetFile:
     table: Table
     account: str
     """One line on what was read."""
+    agents: int
+    """The size of the fleet, with any copies of the file's loads."""
 
 
 def read_fleet(path: Path, settings: FleetSettings) -> FleetFile:
-    """Where the scenario sets `agents`, only that many rows are kept."""
+    """Where the scenario sets `agents`, only that many rows are kept, or copies make up the number."""
     chosen = {name: str(heading) for name, heading in (settings.columns or {}).items()}
     names = KindNames(settings.kinds())
     asked_kinds = [names.kinds[code] for code in settings.shares()]
@@ -95,9 +101,12 @@ def read_fleet(path: Path, settings: FleetSettings) -> FleetFile:
     places = _load_places(head, list(found.values()), id_column, kind_column, names)
     for above in range(1, places[0] if places else 0):
         check_row_of_units(head, found, above)
-    table = _first_loads(head, places, settings.agents if "agents" in settings.model_fields_set else None)
+    agents = settings.agents if "agents" in settings.model_fields_set else len(places)
+    table = _first_loads(head, places, agents, may_copy=settings.copy_spread is not None)
     count = len(table.rows)
     ids = _checked_ids(table, id_column) if id_column and any(table.cells(id_column)) else None
+    if ids and agents > count:
+        _check_no_copy_ids(table, ids)
     labels = checked_kinds(table, kind_column, names) if kind_column else None
     if volume_column:
         labels = [WATER_HEATER.label * bool(cell) for cell in table.cells(volume_column)]
@@ -105,7 +114,9 @@ def read_fleet(path: Path, settings: FleetSettings) -> FleetFile:
     codes = kinds_of(settings.model_copy(update={"agents": count}), np.arange(count), loads)
     kinds = RowKinds(names.kinds, codes)
     found = fitted_to_kinds(found, kinds)
-    loads = replace(loads, columns=read_values(table, found, kinds))
+    loads = replace(
+        loads, columns=read_values(table, found, kinds), schedules=read_schedules(table, found, kinds)
+    )
     unnamed = codes if labels is None else codes[[not label for label in labels]]
     kind_heading = [KIND + f" as {one.label}" * (one.heading != KIND) for one in [kind_column] if one]
     parts: dict[str, list[str]] = {
@@ -116,8 +127,10 @@ def read_fleet(path: Path, settings: FleetSettings) -> FleetFile:
     }
     account = f"Fleet: {head.title}: " + f"the first {count:,} of " * (count < len(places))
     account += f"{len(places):,} load" + "s" * (len(places) > 1)
+    if agents > count:
+        account += f", and {agents - count:,} copies with a spread of {settings.copy_spread:g}"
     details = "".join(f"; {label}: {shortened(part)}" for label, part in parts.items() if part)
-    return FleetFile(loads, table, account + details)
+    return FleetFile(loads, table, account + details, agents)
 
 
 def _as_given(table: Table, name: str, column: Column) -> str:
@@ -147,7 +160,7 @@ def _drawn(loads: FleetTable, kinds: RowKinds) -> list[str]:
         whole = [
             name for name, values in loads.columns.items() if not np.isnan(values[kinds.codes == code]).any()
         ]
-        drawn += not_given(kind.limits, whole)
+        drawn += not_given(kind.limits, whole + ["schedule_shift_h"] * kind.has_schedule)
     return [name for name in dict.fromkeys(drawn) if name not in _ALTERNATIVES]
 
 
@@ -162,7 +175,9 @@ def check_loads(fleet: FleetFile, scenario: Scenario, coldest_c: float) -> None:
     if (row := first_where(is_disordered | is_outside)) is not None:
         band = ", ".join(f"{one[row]:g}" for one in (loads.min_c, loads.desired_c, loads.max_c))
         rule = f"from {low[row]:g} to {high[row]:g} °C" if is_outside[row] else "in order"
-        raise table.refusal(f"min_c, desired_c and max_c are {band}, but must be {rule}: correct them", row)
+        raise table.refusal(
+            f"min_c, desired_c and max_c are {band}, but must be {rule}: correct them", row % len(table.rows)
+        )
     # Its rules stop a compressor a round after the room is too cold, but manual overrides can run on.
     kept_share = 0.0 if settings.overrides_per_load_hour else loads.retention(scenario.run.round_s)
     floor_c = np.minimum(loads.min_c, coldest_c) - (1 - kept_share) * loads.cooling_c()
@@ -170,19 +185,20 @@ def check_loads(fleet: FleetFile, scenario: Scenario, coldest_c: float) -> None:
         raise table.refusal(
             f"this unit could cool its room to {floor_c[row]:,.0f} °C: check the units of "
             "resistance_c_per_kw, capacitance_kwh_per_c, rated_kw (electric) and cop",
-            row,
+            row % len(table.rows),
         )
 
 
-def _first_loads(head: Table, places: list[int], count: int | None) -> Table:
+def _first_loads(head: Table, places: list[int], count: int, may_copy: bool) -> Table:
     if not places:
         raise head.refusal("it has no rows under its header: add one for each load", 0)
     if len(places) > MAX_FLEET_ROWS:
         raise head.refusal(f"it is past the limit of {MAX_FLEET_ROWS:,} loads: shorten it")
-    if count is not None and count > len(places):
+    if count > len(places) and not may_copy:
         raise head.refusal(
             f"it has {len(places):,} loads, too few for {count:,} agents: "
-            f"add rows, or give --agents {len(places)} or fewer"
+            f"add rows, or give --agents {len(places)} or fewer. "
+            "To fill the fleet with copies that vary by up to a tenth, add --set fleet.copy_spread=0.1"
         )
     table = head.only(places[:count])
     table.check_commas()
@@ -271,3 +287,9 @@ def _checked_ids(table: Table, column: Column) -> list[str]:
         if (first := first_rows.setdefault(name, row)) != row:
             raise table.refusal(f"the id {name!r} is also on line {table.lines[first]}: change it", row)
     return ids
+
+
+def _check_no_copy_ids(table: Table, ids: list[str]) -> None:
+    for row, name in enumerate(ids):
+        if re.search(rf"{COPY_MARK}\d+$", name):
+            raise table.refusal(f"the id {name!r} ends as those of copies do: change it", row)

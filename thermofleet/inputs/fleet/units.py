@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fleet_core.arrays import Floats
+from fleet_core.loads.house import HARMONICS
+from fleet_core.loads.schedule import SCHEDULE
 from thermofleet.inputs.tables.cells import words
 
 _KW_PER_BTU_H = 0.00029307107
@@ -50,18 +52,29 @@ _TEMPERATURE = (
     UnitOfMeasure("°F", _FAHRENHEIT, lambda values: (values - 32) / 1.8),
     UnitOfMeasure("K", "(k|kelvin)$", lambda values: values - 273.15),
 )
+_AREA = (
+    UnitOfMeasure("m²", "m ?2|sq ?m|square met(re|er)s"),
+    UnitOfMeasure("sq ft", "ft ?2|sq ?(ft|feet)|sf|square (feet|foot|footage|ft)", _times(0.3048**2)),
+)
+_CONDUCTANCE = (
+    UnitOfMeasure("kW/°C", f"kw{_PER_DEGREE}"),
+    UnitOfMeasure("W/°C", f"w{_PER_DEGREE}", _times(0.001)),
+)
+_HEAT_CAPACITY = (UnitOfMeasure("kWh/°C", f"kwh{_PER_DEGREE}"),)
 UNITS: dict[str, tuple[UnitOfMeasure, ...]] = {
-    **dict.fromkeys(("rated_kw", "element_kw", "fan_kw", "strip_kw", "internal_gain_kw"), _ELECTRIC),
+    **dict.fromkeys(
+        ("rated_kw", "element_kw", "fan_kw", "strip_kw", "internal_gain_kw", *HARMONICS), _ELECTRIC
+    ),
     **dict.fromkeys(("cooling_kw", "capacity_kw"), _ELECTRIC + COOLING_UNITS),
     **dict.fromkeys(("desired_c", "min_c", "max_c", "mains_c", "room_c"), _TEMPERATURE),
     "deadband_c": (
         UnitOfMeasure("°C", f"{_CELSIUS}|(k|kelvin)$"),
         UnitOfMeasure("°F", _FAHRENHEIT, lambda values: values / 1.8),
     ),
-    "floor_area_m2": (
-        UnitOfMeasure("m²", "m ?2|sq ?m|square met(re|er)s"),
-        UnitOfMeasure("sq ft", "ft ?2|sq ?(ft|feet)|sf|square (feet|foot|footage|ft)", _times(0.3048**2)),
-    ),
+    SCHEDULE: _TEMPERATURE[:2],
+    **dict.fromkeys(("floor_area_m2", "aperture_m2"), _AREA),
+    **dict.fromkeys(("envelope_kw_per_c", "coupling_kw_per_c"), _CONDUCTANCE),
+    **dict.fromkeys(("capacitance_kwh_per_c", "air_kwh_per_c", "mass_kwh_per_c"), _HEAT_CAPACITY),
     "volume_l": (
         UnitOfMeasure("L", _LITRES),
         UnitOfMeasure("US gal", _GALLONS, _times(_L_PER_US_GALLON)),
@@ -73,7 +86,6 @@ UNITS: dict[str, tuple[UnitOfMeasure, ...]] = {
     ),
     "cop": (UnitOfMeasure("COP", "cop"), EER, SEER),
     "resistance_c_per_kw": (UnitOfMeasure("°C/kW", f"{_DEGREES}[ck] (per )?kw"),),
-    "capacitance_kwh_per_c": (UnitOfMeasure("kWh/°C", f"kwh{_PER_DEGREE}"),),
     "loss_w_per_c": (UnitOfMeasure("W/°C", f"w{_PER_DEGREE}"),),
     "schedule_shift_h": (UnitOfMeasure("h", "h|hours?"),),
     "spread": (UnitOfMeasure("shares of 1", "share"), UnitOfMeasure("%", "%", _times(0.01))),

@@ -13,6 +13,7 @@ from fleet_core.loads.kind import EmulatedKind
 from fleet_core.loads.kinds import in_order
 from fleet_core.loads.lottery import DECIMALS
 from fleet_core.loads.parameters import FIRST_ORDER_FIELDS
+from fleet_core.loads.schedule import SCHEDULE
 from fleet_wire.protocol.messages import MAX_POWER_KW
 from thermofleet.inputs.fleet.headings import THERMAL_RATINGS
 from thermofleet.inputs.fleet.units import (
@@ -50,12 +51,13 @@ class RowKinds:
 
 
 def fields_of(kinds: Iterable[EmulatedKind]) -> list[str]:
-    return list(dict.fromkeys(name for kind in in_order(kinds) for name in kind.limits))
+    names = (name for kind in in_order(kinds) for name in (*kind.limits, *[SCHEDULE] * kind.has_schedule))
+    return list(dict.fromkeys(names))
 
 
 def read_values(table: Table, found: Mapping[str, Column], kinds: RowKinds) -> dict[str, Floats]:
     """Each field's values in its own unit, with NaN where one is to be drawn."""
-    columns = {name: _values(table, name, found, kinds) for name in found}
+    columns = {name: _values(table, name, found, kinds) for name in found if name != SCHEDULE}
     if {"rated_kw", "cooling_kw"} <= columns.keys():
         implied = (columns["cooling_kw"] / columns["rated_kw"]).clip(0.0001, MAX_POWER_KW).round(DECIMALS)
         columns["cop"] = np.where(np.isnan(cop := columns.get("cop", implied)), implied, cop)
@@ -97,6 +99,8 @@ def units_of(table: Table, name: str, column: Column) -> dict[str, tuple[str, Un
 
 def unit_labels_in(table: Table, name: str, column: Column) -> list[str]:
     """The units that a column is given in, as far as it states them."""
+    if name == SCHEDULE:
+        return [unit.label for unit in split_unit(column.heading, name)[1:] if unit]
     return sorted({unit.label for _, unit in units_of(table, name, column).values() if unit})
 
 
