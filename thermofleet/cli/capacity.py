@@ -116,4 +116,5 @@ def capacity(
     print_table(wording.headline(study), *wording.table(study), wording.the_test(study))
     if len(study.sizings) == 1:
         plain_console().print(wording.reason(study.least), soft_wrap=True)
+    plain_console().print(grid.assumptions_note, soft_wrap=True)
     print_files(folder)

@@ -115,6 +115,7 @@ def compare(
       thermofleet compare summer --seeds 200 --scheduler tcp://127.0.0.1:8786
     """
     from thermofleet.cli.study_terminal import following, print_files, print_table
+    from thermofleet.cli.terminal import plain_console
     from thermofleet.mqtt.launcher import Launch
     from thermofleet.results.folder import REPORT
     from thermofleet.studies.comparison import run_grid
@@ -143,6 +144,7 @@ def compare(
     title = f"{name}: {runs:,} run{'s' * (runs > 1)}, {where}"
     folder.replace(REPORT, comparison_page(comparison, shlex.join(["thermofleet", *sys.argv[1:]])))
     print_table(title, *comparison.table(columns), comparison.caption())
+    plain_console().print(grid.assumptions_note, soft_wrap=True)
     for warning in comparison.warnings():
         logging.getLogger(__name__).warning(warning)
     print_files(folder)

@@ -20,6 +20,7 @@ from thermofleet.report.kinds import plural
 from thermofleet.results.folder import ROUNDS, RunFolder
 from thermofleet.results.records import RoundRecord
 from thermofleet.results.result import Result, rounds_as_arrays
+from thermofleet.scenario.assumptions import assumptions_note
 from thermofleet.scenario.model import Scenario
 from thermofleet.scores.catalogue import RUN_SCORES
 from thermofleet.scores.metered import leading_scores
@@ -125,6 +126,8 @@ def _print_summary(result: Result, scenario: Scenario | None) -> None:
     console.print(table)
     if note := scores.metering_note(summary):
         console.print(note, soft_wrap=True)
+    if (assumptions := summary.get("ideal_assumptions")) is not None:
+        console.print(assumptions_note(assumptions), soft_wrap=True)
     for line in advice(summary, rounds_as_arrays(result), scenario) if scenario else ():
         console.print(line, soft_wrap=True)
 
@@ -144,6 +147,8 @@ def _score_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for direction, account in summary["messages"].items():
         fates = [f"{count:,} {fate.replace('_', ' ')}" for fate, count in account.items() if count]
         yield direction.capitalize(), ", ".join(fates) or "none"
+    rates = (f"{scores.shown(summary, f'{way}_per_load_hour')} {way}" for way in summary["messages"])
+    yield "", f"{' and '.join(rates)} per load per hour"
     if summary["round_ms"]["median"] is not None:
         yield "Round time", "{median:,.1f} ms median, {p99:,.1f} ms p99".format(**summary["round_ms"])
     if summary["missed_deadlines"]:

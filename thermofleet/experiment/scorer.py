@@ -18,6 +18,7 @@ from thermofleet.results.tables import TableWriter
 from thermofleet.results.traces import traced_count
 from thermofleet.scenario.model import Scenario
 from thermofleet.scores.counterfactual import Counterfactual
+from thermofleet.scores.true_info import true_info, true_roster_info
 
 
 class Scorer:
@@ -26,6 +27,7 @@ class Scorer:
     def __init__(self, plan: Plan, recorder: TableWriter) -> None:
         fleet = plan.scenario.fleet
         self._fleet, self._round_s, self._recorder = fleet, plan.scenario.run.round_s, recorder
+        self._plan, self._true_info = plan, Parameters.from_rows([])
         self._counterfactual = Counterfactual(plan)
         self.ledger = Ledger(fleet.lockout_s, self._round_s, fleet.kind_labels())
         self.traced = traced_numbers(traced_count(plan.scenario), plan.scenario.fleet.agents)
@@ -36,13 +38,20 @@ class Scorer:
         """The new loads take their places in the run's roster from `first_position` on."""
         self.ledger.admit(first_position, numbers, known_off=next_round == 1 and self._fleet.start == "off")
         traced = np.isin(numbers, self.traced)
-        columns = info_columns(parameters.take(traced), self._fleet.kind_labels())
+        rows = np.arange(np.count_nonzero(traced))
+        true = true_info(self._plan, parameters.take(traced), rows, numbers[traced])
+        columns = info_columns(true, self._fleet.kind_labels())
         self._recorder.save_loads({"load": roster.ids[traced].tolist(), **columns})
 
     def score(
         self, pending: PendingRound, scenario: Scenario, roster: Roster, info: Parameters
     ) -> RoundRecord:
         """`scenario` has the faults and events as they now stand, and `info` each load's as it joined."""
+        if pending.relaxed is not None:
+            # Only `relaxed_kw` is worked out from the ratings, and a nameplate's are rounded.
+            if len(self._true_info) != len(info):
+                self._true_info = true_roster_info(self._plan, info, self.ledger.position_of)
+            info = self._true_info
         record = self.ledger.settle(pending, info, self._counterfactual_kw(pending, scenario, info))
         if external := self.ledger.external_rows(pending, roster.ids):
             record = replace(record, external=external)

@@ -16,6 +16,7 @@ from thermofleet.report.load_charts import load_note
 from thermofleet.report.page import Page
 from thermofleet.report.timeline import Chart
 from thermofleet.results.folder import SCENARIO, SUMMARY, RunFolder
+from thermofleet.scenario.assumptions import assumptions_note
 from thermofleet.scenario.files import most_scenario_bytes
 from thermofleet.scenario.model import Scenario
 from thermofleet.text import read_text
@@ -46,6 +47,8 @@ def run_page(run: StoredRun) -> Page:
     page.verdict(*scores.verdict(run.summary, history.rounds, run.scenario.run))
     if len(history):
         page.tiles(scores.tiles(run.summary))
+        if (assumptions := run.summary.get("ideal_assumptions")) is not None:
+            page.prose(assumptions_note(assumptions))
         for line in advice(run.summary, history.rounds, run.scenario):
             page.prose(line)
         _add_charts(page, run, history)

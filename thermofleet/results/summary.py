@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from fleet_core.arrays import Floats
-from thermofleet.results.folder import NETWORK, ROUNDS
+from fleet_core.loads.kind import power_column
+from thermofleet.results.folder import EXTERNAL, NETWORK, ROUNDS, RunFolder
 from thermofleet.results.tables import Tables
+from thermofleet.scenario.assumptions import ideal_assumptions
 from thermofleet.scenario.model import Scenario
 from thermofleet.scores.accounts import message_account
 from thermofleet.scores.catalogue import computed_events, computed_run_scores
@@ -23,6 +25,8 @@ def summarise(
     rounds = tables.read_numbers(ROUNDS)
     done = len(rounds["round"])
     network = {name: column[:done] for name, column in tables.read_numbers(NETWORK).items()}
+    messages = {way: message_account(network, way) for way in ("commands", "reports")}
+    load_hours = float(rounds["loads"].sum()) * scenario.run.round_s / 3600
     summary = {
         "format": 1,
         "complete": done >= scenario.run.rounds,
@@ -38,7 +42,12 @@ def summarise(
         "lockout_violations": int(rounds["lockout_violations"].sum()),
         **usage_scores(rounds, scenario.run.round_s, scenario.fleet.kind_labels()),
         "unmetered_load_rounds": int(rounds["unmetered"].sum()),
-        "messages": {way: message_account(network, way) for way in ("commands", "reports")},
+        "messages": messages,
+        **{
+            f"{way}_per_load_hour": account["sent"] / load_hours if load_hours else None
+            for way, account in messages.items()
+        },
+        "ideal_assumptions": _assumptions(tables, rounds, scenario),
         "round_ms": _spread(network["round_ms"]),
         "decision_ms": _spread(network["decision_ms"]),
         "missed_deadlines": int(network["missed_deadline"].sum()),
@@ -48,6 +57,18 @@ def summarise(
         **computed_run_scores(rounds, scenario),
     }
     return summary, rounds
+
+
+def _assumptions(tables: Tables, rounds: dict[str, Floats], scenario: Scenario) -> list[str] | None:
+    """None for a fleet of external devices alone, of which the scenario assumes nothing."""
+    if (
+        isinstance(tables, RunFolder)
+        and (tables.path / EXTERNAL).exists()
+        and tables.count_rows(EXTERNAL) >= rounds["loads"].sum()
+    ):
+        return None
+    ran = [label for label in scenario.fleet.kind_labels() if np.any(rounds.get(power_column(label), 0))]
+    return ideal_assumptions(scenario, ran)
 
 
 def _spread(times_ms: Floats) -> dict[str, float | None]:

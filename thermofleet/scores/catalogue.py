@@ -66,6 +66,8 @@ RUN_SCORES = [
         "min_on_violations", "Minimum on-time violations", "", ",.0f", "lower", Shown.METRIC,
         meaning="Stops within a minimum on-time.", is_counter=True,
     ),
+    Score("reports_per_load_hour", "Reports per load per hour", "", ",.1f", "lower", _TABLES),
+    Score("commands_per_load_hour", "Commands per load per hour", "", ",.1f", "lower", _TABLES),
     Score("unmetered_load_rounds", "Unmetered load-rounds", "", ",.0f", "lower", _TABLES),
     Score("round_ms.median", "Median round", "ms", ",.1f", "lower", _TABLES),
     Score("round_ms.p99", "99th-percentile round", "ms", ",.1f", "lower", _TABLES),

@@ -33,6 +33,7 @@ def comparison_page(comparison: Comparison, command: str) -> bytes:
     page.verdict(finding, detail=detail)
     for warning in comparison.warnings():
         page.verdict(warning, "warning")
+    page.prose(grid.assumptions_note)
 
     error, *others = (column for column in comparison.columns() if column.name != DIFFERENCE)
     bars = "Bars are 95% confidence intervals of the mean." if len(grid.seeds) > 1 else ""

@@ -11,10 +11,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from aggregator.controllers import BUILT_IN, make_controller
 from fleet_core.errors import BadInputError
+from load_agent.population import kinds_of
 from thermofleet.experiment.planning import check_fault_loads
 from thermofleet.inputs.plan import Plan, make_plan
+from thermofleet.scenario.assumptions import assumptions_note, ideal_assumptions
 from thermofleet.scenario.files import load_scenario
 from thermofleet.scenario.model import Scenario
 from thermofleet.scenario.overrides import parse_value
@@ -38,6 +42,11 @@ class Case:
     @cached_property
     def plan(self) -> Plan:
         return make_plan(self.scenario)
+
+    def ideal_assumptions(self) -> list[str]:
+        fleet = self.plan.scenario.fleet
+        codes = np.unique(kinds_of(fleet, np.arange(fleet.agents), self.plan.fleet_table))
+        return ideal_assumptions(self.plan.scenario, [fleet.kind_labels()[code] for code in codes])
 
     @property
     def controller(self) -> str:
@@ -63,6 +72,10 @@ class Grid:
     @property
     def controllers(self) -> list[str]:
         return list(dict.fromkeys(case.controller for case in self.cases))
+
+    @cached_property
+    def assumptions_note(self) -> str:
+        return assumptions_note(*(case.ideal_assumptions() for case in self.cases))
 
 
 def split_values(text: str, flag: str) -> list[object]:

@@ -36,6 +36,7 @@ def capacity_page(study: CapacityStudy, command: str) -> bytes:
     page = Page(scenario.name, " · ".join(filter(None, facts)), "Capacity")
     page.verdict(wording.headline(study), "good" if least.capacity_kw else "warning", wording.the_test(study))
     page.tiles(_tiles(least, wording.case_name(study, least) if swept else ""))
+    page.prose(study.grid.assumptions_note)
     drawn = sorted(study.sizings, key=lambda sizing: sizing is not least)[:_MOST_CASES_DRAWN]
     named = {wording.case_name(study, sizing): sizing for sizing in drawn}
 

@@ -231,6 +231,11 @@ def save_json(study: CapacityStudy, folder: RunFolder, reason_of: Callable[[Sizi
         "reason": reason_of(study.least),
         "test": asdict(study.requirements),
         "seeds": list(study.grid.seeds),
-        "cases": [sizing.findings() | {"reason": reason_of(sizing)} for sizing in study.sizings],
+        "ideal_assumptions": study.least.case.ideal_assumptions(),
+        "cases": [
+            sizing.findings()
+            | {"reason": reason_of(sizing), "ideal_assumptions": sizing.case.ideal_assumptions()}
+            for sizing in study.sizings
+        ],
     }
     folder.replace(CAPACITY_JSON, json.dumps(content, indent=2, allow_nan=False) + "\n")
