@@ -11,6 +11,8 @@ import pandas as pd
 import pytest
 
 from tests.support.processes import Processes, free_port, wait_until
+from thermofleet import BadInputError
+from thermofleet.studies.cluster import cluster_at
 
 distributed = pytest.importorskip("distributed")
 
@@ -139,3 +141,19 @@ def test_a_worker_with_another_version_is_refused(dask, processes, tmp_path):
 
 def test_a_scheduler_takes_only_runs_in_memory(processes):
     assert "in memory" in processes.refusal("compare", "--scheduler", "127.0.0.1:1", "--transport", "mqtt")
+
+
+@pytest.mark.parametrize("address", ["", "127.0.0.1", "http://127.0.0.1:8787", "127.0.0.1:99999"])
+def test_a_malformed_address_is_refused(address):
+    with pytest.raises(BadInputError, match="not an address with a port"), cluster_at(address, [], None):
+        pass
+
+
+@pytest.mark.slow
+def test_a_scheduler_that_dies_ends_the_study_with_one_line(dask, gate, processes):
+    (gate / "closed").touch()
+    worker = dask.add_worker()
+    study = processes.start("compare", "mine.toml", "--seeds", 5, "--scheduler", dask.address)
+    wait_until((gate / f"waiting-{worker.pid}").exists, "the worker to begin a run")
+    dask.processes.end_all()
+    assert "check that its scheduler still runs" in study.finish(1)

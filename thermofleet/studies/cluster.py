@@ -7,6 +7,7 @@ Dask repeats the runs of a worker that dies. A run is a function of its task alo
 import logging
 import pickle
 import queue
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib.metadata import version
@@ -20,6 +21,7 @@ _log = logging.getLogger(__name__)
 
 AnswerT = TypeVar("AnswerT")
 
+_ADDRESS = re.compile(r"((tcp|tls|wss?)://)?([\w.-]+|\[[\da-fA-F:]+\]):(?P<port>\d{1,5})")
 _CONNECT_TIMEOUT_S = 10
 # How often the number of workers is looked at again.
 _LOOK_EVERY_S = 2.0
@@ -109,8 +111,9 @@ def cluster_at(address: str, scenarios: Iterable[Scenario], most_runs: int | Non
     names = [name for one in scenarios for name in (one.controller.name, *one.fleet.kind_names())]
     sources = sources_of(name.partition(":")[0] for name in names if ":" in name)
     example = "give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786"
-    if not address.strip():
-        raise BadInputError(f"--scheduler is empty: {example}")
+    # Dask itself takes 20 s to give up on a malformed address, and then leaves a traceback.
+    if not (parts := _ADDRESS.fullmatch(address)) or int(parts["port"]) > 65535:
+        raise BadInputError(f"--scheduler {address[:80]!r} is not an address with a port: {example}")
     try:
         client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)  # type: ignore[no-untyped-call]
     except OSError as error:
