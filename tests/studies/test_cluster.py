@@ -149,6 +149,11 @@ def test_a_malformed_address_is_refused(address):
         pass
 
 
+def test_tls_without_certificates_is_refused():
+    with pytest.raises(BadInputError, match="needs certificates"), cluster_at("tls://127.0.0.1:1", [], None):
+        pass
+
+
 @pytest.mark.slow
 def test_a_scheduler_that_dies_ends_the_study_with_one_line(dask, gate, processes):
     (gate / "closed").touch()

@@ -21,7 +21,7 @@ _log = logging.getLogger(__name__)
 
 AnswerT = TypeVar("AnswerT")
 
-_ADDRESS = re.compile(r"((tcp|tls|wss?)://)?([\w.-]+|\[[\da-fA-F:]+\]):(?P<port>\d{1,5})")
+_ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[\da-fA-F:]+\]):(?P<port>\d{1,5})")
 _CONNECT_TIMEOUT_S = 10
 # How often the number of workers is looked at again.
 _LOOK_EVERY_S = 2.0
@@ -101,19 +101,25 @@ class Cluster:
 def cluster_at(address: str, scenarios: Iterable[Scenario], most_runs: int | None) -> Iterator[Cluster]:
     """Call it once the scenarios' own controllers and kinds of load have been imported."""
     try:
+        from dask import config
         from distributed import Client
     except ImportError as error:
         raise BadInputError(
             '--scheduler needs Dask: in the project\'s folder, run pip install ".[dask]"'
         ) from error
     # Dask logs a traceback for what is reported here in one line.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     names = [name for one in scenarios for name in (one.controller.name, *one.fleet.kind_names())]
     sources = sources_of(name.partition(":")[0] for name in names if ":" in name)
     example = "give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786"
     # Dask itself takes 20 s to give up on a malformed address, and then leaves a traceback.
     if not (parts := _ADDRESS.fullmatch(address)) or int(parts["port"]) > 65535:
         raise BadInputError(f"--scheduler {address[:80]!r} is not an address with a port: {example}")
+    if address.startswith("tls:") and not config.get("distributed.comm.tls.ca-file"):
+        raise BadInputError(
+            "a tls:// scheduler needs certificates: set distributed.comm.tls in Dask's configuration"
+        )
     try:
         client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)  # type: ignore[no-untyped-call]
     except OSError as error:
