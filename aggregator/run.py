@@ -21,7 +21,7 @@ from aggregator.dispatch.events import Phase, round_start_s
 from aggregator.dispatch.setpoints import Request, SetpointSource
 from aggregator.engine import Closing, Conditions, RoundEngine
 from aggregator.estimation.baseline import BaselineSource
-from aggregator.estimation.battery import BatteryEstimator
+from aggregator.estimation.battery import Battery, BatteryEstimator
 from aggregator.pending_round import PendingRound, Traffic
 from fleet_core.arrays import Floats, Ints
 from fleet_core.loads.parameters import Parameters
@@ -98,6 +98,7 @@ class Run(Stateful, ABC):
             self.setpoints.at(number, natural_draw_kw),
             battery,
             natural_draw_kw,
+            lambda: self.baseline.error_kw(number, self.first_info),
         )
         self._now = Conditions(
             round=number,
@@ -134,9 +135,14 @@ class Run(Stateful, ABC):
         return pending, opening.commands
 
     def learn(self, pending: PendingRound, arrivals: Reports) -> Closing:
-        """Give the reports that arrived to the estimate and the controller."""
+        """Give the reports that arrived to the estimate and the controller, and let the baseline learn."""
         since = time.perf_counter()
         closing = self.engine.close_round(pending.conditions, arrivals)
+        now = pending.conditions
+        is_steered = not now.released or now.event_phase != Phase.NONE
+        # While the aggregator is away, what it knows of the fleet is stale.
+        known = Battery() if self.engine.is_away(now) else now.battery
+        self.baseline.learn(now.round, known, is_steered, self.first_info)
         self._thought_s += time.perf_counter() - since
         return closing
 

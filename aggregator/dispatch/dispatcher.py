@@ -38,6 +38,8 @@ _FEW_LOADS_SHARE = 0.2
 # If the natural draw has changed by more than this share since the event began, the weather has changed,
 # and the earlier charge may be out of reach.
 _OTHER_WEATHER_SHARE = 0.2
+# However poor the forecast, a shed aims deeper by no more than this share of its promise.
+_MOST_MARGIN_SHARE = 0.2
 # Powers are rounded to a watt.
 _DECIMALS = 3
 
@@ -72,9 +74,14 @@ class Dispatcher(Stateful):
         self._recovery_ends_s = -HANDBACK_S  # so long ago that no handback is due
 
     def dispatch(
-        self, time_s: float, request: Request, battery: Battery, natural_draw_kw: Callable[[], float]
+        self,
+        time_s: float,
+        request: Request,
+        battery: Battery,
+        natural_draw_kw: Callable[[], float],
+        baseline_error_kw: Callable[[], float] = lambda: 0.0,
     ) -> Dispatch:
-        """Call it once for each round, in order."""
+        """Call it once for each round, in order. A shed aims deeper by the baseline's known error."""
         phase, event = self._phase(time_s, request.baseline_kw, battery)
         if request.is_live and phase != Phase.SHED:
             phase, event = Phase.NONE, None
@@ -84,10 +91,12 @@ class Dispatcher(Stateful):
         if phase == Phase.NONE and not self._is_governed:
             self._governor.look_away()
             return Dispatch(request, request.setpoint_kw)
-        natural_kw, lasts_s = round(natural_draw_kw(), _DECIMALS), 0.0
+        natural_kw, lasts_s, margin_kw = round(natural_draw_kw(), _DECIMALS), 0.0, 0.0
         self._governor.observe(battery, natural_kw)
         if event is not None and phase == Phase.SHED:
-            setpoint_kw = max(request.baseline_kw - event.promised_kw(request.baseline_kw), 0.0)
+            promised_kw = event.promised_kw(request.baseline_kw)
+            setpoint_kw = max(request.baseline_kw - promised_kw, 0.0)
+            margin_kw = min(baseline_error_kw(), _MOST_MARGIN_SHARE * promised_kw)
             lasts_s = event.end_s - time_s
         elif event is not None:
             setpoint_kw = natural_kw + _ahead_kw(event, request.baseline_kw, natural_kw)
@@ -95,9 +104,10 @@ class Dispatcher(Stateful):
             setpoint_kw = natural_kw * (1.0 + self._recovery_share * self._recovery_effort(battery))
         else:
             setpoint_kw = natural_kw if request.released else request.setpoint_kw
-        eased_kw = self._governor.eased_kw(setpoint_kw - natural_kw, battery, lasts_s)
-        is_eased = eased_kw != setpoint_kw - natural_kw and (self._is_governed or phase == Phase.AHEAD)
-        target_kw = round(natural_kw + eased_kw, _DECIMALS) if is_eased else setpoint_kw
+        aim_kw = max(setpoint_kw - round(margin_kw, _DECIMALS), 0.0)
+        eased_kw = self._governor.eased_kw(aim_kw - natural_kw, battery, lasts_s)
+        is_eased = eased_kw != aim_kw - natural_kw and (self._is_governed or phase == Phase.AHEAD)
+        target_kw = round(natural_kw + eased_kw, _DECIMALS) if is_eased else aim_kw
         if (all_on_kw := battery.all_on_kw) is not None and (self._is_governed or phase != Phase.SHED):
             target_kw = min(target_kw, max(all_on_kw, natural_kw))
         if phase == Phase.NONE:

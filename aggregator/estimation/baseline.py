@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 
+from aggregator.estimation.battery import Battery
 from fleet_core.loads.parameters import Parameters
 from fleet_core.stateful import Stateful
 
@@ -15,6 +16,13 @@ class BaselineSource(Stateful, ABC):
     @abstractmethod
     def natural_kw(self, round_number: int, ambient_c: float, loads: Parameters) -> float:
         """`loads` holds each load's `info` as it joined. A round asks at most once, and may not ask."""
+
+    def error_kw(self, round_number: int, loads: Parameters) -> float:
+        """How far off `natural_kw` is known to be, typically, at this time of day."""
+        return 0.0
+
+    def learn(self, round_number: int, battery: Battery, is_steered: bool, loads: Parameters) -> None:
+        """Called as each round closes. `battery` is what the aggregator knew of the fleet as it opened."""
 
 
 class InfoBaseline(BaselineSource):

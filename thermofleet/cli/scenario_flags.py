@@ -113,7 +113,7 @@ class ScenarioFlags:
         _input("KW", "What a full regulation signal asks for. By default a fifth of the baseline."),
     ] = None
     baseline_kw: Annotated[
-        str | None, _input("KW", "What the signal swings around, or `natural` for the fleet's own draw.")
+        str | None, _input("KW", "What the signal swings around: kW, `forecast`, or the oracle `natural`.")
     ] = None
     weather: Annotated[
         str | None, _input("FILE", "EPW, TMY3, Open-Meteo, or a table of time and temperature.")

@@ -59,9 +59,13 @@ class Scorer:
         return record
 
     def _counterfactual_kw(self, pending: PendingRound, scenario: Scenario, info: Parameters) -> float:
-        """0 until the first event is announced. External devices have no twin, and count by their `info`."""
+        """0 until the first event is announced, unless a forecast is to be judged against it.
+
+        External devices have no twin, and count by their `info`.
+        """
         now, events, loads = pending.conditions, scenario.signal.events, len(pending.state)
-        if not events and scenario.signal.openadr is None:
+        is_forecast = scenario.signal.is_forecast
+        if not events and scenario.signal.openadr is None and not is_forecast:
             return 0.0
         positions, total_kw = self.ledger.position_of, 0.0
         emulated = positions[(positions >= 0) & (positions < loads)]
@@ -72,4 +76,4 @@ class Scorer:
         if len(emulated) < loads:
             total_kw += info.take(np.delete(np.arange(loads), emulated)).natural_kw(now.ambient_c)
         time_s = round_start_s(now.round, self._round_s)
-        return total_kw if any(event.announced_s <= time_s for event in events) else 0.0
+        return total_kw if is_forecast or any(event.announced_s <= time_s for event in events) else 0.0

@@ -20,6 +20,7 @@ from load_agent.settings import FLEET_FILE_KEYS, FleetSettings
 from thermofleet.inputs import kept
 from thermofleet.inputs.fleet.advice import check_kinds, kinds_in
 from thermofleet.inputs.fleet.reader import FleetFile, check_loads, read_fleet
+from thermofleet.inputs.history.span import WARM_UP_S, check_earlier_weather, wanted_history_s
 from thermofleet.inputs.signal.reach import emulated_sample, warn_of_reach
 from thermofleet.inputs.signal.reader import SignalSeries, read_signal
 from thermofleet.inputs.signal.recording import (
@@ -87,6 +88,11 @@ class Plan:
         if series is None or series.times_s[0] >= 0:
             return ()
         times_s = series.times_s[series.times_s <= 0]
+        if self.scenario.signal.is_forecast:
+            # The series also holds the days of the forecast's history.
+            times_s = np.unique(np.maximum(times_s, -_run_up_s(self.scenario)))
+            if len(times_s) == 1:
+                return ()
         if len(times_s) > _MOST_EARLIER_TIMES:
             times_s = np.linspace(times_s[0], 0, _MOST_EARLIER_TIMES)
         columns = (
@@ -104,6 +110,24 @@ class Plan:
         """The weather through which the fleet runs up to a steady start."""
         earlier = self.earlier_weather()
         return WeatherHistory(earlier) if earlier else None
+
+    @property
+    def emulated_history_s(self) -> float:
+        """How much of the fleet's past is emulated for a forecast. A weather file may cut it short."""
+        known_s = math.inf if self.weather_series is None else -self.weather_series.times_s[0]
+        return float(min(wanted_history_s(self.scenario), known_s - WARM_UP_S))
+
+    def past_weather(self, times_s: Floats) -> Floats:
+        """A row with the fields of `Weather` for each of these negative times."""
+        series, weather = self.weather_series, self.scenario.weather
+        columns: dict[str, Floats] = {
+            "temp_c": _sine_c(self.scenario, times_s / self.scenario.run.round_s),
+            "solar_w_per_m2": np.full(len(times_s), weather.solar_w_per_m2),
+            "humidity": np.full(len(times_s), weather.humidity),
+        }
+        if series is not None:
+            columns |= {name: np.interp(times_s, series.times_s, one) for name, one in series.columns.items()}
+        return np.column_stack([*columns.values(), weather.clock_s(0.0) + times_s])
 
     @property
     def is_recorded(self) -> bool:
@@ -189,6 +213,7 @@ def _plan(scenario: Scenario) -> Plan:
     for account in accounts:
         _log.info("%s", account)
     if weather is not None:
+        check_earlier_weather(scenario, -weather.times_s[0])
         warn_of_a_short_run_up(-weather.times_s[0], _run_up_s(scenario))
     check_kinds(fleet, kinds, ambient_c)
     _advise(scenario, ambient_c, table, kinds)
@@ -271,7 +296,7 @@ def _weather(scenario: Scenario, kinds: set[EmulatedKind]) -> tuple[dict[str, Fl
         return columns | {"temp_c": _sine_c(scenario, rows)}, None
     for_houses, for_tanks = any(kind.uses_sun for kind in kinds), any(kind.uses_clock for kind in kinds)
     span_s = (run.rounds - 1) * run.round_s
-    series = read_weather(Path(weather.file), weather, span_s, for_houses, for_tanks, _run_up_s(scenario))
+    series = read_weather(Path(weather.file), weather, span_s, for_houses, for_tanks, _earlier_s(scenario))
     starts_s = np.arange(run.rounds) * run.round_s
     return columns | {
         name: np.interp(starts_s, series.times_s, one) for name, one in series.columns.items()
@@ -282,7 +307,13 @@ def _run_up_s(scenario: Scenario) -> float:
     return scenario.weather.run_up_s if scenario.fleet.start == "steady" else 0.0
 
 
-def _sine_c(scenario: Scenario, rows: Ints) -> Floats:
+def _earlier_s(scenario: Scenario) -> float:
+    """How much weather from before the start the run-up and the emulated history need."""
+    history_s = wanted_history_s(scenario)
+    return max(_run_up_s(scenario), history_s + WARM_UP_S if history_s else 0.0)
+
+
+def _sine_c(scenario: Scenario, rows: Ints | Floats) -> Floats:
     # The paper counts t from 1 in its sine.
     phase = np.pi * (rows + 1) * scenario.run.round_s / scenario.weather.half_period_s
     return scenario.weather.mean_c + scenario.weather.swing_c * np.sin(phase)

@@ -22,6 +22,7 @@ class RunCharts:
 
     def __init__(self, history: History, scenario: Scenario, most_points: int = MOST_POINTS) -> None:
         self._timeline = Timeline(history, scenario, most_points)
+        self._is_forecast = scenario.signal.is_forecast
         self.loads = LoadCharts(self._timeline)
 
     def power(self) -> Chart:
@@ -38,9 +39,10 @@ class RunCharts:
         if (without_kw := counterfactual_kw(rounds)) is not None:
             lines.append(timeline.line("Counterfactual", without_kw, kit.PURPLE, width=1.4, legendrank=4))
             notes.append("The counterfactual is the same fleet on its thermostats.")
-        else:
+        if without_kw is None or self._is_forecast:
+            name = "Forecast baseline" if self._is_forecast else "Baseline"
             baseline = {"dash": "dash", "width": 1, "legendrank": 4}
-            lines.append(timeline.line("Baseline", rounds["baseline_kw"], kit.GREY, **baseline))
+            lines.append(timeline.line(name, rounds["baseline_kw"], kit.GREY, **baseline))
         lines.append(timeline.line("Setpoint", setpoint_kw, kit.INK, width=1.4, legendrank=1))
         if (eased_kw := _eased_kw(rounds)) is not None:
             lines.append(timeline.line("Eased target", eased_kw, kit.VERMILION, width=2.6, legendrank=2))
@@ -52,6 +54,8 @@ class RunCharts:
         return Chart("Power against the setpoint", figure, " ".join(notes), half=False)
 
     def of_events(self) -> list[Chart]:
+        if self._is_forecast and not self._timeline.rounds["event_phase"].any():
+            return []
         return in_full_rows([reduction_chart(self._timeline)])
 
     def of_the_battery(self) -> list[Chart]:

@@ -13,6 +13,8 @@ from thermofleet.scenario.weather import WeatherSettings
 
 MAX_ROUNDS = 5_000_000
 MAX_FAULTS = 1000
+LEAST_HISTORY_S = 2 * 86400.0
+"""A forecast is tested on each day by a fit to the others, so it needs two."""
 ENDLESS_ROUNDS = 900_000_000
 """Within the protocol's limit on a round's number, and 57 years of 2 s rounds."""
 
@@ -24,6 +26,7 @@ class RunSettings(Settings):
     duration_s: Seconds | None = Field(None, gt=0)
     endless: bool = False
     round_s: Seconds = Field(60.0, ge=0.1, le=3600)
+    history_s: Seconds | None = Field(None, ge=LEAST_HISTORY_S, le=28 * 86400)
     seed: Count = Field(1, ge=0, lt=2**63)
     traced_loads: Annotated[Count, Field(ge=0, le=MAX_LOADS)] | Literal["all"] | None = None
 

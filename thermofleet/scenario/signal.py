@@ -31,7 +31,7 @@ class SignalSettings(SeriesKeys):
     droop_hz: Number | None = Field(None, ge=0.001, le=5)
     nominal_hz: Number | None = Field(None, ge=10, le=1000)
     known: Annotated[Literal["after", "before"], ANY_CASE] = "after"
-    baseline_kw: _Power | Annotated[Literal["natural"], ANY_CASE] | None = None
+    baseline_kw: _Power | Annotated[Literal["natural", "forecast"], ANY_CASE] | None = None
     capacity_kw: _Power | None = None
     mean_kw_per_load: Number = Field(2.4, gt=0, le=1000)
     std_kw_per_load: Number = Field(0.3, ge=0, le=1000)
@@ -49,6 +49,10 @@ class SignalSettings(SeriesKeys):
         return self.is_live or (self.file is None and self.kind == "none")
 
     @property
+    def is_forecast(self) -> bool:
+        return self.baseline_kw == "forecast"
+
+    @property
     def is_live(self) -> bool:
         """Whether its requests come from outside, or came from there and are replayed."""
         return bool(chosen_inputs(self))
@@ -63,11 +67,13 @@ class SignalSettings(SeriesKeys):
 
     @field_validator("baseline_kw", mode="wrap")
     @classmethod
-    def _name_both_forms(cls, value: object, validate: ValidatorFunctionWrapHandler) -> object:
+    def _name_all_forms(cls, value: object, validate: ValidatorFunctionWrapHandler) -> object:
         try:
             return validate(value)
         except ValueError:
-            raise ValueError(f'should be a power above 0 and up to {MAX_KW:g} kW, or "natural"') from None
+            raise ValueError(
+                f'should be a power above 0 and up to {MAX_KW:g} kW, "forecast" or "natural"'
+            ) from None
 
     @model_validator(mode="after")
     def _check_keys_apply(self) -> Self:

@@ -14,6 +14,7 @@ from aggregator.dispatch.events import PeakEvent
 from fleet_core.arrays import Floats
 from thermofleet.scenario.model import Scenario
 from thermofleet.scores.events import event_scores
+from thermofleet.scores.forecast import forecast_bias, forecast_error
 from thermofleet.scores.score import Score, Shown
 
 _PJM = "PJM score (pre-Oct 2025)"
@@ -44,6 +45,12 @@ RUN_SCORES = [
         note="of the rounds with a large request",
         meaning="The share of large requests in which the fleet moved the wrong way.",
     ),
+    Score(
+        "forecast_error", "Baseline forecast error", "%", ".1f", "lower", compute=forecast_error,
+        note="of the true draw, by quarter hour",
+        meaning="The forecast baseline's RMS error by quarter hour, as a share of the true draw.",
+    ),
+    Score("forecast_bias", "Baseline forecast bias", "%", "+z.1f", None, _TABLES, compute=forecast_bias),
     Score(
         "starts_per_load_hour", "Starts per load per hour", "", ".2f", "lower", Shown.COMPARE, is_cost=True,
     ),

@@ -52,7 +52,7 @@ class Signal:
 
 
 def scaled_signal(settings: SignalSettings, values: Floats, meaning: Meaning) -> Signal:
-    baseline_kw = None if settings.baseline_kw == "natural" else settings.baseline_kw
+    baseline_kw = None if isinstance(settings.baseline_kw, str) else settings.baseline_kw
     return Signal(values, meaning, baseline_kw, settings.capacity_kw)
 
 

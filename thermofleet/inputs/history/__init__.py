@@ -1,0 +1,1 @@
+"""The past from which a baseline is forecast."""
