@@ -65,6 +65,7 @@ class PendingRound:
     discomfort_micro_c: int = 0
     traced_temp_c: dict[int, float] = field(default_factory=dict)
     traced_power_kw: dict[int, float] = field(default_factory=dict)
+    traced_desired_c: dict[int, float] = field(default_factory=dict)
     external_reports: Reports = field(default_factory=lambda: _NO_REPORTS)
 
     def meter(self, reading: Reading, positions: Ints | slice, state: Codes, on: NDArray[Any]) -> None:
@@ -88,6 +89,7 @@ class PendingRound:
         self.discomfort_micro_c += reading.discomfort_micro_c
         self.traced_temp_c |= traced_temp_c
         self.traced_power_kw |= traced_power_kw
+        self.traced_desired_c.update(zip(reading.traced, reading.traced_desired_c, strict=False))
         self.traffic.commands += reading.commands
         self.traffic.reports += reading.reports
 
@@ -95,6 +97,8 @@ class PendingRound:
         """External devices send no meter readings, so their reports are used. At most one each."""
         self.external_reports = Reports.join([self.external_reports, reports])
         own = loads.take(reports.load)
+        if reports.desired_c is not None:
+            own = own.with_desired(reports.desired_or(own.desired_c))
         above, below = reports.temp_c > own.max_c, reports.temp_c < own.min_c
         state = _rule_behind(reports, own)
         self.state[reports.load], self.on[reports.load] = state, reports.on

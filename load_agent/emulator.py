@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fleet_core.arrays import Bools, Codes, Ints, constant
+from fleet_core.arrays import Bools, Codes, Floats, Ints, constant
 from fleet_core.loads import rules
 from fleet_core.loads.lottery import DECIMALS
 from fleet_core.loads.model import Weather
@@ -76,6 +76,9 @@ class Emulator:
         self._sensors = Sensors(fleet.telemetry, population.info, population.roster.keys, seed)
         self._schedule = ReportSchedule(fleet.telemetry, population.roster.keys, seed, round_s)
         self.loads = Loads(fleet, population.stocks, seed, round_s)
+        self._has_schedules = any(stock.schedules is not None for stock in population.stocks)
+        self._in_force = loads
+        """The loads' parameters, with the bands of the last round."""
         self._first_round = self.last_round = 0
 
     def begin(self, round_number: int, weather: Weather) -> None:
@@ -107,9 +110,13 @@ class Emulator:
         down = down if down is not None and down.any() else None
         was_on = None if self._schedule.is_every_round else self.loads.on > 0
         outcome = self.loads.step(round_number, weather, wish, commanded, down)
+        was_desired_c, self._in_force = (
+            self._in_force.desired_c,
+            self.loads.in_force(self._population.parameters),
+        )
         # First, so that its scratch arrays are gone before the reports take their memory.
         reading = self._reading(outcome, heard)
-        rows = self._reporting(was_on, commanded, down)
+        rows = self._reporting(was_on, was_desired_c, commanded, down)
         reports = self._channel.send(round_number, self._reports(outcome, rows), roster, faults)
         reading.reports = reports.tally
         return EmulatedRound(reports, reading, outcome.state)
@@ -133,13 +140,17 @@ class Emulator:
         commanded[rows] = True
         return wish, commanded, heard
 
-    def _reporting(self, was_on: Bools | None, commanded: Bools | None, down: Bools | None) -> Ints | slice:
+    def _reporting(
+        self, was_on: Bools | None, was_desired_c: Floats, commanded: Bools | None, down: Bools | None
+    ) -> Ints | slice:
         """The loads that report in this round. `was_on` is None if all report in every round."""
         if was_on is None:
             return slice(None) if down is None else np.flatnonzero(~down)
         switched = (self.loads.on > 0) != was_on
         for _, loads in self.loads.switches:
             switched[loads] = True
+        if self._has_schedules:
+            switched |= self._in_force.desired_c != was_desired_c
         return self._schedule.due(self.last_round, switched, commanded, down)
 
     def _reports(self, of_all: Outcome, rows: Ints | slice) -> Reports:
@@ -164,11 +175,12 @@ class Emulator:
             command_round=self._command_round[rows].copy(),
             mean_kw=mean_kw,
             min_on_s=outcome.min_on_s.round(DECIMALS) if self._has_min_on else outcome.min_on_s,
+            # In every report, so that the next one makes up for any that is lost.
+            desired_c=self._in_force.desired_c[rows] if self._has_schedules else None,
         )
 
     def _reading(self, outcome: Outcome, commands: Tally) -> Reading:
-        parameters = self.loads.in_force(self._population.parameters)
-        first, temp_c = self._population.first, outcome.comfort_c
+        parameters, first, temp_c = self._in_force, self._population.first, outcome.comfort_c
         offset_micro_c, each_nw = micro_c(temp_c - parameters.desired_c), nanowatts(outcome.power_kw)
         power_nw = [0] * len(self._population.kind_labels)
         for stock in (stocks := self._population.stocks):
@@ -192,4 +204,7 @@ class Emulator:
             traced_power_kw=outcome.power_kw[self._traced_rows].round(POWER_DECIMALS).tolist(),
             commands=commands,
             reports=Tally(),
+            traced_desired_c=(
+                parameters.desired_c[self._traced_rows].tolist() if self._fleet.may_have_schedules() else []
+            ),
         )

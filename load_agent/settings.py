@@ -99,6 +99,9 @@ class FleetSettings(PaperSettings, _KeysOfAnyKind):
         named = enumerate(self.kind_names())
         return {code: shares[name] / sum(shares.values()) for code, name in named if shares.get(name)}
 
+    def may_have_schedules(self) -> bool:
+        return self.house.schedule is not None or self.file is not None
+
     def settings_of(self, kind: EmulatedKind) -> Any:
         return self if kind.section is None else getattr(self, kind.section) or {}
 

@@ -16,7 +16,7 @@ from fleet_wire.protocol.tally import Tally, news, rows_of, sift
 class StateEstimate(Stateful):
     """The fleet as the aggregator knows it, from the messages that reached it."""
 
-    SAVED = ("roster", "parameters", "newest", "_joined_round")
+    SAVED = ("roster", "parameters", "_announced", "newest", "_joined_round")
 
     def __init__(self, round_s: float, write_off_s: float, lockout_s: float = 0.0) -> None:
         self.lockout_s = lockout_s
@@ -24,6 +24,9 @@ class StateEstimate(Stateful):
         self._round_s, self._write_off_s = round_s, write_off_s
         self.roster = Roster.of([])
         self.parameters = Parameters.from_rows([])
+        """Each load's `info`, with its band at the setpoint that it last reported."""
+        self._announced = Parameters.from_rows([])
+        """The `info` as it was sent. Empty until a band first moves."""
         self.newest = Reports.from_rows([])
         self._joined_round: Ints = np.zeros(0, dtype=np.int64)
 
@@ -34,16 +37,24 @@ class StateEstimate(Stateful):
         blank.load, blank.temp_c = np.arange(known, known + count), parameters.desired_c.copy()
         self.roster = Roster.join([self.roster, roster])
         self.parameters = Parameters.join([self.parameters, parameters.with_lockout(self.lockout_s)])
+        if len(self._announced):
+            self._announced = Parameters.join([self._announced, self.parameters.take(slice(known, None))])
         self.newest = Reports.join([self.newest, blank])
         self._joined_round = compacted(np.concatenate([self._joined_round, np.full(count, round_number)]))
 
     def revise(self, revisions: Mapping[int, Parameters]) -> None:
         """Take new parameters, each for the loads from a position on. The old arrays stay as they were."""
-        self.parameters = copy.deepcopy(self.parameters)
+        revised = copy.deepcopy(self._announced or self.parameters)
         for first, parameters in revisions.items():
-            self.parameters.put(
-                slice(first, first + len(parameters)), parameters.with_lockout(self.lockout_s)
+            revised.put(slice(first, first + len(parameters)), parameters.with_lockout(self.lockout_s))
+        if len(self._announced):
+            # A device repeats its `info` whenever it reconnects, which must not undo a reported setpoint.
+            is_repeated = revised.desired_c == self._announced.desired_c
+            self._announced = revised
+            revised = revised.with_desired(
+                np.where(is_repeated, self.parameters.desired_c, revised.desired_c)
             )
+        self.parameters = revised
 
     def restore(self, state: Mapping[str, Any]) -> None:
         super().restore(state)
@@ -55,6 +66,8 @@ class StateEstimate(Stateful):
         fresh = news(sifted, self.newest.round)
         self.newest.on = self.newest.on.astype(np.result_type(self.newest.on, fresh.on), copy=False)
         self.newest.put(rows_of(fresh.load, len(self.newest)), fresh)
+        if fresh.desired_c is not None:
+            self._move_bands(fresh)
         return sifted, tally
 
     def written_off(self, closed_round: int) -> Bools:
@@ -64,3 +77,11 @@ class StateEstimate(Stateful):
         last_sign = np.maximum(self.newest.round, self._joined_round - 1)
         silent_s: Floats = (closed_round - last_sign) * self._round_s
         return silent_s > self._write_off_s
+
+    def _move_bands(self, reports: Reports) -> None:
+        known_c = self.parameters.desired_c[reports.load]
+        if ((reported_c := reports.desired_or(known_c)) != known_c).any():
+            desired_c = self.parameters.desired_c.copy()
+            desired_c[reports.load] = reported_c
+            self._announced = self._announced or self.parameters
+            self.parameters = self._announced.with_desired(desired_c)

@@ -29,18 +29,19 @@ class _Cell(NamedTuple):
 
 
 _POWER, _TIMER = _Cell("<f8", np.float64, 0, MAX_POWER_KW), _Cell("<f8", np.float64, 0, MAX_TIMER_S)
-_FLAG = _Cell("u1", np.bool_, 0, 1)
+_FLAG, _TEMP = _Cell("u1", np.bool_, 0, 1), _Cell("<f8", np.float64, MIN_TEMP_C, MAX_TEMP_C)
 _CELLS = {
     "loads": _Cell("<u4", np.int64, 0, MAX_HUB_SIZE - 1),
     "controllable_kw": _POWER,
     "override_kw": _POWER,
     "override": _FLAG,
-    "temp_c": _Cell("<f8", np.float64, MIN_TEMP_C, MAX_TEMP_C),
+    "temp_c": _TEMP,
     "on": _FLAG,
     "lockout_s": _TIMER,
     "command_round": _Cell("<u4", np.int64, 0, MAX_ROUND),
     "power_kw": _POWER,
     "min_on_s": _TIMER,
+    "desired_c": _TEMP,
 }
 _FIELDS = [
     (name, bytes) if HubReport.model_fields[name].is_required() else (name, bytes | None, None)

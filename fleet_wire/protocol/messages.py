@@ -98,6 +98,8 @@ class Report(Message):
     command_round: CommandRound = 0
     power_kw: Power | None = None
     min_on_s: Lockout = 0.0
+    desired_c: Temp | None = None
+    """The setpoint in force. The band of its `info` has moved with it."""
 
 
 def check_lengths(fields: Iterable[object]) -> None:
@@ -174,6 +176,7 @@ class HubReport(HubMessage):
     command_round: list[CommandRound] | None = None
     power_kw: list[Power] | None = None
     min_on_s: list[Lockout] | None = None
+    desired_c: list[Temp] | None = None
 
 
 ModelT = TypeVar("ModelT", bound=BaseModel)

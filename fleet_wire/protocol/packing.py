@@ -172,6 +172,7 @@ def _reports(round_number: int, columns: NamedColumns, first: int, size: int) ->
         command_round=columns.get("command_round", constant(0, count)),
         mean_kw=columns.get("power_kw", constant(np.nan, count)),
         min_on_s=columns.get("min_on_s", constant(0.0, count)),
+        desired_c=columns.get("desired_c"),
     )
 
 

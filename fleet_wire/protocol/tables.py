@@ -1,13 +1,13 @@
 """Loads and their messages as columns. Single agents, hubs and `simulate` all reduce to these."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fleet_core.arrays import ABSENT, Bools, Columns, Floats, Ints, Keys, columns_of, fill_absent
+from fleet_core.arrays import ABSENT, Bools, Columns, Floats, Ints, Keys, columns_of, constant, fill_absent
 from fleet_core.draws import keys_of
 
 
@@ -61,14 +61,36 @@ class Reports(Batch):
     mean_kw: Floats = ABSENT
     """The message's `power_kw`, or NaN if it had none. Read it through `power_kw()`."""
     min_on_s: Floats = ABSENT
+    desired_c: Floats | None = None
+    """The setpoints in force, with NaN where a report gave none. None if no report gave one."""
 
     def __post_init__(self) -> None:
         fill_absent(self, mean_kw=np.nan, min_on_s=0.0)
+        if self.desired_c is None:
+            # The class's None then stands in for it, so that fleets without schedules have no such column.
+            del self.desired_c
 
     @classmethod
     def from_rows(cls, rows: Sequence[Sequence[float]]) -> Self:
         kinds = (np.int64, np.int64, float, float, bool, float, bool, float, np.int64, float, float)
-        return cls(*(column.astype(kind) for column, kind in zip(columns_of(rows, 9), kinds, strict=False)))
+        columns = columns_of(rows, 9)
+        typed = [column.astype(kind) for column, kind in zip(columns, kinds, strict=False)]
+        return cls(*typed, *(one for one in columns[len(kinds) :] if not np.isnan(one).all()))
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        if any(part.desired_c is not None for part in parts):
+            parts = [
+                replace(part, desired_c=constant(np.nan, len(part))) if part.desired_c is None else part
+                for part in parts
+            ]
+        return super().join(parts)
+
+    def desired_or(self, otherwise_c: Floats) -> Floats:
+        """Each report's setpoint, or the matching one of these where it gave none."""
+        if self.desired_c is None:
+            return otherwise_c
+        return np.where(np.isnan(self.desired_c), otherwise_c, self.desired_c)
 
     def power_kw(self) -> Floats:
         """Each load's mean power: as it said, or else the paper's p·x̂ + p̃·u."""

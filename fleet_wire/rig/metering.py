@@ -53,6 +53,8 @@ class Reading(BaseModel):
     traced_power_kw: list[float]
     commands: Tally
     reports: Tally
+    traced_desired_c: list[float] = field(default_factory=list)
+    """Empty unless the fleet may have schedules."""
 
 
 @dataclass

@@ -61,13 +61,13 @@ def test_unknown_fields_are_ignored_and_flags_may_be_numbers():
 def test_the_fields_of_a_report_are_in_the_order_of_the_columns():
     shuffled = json.dumps(dict(reversed(REPORT.items()))).encode()
     fields = ["mean_kw" if name == "power_kw" else name for name in vars(decode(Report, shuffled))]
-    assert ["load", *fields] == list(vars(Reports.from_rows([])))
+    assert ["load", *fields] == list(Reports.__dataclass_fields__)
 
 
 rows = st.tuples(
     st.integers(0, 6), st.integers(1, 3), st.floats(0, 9), st.floats(0, 9), st.booleans(),
     st.floats(-40, 60), st.booleans(), st.floats(0, 300), st.integers(0, 3),
-    st.floats(0, 9), st.floats(0, 180),
+    st.floats(0, 9), st.floats(0, 180), st.floats(10, 32),
 )  # fmt: skip
 
 
@@ -119,7 +119,7 @@ def test_an_info_of_the_release_is_a_paper_load_with_the_scenarios_lockout(hub):
     if hub:
         fields = {"ids": ["a"], **{name: [value] for name, value in fields.items()}}
     info = decode(messages.HubInfo if hub else messages.Info, json.dumps(fields).encode())
-    assert full_rows(Parameters(*info_values(info)).with_lockout(300))[0][7:] == (
+    assert full_rows(Parameters(*info_values(info)).with_lockout(300))[0][7:15] == (
         Code.PAPER,
         300,
         0,

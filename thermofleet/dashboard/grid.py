@@ -16,8 +16,8 @@ from thermofleet.results.records import RoundRecord
 MOST_CELLS = 1024
 SILENT_CODE = len(State)
 _STRETCHES = 512
-_SAMPLE = np.dtype([("round", "i4"), ("temp_c", "f4"), ("state", "u1"), ("on", "?")])
-_UNHEARD = np.array((0, np.nan, 0, False), _SAMPLE)
+_SAMPLE = np.dtype([("round", "i4"), ("temp_c", "f4"), ("state", "u1"), ("on", "?"), ("desired_c", "f4")])
+_UNHEARD = np.array((0, np.nan, 0, False, np.nan), _SAMPLE)
 # The first plane keeps each stretch's coldest sample, and the second its hottest.
 _SIGNS = np.array([-1, 1], dtype=np.float32)
 
@@ -47,6 +47,7 @@ class LoadGrid:
         sample = np.zeros(len(at), _SAMPLE)
         sample["round"], sample["state"], sample["on"] = number, record.state[at], record.on[at] > 0
         sample["temp_c"] = np.where(estimate.newest.round[at] >= number, estimate.newest.temp_c[at], np.nan)
+        sample["desired_c"] = estimate.parameters.desired_c[at]
         self._latest, self._first_round = sample, self._first_round or number
         while (stretch := (number - self._first_round) // self._stretch_rounds) >= _STRETCHES:
             if self._most_rounds and self._stretch_rounds * _STRETCHES // 2 >= self._most_rounds:
@@ -86,7 +87,12 @@ class LoadGrid:
         samples = samples[np.unique(samples["round"], return_index=True)[1]]
         temp_c = samples["temp_c"].astype(np.float64).round(4)
         return LoadHistory(
-            self._deadbands[load_id], samples["round"], temp_c, samples["on"], samples["state"]
+            self._deadbands[load_id],
+            samples["round"],
+            temp_c,
+            samples["on"],
+            samples["state"],
+            samples["desired_c"],
         )
 
     def _admit(self, fleet_size: int, estimate: StateEstimate) -> None:

@@ -23,7 +23,7 @@ from thermofleet.results.table_text import number_columns, parse_columns, split_
 
 MOST_LOADS_SHOWN = 64
 _BLOCK_BYTES = 1_000_000
-_KEPT_ROW = np.dtype([("round", "i4"), ("temp_c", "f8"), ("on", "u1"), ("state", "u1")])
+_KEPT_ROW = np.dtype([("round", "i4"), ("temp_c", "f8"), ("on", "u1"), ("state", "u1"), ("desired_c", "f4")])
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,8 @@ class LoadHistory:
     temp_c: Floats
     on: Bools
     state: Codes
+    desired_c: NDArray[np.floating[Any]]
+    """The setpoint in force. The band moves with it."""
 
 
 class _Tail:
@@ -186,7 +188,12 @@ class History:
         rows = self._traces[load_id].rows
         rows = rows[rows["round"] <= len(self)]
         return LoadHistory(
-            self.deadbands[load_id], rows["round"], rows["temp_c"], rows["on"] > 0, rows["state"]
+            self.deadbands[load_id],
+            rows["round"],
+            rows["temp_c"],
+            rows["on"] > 0,
+            rows["state"],
+            rows["desired_c"],
         )
 
     def _forget_the_oldest(self) -> None:
@@ -241,12 +248,15 @@ class History:
             shown = "|".join(map(re.escape, self.deadbands)).encode()
             if not (block := b"".join(re.findall(rb"(?m)^\d+,(?:%b),.*\n" % shown, block))):
                 return
-        rows = parse_columns(header, block, ("round", "load", "temp_c", "on", "state"))
+        numbers = ["round", "temp_c", "on", *{"desired_c"}.intersection(header)]
+        rows = parse_columns(header, block, ["load", "state", *numbers])
         kept = np.zeros(len(rows["round"]), _KEPT_ROW)
-        for column in ("round", "temp_c", "on"):
+        for column in numbers:
             kept[column] = rows[column]
         for state in State:
             kept["state"][rows["state"] == state.name.lower()] = state.value
-        for load_id in self.deadbands:
+        for load_id, band in self.deadbands.items():
             if (own := rows["load"] == load_id).any():
+                if "desired_c" not in header:
+                    kept["desired_c"][own] = band.desired_c
                 self._traces.setdefault(load_id, _Growing(kept[:0])).extend(kept[own])

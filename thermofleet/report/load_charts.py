@@ -1,6 +1,6 @@
 """Charts of the loads: their states, their power by kind, their runs, their comfort, and one load alone."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -128,7 +128,7 @@ class LoadCharts:
         kind = load.deadband.kind
         place = ((kind.sensed_at if as_reported else kind.felt_at) or kind.holder).capitalize()
         traces = [
-            *self._bands("Deadband", load.deadband),
+            *self._bands("Deadband", load.deadband, self._moves(load)),
             kit.line(place, time, temp_c, kit.GREY, width=1, showlegend=False, hoverinfo="skip"),
         ]
         for state, (label, colour) in STATES.items():
@@ -150,12 +150,19 @@ class LoadCharts:
         starts, ends = (load.round[firsts] - 1) * per_round, load.round[afters - 1] * per_round
         return [kit.shade(zip(starts, ends, strict=True), kit.INK, 0.7, top=0.025)]
 
-    def _bands(self, name: str, band: Deadband) -> list[Trace]:
-        own = self._timeline.band(name, band.min_c, band.max_c)
+    def _moves(self, load: LoadHistory) -> list[tuple[float, float]]:
+        """Each time from which the band stood somewhere new, and how far that is from its usual place."""
+        moved_c = (load.desired_c.astype(np.float64) - load.deadband.desired_c).round(4)
+        changes = np.flatnonzero(np.diff(moved_c, prepend=0.0))
+        times = (load.round[changes] - 1) * self._timeline.round_s / self._timeline.unit_s
+        return list(zip(times.tolist(), moved_c[changes].tolist(), strict=True))
+
+    def _bands(self, name: str, band: Deadband, moves: Sequence[tuple[float, float]] = ()) -> list[Trace]:
+        own = self._timeline.band(name, band.min_c, band.max_c, moves=moves)
         if not band.tolerance_c:
             return [own]
         low_c, high_c = band.min_c - band.tolerance_c, band.max_c + band.tolerance_c
-        return [own, self._timeline.band("Tolerance", low_c, high_c, 0.08)]
+        return [own, self._timeline.band("Tolerance", low_c, high_c, 0.08, moves)]
 
     def _has_had(self, state: State) -> bool:
         return bool(self._history.total(state.name.lower()))

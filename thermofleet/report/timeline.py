@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from fleet_core.arrays import Floats
 from thermofleet.report import figures as kit
 from thermofleet.report.faults import Shading
@@ -53,10 +55,23 @@ class Timeline:
         fill = {"fill": "tozeroy", "fillcolor": kit.translucent(colour, opacity)}
         return self.line(name, values, colour, **({"width": 1} | fill | more))
 
-    def band(self, name: str, low: float, high: float, opacity: float = 0.18) -> Trace:
+    def band(
+        self,
+        name: str,
+        low: float,
+        high: float,
+        opacity: float = 0.18,
+        moves: Sequence[tuple[float, float]] = (),
+    ) -> Trace:
+        """`moves` are the times from which both edges lie higher, and by how much."""
         start, end = self.time[0], self.time[-1]
+        first_rise = next((rise for time, rise in reversed(moves) if time <= start), 0.0)
+        steps = [(start, first_rise), *((time, rise) for time, rise in moves if start < time < end)]
+        times = np.repeat([*(time for time, _ in steps), end], 2)[1:-1].tolist()
+        rises = np.repeat([rise for _, rise in steps], 2).tolist()
+        edges = [*(low + rise for rise in rises), *(high + rise for rise in reversed(rises))]
         look = {"fill": "toself", "fillcolor": kit.translucent(kit.GREY, opacity), "hoverinfo": "skip"}
-        return kit.line(name, [start, end, end, start], [low, low, high, high], width=0) | look
+        return kit.line(name, times + times[::-1], edges, width=0) | look
 
     def stack(self, layers: Sequence[Layer], lines: list[Trace], y_title: str, y_format: str) -> Figure:
         # Layers must share their rows, or they would not add up.

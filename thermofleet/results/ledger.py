@@ -146,6 +146,7 @@ class Ledger(Stateful):
             "state": [_STATE_NAMES[state] for state in pending.state[at].tolist()],
             # A round from a release's checkpoint has none, and its traces.csv has no such column.
             "power_kw": list(map(pending.traced_power_kw.get, numbers)),
+            "desired_c": list(map(pending.traced_desired_c.get, numbers)) if pending.traced_desired_c else [],
         }
 
 

@@ -41,7 +41,8 @@ from thermofleet.scenario.model import Scenario
 
 def headers_of(scenario: Scenario) -> dict[str, Sequence[str]]:
     rounds = round_columns(scenario.fleet.kind_labels())
-    return {ROUNDS: rounds, NETWORK: NETWORK_COLUMNS, TRACES: TRACE_COLUMNS, LOADS: LOAD_COLUMNS}
+    traces = (*TRACE_COLUMNS, "desired_c") if scenario.fleet.may_have_schedules() else TRACE_COLUMNS
+    return {ROUNDS: rounds, NETWORK: NETWORK_COLUMNS, TRACES: traces, LOADS: LOAD_COLUMNS}
 
 
 class MemoryTables:
