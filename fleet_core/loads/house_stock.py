@@ -28,8 +28,8 @@ _VINTAGE_COP = (3.5, 3.1, 2.6)  # GridPIQ
 _CAPACITY_STEP_KW, _STRIP_STEP_KW, _FAN_STEP_KW = 1.7584, 2.9307, 0.10592
 # The metered stock has slower air, which is less closely tied to the mass, and a narrower band. These were
 # tuned on the few metered homes of docs/reference/validation.md.
-_METERED_AIR_FACTOR, _METERED_COUPLING_FACTOR = 3.0, 0.5
-METERED_DEADBAND_C = (0.3, 0.7)
+_METERED_AIR_SHARE, _METERED_COUPLING_FACTOR = 0.75, 0.25
+METERED_DEADBAND_C = (0.2, 0.6)
 # Homes that share a schedule make its changes up to this much earlier or later. Our choice.
 _SCHEDULE_SHIFT_H = (-0.5, 0.5)
 
@@ -206,11 +206,11 @@ def _design(settings: HouseSettings, kind: HouseKind, lottery: Lottery) -> House
 
 def _as_metered(design: HouseDesign) -> HouseDesign:
     """The air's added heat capacity comes out of the mass, so the house as a whole is as slow as before."""
-    air_kwh_per_c = design.air_kwh_per_c * _METERED_AIR_FACTOR
+    whole_kwh_per_c = design.air_kwh_per_c + design.mass_kwh_per_c
     return replace(
         design,
-        air_kwh_per_c=air_kwh_per_c,
-        mass_kwh_per_c=design.mass_kwh_per_c + design.air_kwh_per_c - air_kwh_per_c,
+        air_kwh_per_c=whole_kwh_per_c * _METERED_AIR_SHARE,
+        mass_kwh_per_c=whole_kwh_per_c * (1 - _METERED_AIR_SHARE),
         coupling_kw_per_c=design.coupling_kw_per_c * _METERED_COUPLING_FACTOR,
     )
 
