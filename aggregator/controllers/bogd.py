@@ -3,6 +3,7 @@
 import numpy as np
 
 from aggregator.controller import Controller, Decision, View
+from aggregator.controllers.bogd_feedback import FeedbackBogd
 from aggregator.estimation.traits import traits_of
 from aggregator.theory.loss import RoundLoss
 from aggregator.theory.optimiser import BinaryOGD
@@ -16,19 +17,33 @@ PAPER_SPARSITY = 250.0
 
 
 class Bogd(Controller):
-    """Draws each load's command from a probability that follows the gradient of the last round's loss."""
+    """Draws each load's command from a probability that follows the gradient of the last round's loss.
 
-    def __init__(self) -> None:
+    With `feedback`, `FeedbackBogd` decides and learns in its place.
+    """
+
+    _variant: FeedbackBogd | None = None
+
+    def __init__(self, feedback: bool = False) -> None:
+        if not isinstance(feedback, bool):
+            raise TypeError("feedback should be true or false")
+        if feedback:
+            self._variant = FeedbackBogd()
         self.optimiser = BinaryOGD(0, step_scale=PAPER_STEP_SCALE, horizon=1)
         self._start_temp_c: Floats = np.zeros(0)
         self._mean_temp_c: Floats = np.zeros(0)
 
     def decide(self, view: View) -> Decision:
+        if self._variant is not None:
+            return self._variant.decide(view)
         if len(view.ids) > len(self.optimiser.x):
             self._admit(view)
         return Decision(self.optimiser.decide(), relaxed=self.optimiser.x)
 
     def learn(self, view: View) -> None:
+        if self._variant is not None:
+            self._variant.learn(view)
+            return
         loss = self.round_loss(view)
         self._start_temp_c = view.reports.temp_c.copy()
         self._mean_temp_c += (self._start_temp_c - self._mean_temp_c) / self._round_since_restart()
@@ -73,6 +88,9 @@ class RelaxedBogd(Bogd):
     """The paper's "bOGD without randomisation": each compressor runs for the share x of the round."""
 
     fractional = True
+
+    def __init__(self) -> None:
+        super().__init__(feedback=False)
 
     def decide(self, view: View) -> Decision:
         super().decide(view)
