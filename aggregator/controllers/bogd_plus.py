@@ -65,7 +65,7 @@ class BogdPlus(Controller):
         send, overdue = self.polling.polled(view), self.polling.overdue()
         odds, requests = self.forecast.odds(view, overdue), self.forecast.requests
         duty, power_kw = self.forecast.duty(view, odds), self.forecast.errors.running_kw
-        on, delivery = self.polling.guess(view, odds.runs), requests.delivery.value
+        on, delivery = self.polling.guess(view, odds.runs), self.forecast.delivery(view)
         reach = ~overdue * np.float32(delivery)
         askable = (send | (view.reports.round > 0)) & ~(overdue | requests.under_way(view))
         self._renew_holds(view, askable, on, send)
@@ -87,7 +87,7 @@ class BogdPlus(Controller):
             switched = rows[round_dependently(chances, gain_kw, view.keys[rows], draw)]
             relaxed[rows] += chances * (up - relaxed[rows])
             on[switched], send[switched] = up, True
-            requests.open(view, switched, up)
+            self.forecast.expect_confirmation(view, switched, up)
         self.polling.note_commands(view, send)
         self.forecast.advance(view, odds, np.where(on, reach, -reach) * send)
         return Decision(on, send, relaxed)
@@ -104,17 +104,18 @@ class BogdPlus(Controller):
         """The setpoint expected when the commands arrive, and the error that is not worth a switch."""
         if traits_of(view).all_by_round:
             return target_kw(view), 0.0
-        aim_kw = target_kw(view) + self.trend.change_kw(view, self.forecast.requests.delay_rounds())
+        aim_kw = target_kw(view) + self.trend.change_kw(view, self.forecast.delay_rounds(view))
         return aim_kw, self.slack * self.trend.foreseen_kw() if view.setpoint_kw is None else 0.0
 
     def _renew_holds(self, view: View, askable: Bools, on: Bools, send: Bools) -> None:
         """Add a command to `on` and `send` for each load whose hold is about to end."""
         fleet, now = traits_of(view), self.forecast.prediction
         if fleet.has_tolerance:
-            lapsing, must_run = lapsing_holds(fleet, now.offset_c, now.hold_rounds, self.command_loss)
+            loss = 1.0 - self.forecast.delivery(view)
+            lapsing, must_run = lapsing_holds(fleet, now.offset_c, now.hold_rounds, loss)
             rows = (lapsing & askable).nonzero()[0]
             on[rows], send[rows] = must_run[rows], True
-            self.forecast.requests.open(view, rows, must_run[rows])
+            self.forecast.expect_confirmation(view, rows, must_run[rows])
 
     def _cost(self, view: View, rows: Ints, up: bool) -> Floats:
         """The switching cost, within the range that each load can reach, and moved to begin at 0."""

@@ -1,7 +1,9 @@
 """The usual baseline: switch the loads that are nearest to switching anyway, until the gap is closed.
 
-It assumes that each load is as it last reported, and that every command arrives.
+It assumes that each load is as `view.estimate` has it, and that every command arrives.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -28,8 +30,11 @@ class PriorityStack(Controller):
         self.polling = Polling()
 
     def decide(self, view: View) -> Decision:
-        loads, reports, fleet, power_kw = view.loads, view.reports, traits_of(view), _running_kw(view)
-        send, unheard = self.polling.polled(view), reports.round == 0
+        send, estimate = self.polling.polled(view), view.estimate
+        if estimate.any_tracked:
+            view = replace(view, reports=estimate.as_reports)
+        loads, reports, fleet, power_kw = view.loads, view.reports, traits_of(view), estimate.running_kw
+        unheard = reports.round == 0
         in_touch = ~view.written_off & (send | ~unheard)
         state = if_commanded = _governing_rule(view, loads.tolerance_c)
         if fleet.has_tolerance:
@@ -37,7 +42,11 @@ class PriorityStack(Controller):
             state = _governing_rule(view, loads.tolerance_c * (hold_rounds >= 1.0))
         runs = rules.compressor(state, reports.on, fleet.heats)
         on_chance = np.where(_unknown(view), loads.natural_duty(view.ambient_c), runs)
-        on, available = self.polling.guess(view, on_chance), if_commanded == int(State.AVAILABLE)
+        available = if_commanded == int(State.AVAILABLE)
+        if estimate.any_tracked:
+            on_chance = np.where(estimate.tracked, estimate.will_run, on_chance)
+            available &= ~estimate.tracked | (estimate.can_start + estimate.can_stop > 0.5)
+        on = self.polling.guess(view, on_chance)
         as_told = send & unheard
         if fleet.has_tolerance:
             lapsing, must_run = lapsing_holds(fleet, single(fleet.offset_c(reports.temp_c)), hold_rounds, 0.0)
@@ -66,6 +75,8 @@ class PriorityStack(Controller):
         self.polling.hear(view)
 
     def believed_kw(self, view: View) -> float:
+        if view.estimate.any_tracked:
+            return float(view.estimate.power_kw.sum())
         natural_kw = view.loads.natural_duty(view.ambient_c) * view.loads.rated_kw
         return float(np.where(_unknown(view), natural_kw, view.reports.power_kw()).sum())
 
@@ -83,12 +94,6 @@ def _governing_rule(view: View, slack_c: Floats) -> Codes:
     return rules.governing_rule(
         reports.temp_c, min_c, max_c, reports.lockout_s > 0, manual, reports.min_on_s > 0
     )
-
-
-def _running_kw(view: View) -> Floats:
-    """What each load draws while it runs: as it last reported, or else as it is rated."""
-    reported_kw = np.maximum(view.reports.controllable_kw, view.reports.override_kw)
-    return np.where(reported_kw > 0, reported_kw, view.loads.rated_kw)
 
 
 def _unknown(view: View) -> Bools:

@@ -3,6 +3,8 @@
 Each load's prediction starts from its newest report and is carried over the rounds since, and over the
 delay of commands. A pending command counts as carried out, weighted by its chance of arriving.
 Without that, the controller would correct the same error twice, and a loop with delay would oscillate.
+
+Loads whose reports are rare or coarse are not predicted here. `view.estimate` has done that already.
 """
 
 import math
@@ -14,7 +16,7 @@ from aggregator.controller import View
 from aggregator.estimation.duty import LONGEST_UNSPLIT_ROUND_S, Duty, duty_within_round
 from aggregator.estimation.model_errors import ModelErrors
 from aggregator.estimation.pending_commands import PendingCommands
-from aggregator.estimation.prediction import Odds, Physics, Prediction
+from aggregator.estimation.prediction import Odds, Physics, Prediction, rest_offset_c
 from aggregator.estimation.traits import FleetTraits, Singles, single, traits_of
 from fleet_core.arrays import Bools, Floats, Ints, padded
 
@@ -44,6 +46,17 @@ class Forecast:
         """For the round in which the commands of `view.round` are due."""
         self._take_due_step(view)
         self._admit(view)
+        if not (estimate := view.estimate).any_tracked:
+            return self._predicted_odds(view, out_of_touch)
+        will_run, can_start, can_stop = map(single, (estimate.will_run, estimate.can_start, estimate.can_stop))
+        odds = Odds(will_run, can_start, can_stop, np.zeros_like(will_run), np.zeros_like(will_run))
+        if not estimate.tracked.all():
+            pairs = zip(odds, self._predicted_odds(view, out_of_touch), strict=True)
+            odds = Odds._make(single(np.where(estimate.tracked, *pair)) for pair in pairs)
+        self._adopt_estimate(view)
+        return odds
+
+    def _predicted_odds(self, view: View, out_of_touch: Bools) -> Odds:
         if self._next_round < view.round:
             self._catch_up(view, out_of_touch)
         physics = self._physics(view)
@@ -53,27 +66,50 @@ class Forecast:
         fleet = traits_of(view)
         if fleet.all_by_round or view.round_s <= LONGEST_UNSPLIT_ROUND_S:
             return Duty(odds.runs, odds.can_start, odds.can_stop)
-        return duty_within_round(self.prediction, fleet, _rest_c(view, fleet), odds)
+        duty = duty_within_round(self.prediction, fleet, rest_offset_c(view, fleet), odds)
+        if view.estimate.any_tracked:
+            # The estimate has allowed for switches within the round.
+            return Duty._make(np.where(fleet.tracked, *pair) for pair in zip(odds[:3], duty, strict=True))
+        return duty
+
+    def delivery(self, view: View) -> float:
+        """The share of commands that take effect."""
+        return float(self._by_share_tracked(view, view.estimate.delivery, self.requests.delivery.value))
+
+    def delay_rounds(self, view: View) -> int:
+        """How long a command takes."""
+        tracked_rounds = view.estimate.command_delay_s / view.round_s
+        return round(self._by_share_tracked(view, tracked_rounds, self.requests.delay_rounds()))
+
+    def expect_confirmation(self, view: View, rows: Ints, on: Bools | bool) -> None:
+        self.requests.open(view, rows, on)
+        if view.estimate.any_tracked:
+            self.requests.round[view.estimate.tracked] = 0
 
     def approach_c_per_s(self, view: View, up: bool) -> Singles:
         """How fast each load nears its start edge while off (if `up`), or its stop edge while on."""
         fleet, now = traits_of(view), self.prediction
         rise_c = (
-            now.offset_after_c(fleet.each, fleet, _rest_c(view, fleet), float(not up), 1.0) - now.offset_c
+            now.offset_after_c(fleet.each, fleet, rest_offset_c(view, fleet), float(not up), 1.0) - now.offset_c
         )
         return rise_c * ((1.0 if up else -1.0) / view.round_s)
 
     def advance(self, view: View, odds: Odds, told: Singles) -> None:
         """Queue the prediction's next step. `hear` skips it if every load has sent a newer report."""
-        self._step_due, self._next_round = (odds, told), view.round + 1
+        self._step_due, self._next_round = None if _all_tracked(view) else (odds, told), view.round + 1
 
     def hear(self, view: View, out_of_touch: Bools) -> None:
+        if _all_tracked(view):
+            return
         reports, fleet = view.reports, traits_of(view)
         if len(view.ids) > len(self._heard_round):
             self._take_due_step(view)
             self._admit(view)
         rounds_on = reports.round - self._heard_round
         news, consecutive = rounds_on > 0, (rounds_on == 1) & (self._heard_round > 0)
+        if view.estimate.any_tracked:
+            # Two coarse readings give no slope.
+            consecutive &= ~fleet.tracked
         all_news = np.count_nonzero(news) == len(news)
         if all_news:
             self._step_due = None
@@ -94,12 +130,33 @@ class Forecast:
 
         The prediction runs ahead of that round by the delay of commands, so an earlier one may be used.
         """
+        if view.estimate.any_tracked:
+            return float(view.estimate.power_kw.sum())
         delay_rounds = self.requests.delay_rounds()
         if not delay_rounds:
             return self._expected_kw[-1]
         if np.count_nonzero(view.reports.round == view.round) > len(view.ids) / 2:
             return float(view.reports.power_kw().sum())
         return self._expected_kw[-min(delay_rounds + 1, len(self._expected_kw))]
+
+    def _adopt_estimate(self, view: View) -> None:
+        estimate, fleet, now = view.estimate, traits_of(view), self.prediction
+        for column, estimated in (
+            (now.offset_c, fleet.offset_c(estimate.temp_c)),
+            (now.on, estimate.on),
+            (self.errors.running_kw, estimate.running_kw),
+        ):
+            np.copyto(column, estimated, where=estimate.tracked)
+        if fleet.has_tolerance:
+            sent_round = estimate.as_reports.command_round
+            left = np.where(sent_round > 0, fleet.each.hold_rounds - (view.round - 1 - sent_round), -1.0)
+            np.copyto(now.hold_rounds, left, where=estimate.tracked)
+
+    def _by_share_tracked(self, view: View, of_tracked: float, of_others: float) -> float:
+        if not view.estimate.any_tracked:
+            return of_others
+        share = np.count_nonzero(view.estimate.tracked) / len(view.ids)
+        return float(share * of_tracked + (1.0 - share) * of_others)
 
     def _expect_power(self, view: View, fleet: FleetTraits) -> None:
         power_kw = self.prediction.on * self.errors.running_kw
@@ -120,7 +177,7 @@ class Forecast:
         if self._step_due is not None:
             (odds, told), self._step_due = self._step_due, None
             physics, known = self._physics(view), slice(len(told))
-            loads, rest_c = physics.fleet.each.take(known), _rest_c(view, physics.fleet)[known]
+            loads, rest_c = physics.fleet.each.take(known), rest_offset_c(view, physics.fleet)[known]
             self.prediction.advance(loads, physics, rest_c, odds, told, 1.0)
 
     def _bring_up_to_date(self, view: View, news: Bools) -> None:
@@ -137,7 +194,7 @@ class Forecast:
     def _carry(self, view: View, rows: Ints, rounds: Ints, told: Singles | None = None) -> None:
         physics, most_rounds = self._physics(view), rounds.max(initial=0)
         stride = max(math.ceil(_STRIDE_S / view.round_s), math.ceil(most_rounds / _MOST_STRIDES))
-        rest_c = _rest_c(view, physics.fleet)
+        rest_c = rest_offset_c(view, physics.fleet)
         for done in range(0, most_rounds, stride):
             going = rounds > done
             moved = rows[going]
@@ -182,9 +239,8 @@ class Forecast:
             self._heard_in_min_on = padded(self._heard_in_min_on, count)
 
 
-def _rest_c(view: View, fleet: FleetTraits) -> Singles:
-    """The offset at which each load would settle if it never ran."""
-    return single(fleet.offset_c(fleet.surroundings_c(view.ambient_c)))
+def _all_tracked(view: View) -> bool:
+    return view.estimate.any_tracked and bool(view.estimate.tracked.all())
 
 
 def target_kw(view: View) -> float:

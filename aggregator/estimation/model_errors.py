@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from aggregator.controller import View
+from aggregator.estimation.estimate import running_kw
 from aggregator.estimation.prediction import Prediction
 from aggregator.estimation.running_mean import RunningMean
 from aggregator.estimation.traits import FleetTraits, Singles
@@ -44,8 +45,7 @@ class ModelErrors:
     ) -> None:
         """`start_c` is the temperature at which the round of each `consecutive` report began."""
         reports, surroundings_c = view.reports, fleet.surroundings_c(view.ambient_c)
-        reported_kw = np.maximum(reports.controllable_kw, reports.override_kw)
-        self.running_kw = np.where(reported_kw > 0, reported_kw, self.running_kw)
+        self.running_kw = running_kw(reports, self.running_kw)
         if fleet.all_exact:
             expected_c = thermal.next_temp_c(
                 start_c, surroundings_c, fleet.cooling_c * reports.on, fleet.approach

@@ -2,7 +2,7 @@
 
 A command to stay as it is can harm a load: if its thermostat has switched it since its last report, the
 command switches it back. Silence is safer. But some devices report only in answer to a command, so a
-load is polled until it has been seen to report unasked.
+load is polled until it has been seen to report unasked, or its `info` says that it does.
 """
 
 import math
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from aggregator.controller import View
 from aggregator.estimation.running_mean import RunningMean
+from aggregator.estimation.traits import traits_of
 from fleet_core import draws
 from fleet_core.arrays import Bools, padded
 
@@ -45,7 +46,7 @@ class Polling:
 
     def polled(self, view: View) -> Bools:
         """The loads that get a command in this round in any case."""
-        self._admit(len(view.ids))
+        self._admit(view)
         if not self._anyone_heard and len(view.arrivals):
             # The fleet reported before the controller's first round.
             self.hear(view)
@@ -82,7 +83,7 @@ class Polling:
         self._commanded_round[sent] = view.round
 
     def hear(self, view: View) -> None:
-        self._admit(len(view.ids))
+        self._admit(view)
         reports, heard = view.reports, np.zeros(len(view.ids), dtype=bool)
         heard[view.arrivals.load] = True
         overdue = self.overdue()
@@ -99,6 +100,10 @@ class Polling:
             self._unasked_reports += unasked & unproven
             expected &= (self._unasked_reports == _PROOF_REPORTS) | (self._commanded_round == view.round)
             expected &= (reports.round > 0) & self._anyone_heard
+        if (fleet := traits_of(view)).any_rare:
+            # Their silence was announced, so it is no loss.
+            expected &= ~fleet.reports_rarely
+            heard |= fleet.reports_rarely
         self.report_loss.add_sum(int(np.count_nonzero(expected & ~heard)), int(np.count_nonzero(expected)))
         self._anyone_heard |= len(view.arrivals) > 0
         self._silent_rounds += self._anyone_heard
@@ -108,10 +113,11 @@ class Polling:
         loss = min(max(self.report_loss.value, _PLAUSIBLE), 1.0 - _PLAUSIBLE)
         return int(math.log(_PLAUSIBLE) / math.log(loss))
 
-    def _admit(self, loads: int) -> None:
-        if loads == len(self._rests):
+    def _admit(self, view: View) -> None:
+        if (loads := len(view.ids)) == len(self._rests):
             return
         self._silent_rounds = padded(self._silent_rounds, loads)
         self._commanded_round = padded(self._commanded_round, loads)
         self._unasked_reports = padded(self._unasked_reports, loads)
         self._rests = padded(self._rests, loads)
+        self._unasked_reports[traits_of(view).reports_rarely] = _PROOF_REPORTS

@@ -18,7 +18,7 @@ from fleet_core.loads import thermal
 # growing. This time, _CROSSED_AND_RETURNED and _SLOPE_ERROR_LASTS_S are estimates chosen by hand.
 _DOUBT_SETTLES_S = 300.0
 # With this slope the logistic curve stays within 0.01 of the normal distribution function.
-_LOGISTIC_SLOPE = np.float32(1.702)
+LOGISTIC_SLOPE = np.float32(1.702)
 # The least uncertainty of a temperature. It is below the 0.0001 °C of reports, so a fresh one is decisive.
 _REPORT_RESOLUTION_C = np.float32(1e-5)
 # During a long silence a room may have crossed an edge and come back, which its present temperature does
@@ -135,11 +135,11 @@ class Prediction(Columns):
     def _chances_within(self, margins_c: Singles, loads: Traits, physics: Physics) -> tuple[Singles, Singles]:
         """For each edge, the chances that a load is inside it, and has not crossed it since the last step."""
         if not np.count_nonzero(self.blind_rounds):
-            within = np.exp(_log_logistic(_LOGISTIC_SLOPE / _REPORT_RESOLUTION_C * margins_c))
+            within = np.exp(_log_logistic(LOGISTIC_SLOPE / _REPORT_RESOLUTION_C * margins_c))
             return within, within
         doubt_rounds = np.minimum(self.blind_rounds, max(_DOUBT_SETTLES_S / physics.fleet.round_s, 1.0))
         doubt_c = physics.noise_c.take(loads.kind) * np.sqrt(doubt_rounds) + _REPORT_RESOLUTION_C
-        log_within = _log_logistic(_LOGISTIC_SLOPE / doubt_c * margins_c)
+        log_within = _log_logistic(LOGISTIC_SLOPE / doubt_c * margins_c)
         # Earlier steps of the silence already counted most crossings, so count only this step's share.
         doubt_rounds = np.maximum(doubt_rounds, 1.0)
         unspent = np.minimum(np.maximum(self.stride_rounds, 1.0) / doubt_rounds, 1.0)
@@ -195,6 +195,11 @@ class Prediction(Columns):
     def slope_error_c(self, duty: NDArray[Any] | float) -> Singles:
         error_c: Singles = self.idle_error_c + (self.running_error_c - self.idle_error_c) * duty
         return error_c
+
+
+def rest_offset_c(view: View, fleet: FleetTraits) -> Singles:
+    """The offset at which each load would settle if it never ran."""
+    return single(fleet.offset_c(fleet.surroundings_c(view.ambient_c)))
 
 
 def hold_rounds_left(view: View, fleet: FleetTraits, delay: int = 0) -> Singles:

@@ -22,7 +22,7 @@ class RunningMean:
     def add(self, samples: NDArray[Any]) -> None:
         self.add_sum(float(samples.sum()), len(samples))
 
-    def add_sum(self, total: float, count: int) -> None:
+    def add_sum(self, total: float, count: float) -> None:
         weight = self.weight + count
         self.value += (total - self.value * count) / weight
         self.weight = min(weight, MEMORY_SAMPLES)
@@ -31,7 +31,7 @@ class RunningMean:
 class RunningShare(RunningMean):
     """The share of true samples. It drops its past when a batch shows that the share has changed."""
 
-    def add_sum(self, total: float, count: int) -> None:
+    def add_sum(self, total: float, count: float) -> None:
         surprise = abs(total - self.value * count)
         if surprise > _SURPRISE_SIGMAS * math.sqrt(count * self.value * (1.0 - self.value) + 1.0):
             self.weight = 1.0

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aggregator.controller import View
+from aggregator.estimation.estimate import needs_tracking, reports_rarely
 from fleet_core.arrays import Bools, Codes, Columns, Floats
 from fleet_core.loads import thermal
 
@@ -53,10 +54,21 @@ class FleetTraits:
         self.has_heaters, self.has_indoor_loads = bool(self.heats.any()), not np.isnan(loads.room_c).all()
         self.kinds: list[int] = np.flatnonzero(np.bincount(loads.kind)).tolist()
         self.has_min_on, self.has_tolerance = bool(loads.min_on_s.any()), bool(loads.tolerance_c.any())
+        self.reports_rarely: Bools = reports_rarely(loads, view.round_s)
+        self.any_rare = bool(self.reports_rarely.any())
         self._sign = np.where(self.heats, np.int8(-1), np.int8(1))
         self.approach = thermal.approach(view.round_s, loads.time_constant_h())
         # A copy, because `_known` drops these traits only once nothing refers to `view.loads`.
         self._loads, self._lockout_s = copy.copy(loads), view.lockout_s
+
+    @cached_property
+    def tracked(self) -> Bools:
+        return needs_tracking(self._loads, self.round_s)
+
+    @cached_property
+    def announces_changes(self) -> Bools:
+        """The loads that report in the round in which they switch."""
+        return self._loads.report_on_change | ~self.reports_rarely
 
     @cached_property
     def cooling_c(self) -> Floats:
