@@ -57,9 +57,14 @@ class Confirmations(Stateful):
         return self._unconfirmed.item(-1)
 
     @property
+    def report_loss(self) -> float:
+        """The share of switches that are not confirmed in the usual time."""
+        return self._unconfirmed.item(self.usual_rounds + 1)
+
+    @property
     def prompt_share(self) -> float:
         """The chance that a command to a load that is free is confirmed in the usual time."""
-        return self.delivery * (1.0 - self._unconfirmed.item(self.usual_rounds + 1))
+        return self.delivery * (1.0 - self.report_loss)
 
     def time(self, waits: Ints, report_delays: Ints) -> None:
         """Count a round's confirmations, by the rounds since their commands, and its reports' delays."""
@@ -81,7 +86,7 @@ class Confirmations(Stateful):
 
     def count_prompt(self, confirmed: int, expected: float) -> None:
         """Of commands that were `expected` to switch this many loads, so many showed in the usual time."""
-        self.count(confirmed / (1.0 - self._unconfirmed.item(self.usual_rounds + 1)), expected)
+        self.count(confirmed / (1.0 - self.report_loss), expected)
 
     def count(self, arrived: float, sent: float) -> None:
         self._delivery.add_sum(arrived, sent)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,12 +12,16 @@ from fleet_core.arrays import Bools, Columns, Floats, Ints, constant
 from fleet_core.loads.parameters import Parameters
 from fleet_wire.protocol.tables import Reports
 
+TableT = TypeVar("TableT", bound=Columns)
+
 
 @dataclass
 class Belief(Columns):
     """What the `Tracker` has worked out. `Estimate` explains the columns. Only `tracked` rows count."""
 
     tracked: Bools
+    out_of_touch: Bools
+    """Written off, and silent for longer than the loss of reports explains."""
     on: Floats
     temp_c: Floats
     power_kw: Floats
@@ -32,8 +36,7 @@ class Belief(Columns):
 
     @classmethod
     def untracked(cls, count: int) -> Self:
-        numbers: list[Any] = [np.zeros(count) for _ in fields(cls)[1:-1]]
-        return cls(np.zeros(count, dtype=bool), *numbers, np.zeros(count, dtype=np.int64))  # type: ignore[call-arg]
+        return zeroed(cls, count)
 
 
 class Estimate:
@@ -158,7 +161,10 @@ class Estimate:
 
     @cached_property
     def _unknown(self) -> Bools:
-        unknown: Bools = (self._reports.round == 0) | self._written_off
+        silent = self._written_off
+        if self.any_tracked:
+            silent = np.where(self._belief.tracked, self._belief.out_of_touch, silent)
+        unknown: Bools = (self._reports.round == 0) | silent
         return unknown
 
     @cached_property
@@ -174,6 +180,12 @@ class Estimate:
     def _or_tracked(self, reported: NDArray[Any], tracked: Floats) -> Floats:
         chosen = np.where(self._belief.tracked, tracked, reported) if self.any_tracked else reported
         return read_only(chosen.astype(np.float64, copy=False))
+
+
+def zeroed(table: type[TableT], count: int) -> TableT:
+    """A table of zeros, whose columns have the types that it declares."""
+    types: dict[Any, type] = {Ints: np.int64, Bools: bool, Floats: np.float64}
+    return table(*(np.zeros(count, dtype=types[field.type]) for field in fields(table)))
 
 
 def reports_rarely(loads: Parameters, round_s: float) -> Bools:

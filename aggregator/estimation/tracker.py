@@ -11,20 +11,22 @@ Each load is predicted as if it had stayed in one state. Beside that it has two 
 A report settles both. A switch that nobody asked for also shows that the load is at the edge of its band.
 """
 
-from dataclasses import dataclass, fields
-from typing import Any, NamedTuple, Self
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from aggregator.controller import View
 from aggregator.estimation.confirmations import Confirmations
 from aggregator.estimation.duty import LONGEST_UNSPLIT_ROUND_S
-from aggregator.estimation.estimate import Belief, running_kw
+from aggregator.estimation.estimate import Belief, Estimate, needs_tracking, running_kw, zeroed
 from aggregator.estimation.prediction import LOGISTIC_SLOPE, Odds, Physics, Prediction, rest_offset_c
 from aggregator.estimation.running_mean import RunningMean
 from aggregator.estimation.temperature_filter import Readings, TemperatureFilter, reading_bound_c
 from aggregator.estimation.traits import FleetTraits, single, traits_of
 from fleet_core.arrays import Bools, Columns, Floats, Ints
+from aggregator.estimation.state_estimate import StateEstimate
+from fleet_core.loads.parameters import Parameters
 from fleet_core.stateful import Stateful
 from fleet_wire.protocol.tables import Commands
 
@@ -40,6 +42,8 @@ _REFUSALS = 0.05
 _JUST_SWITCHED_S = 20.0
 # A thermostat switches within about this share of its band from the edge.
 _EDGE_SHARE = 0.02
+# A link counts as broken once random loss would explain its silence with less than this chance.
+_PLAUSIBLE = 0.005
 # Avoids a division by zero.
 _TINY = 1e-12
 
@@ -71,9 +75,7 @@ class _Tracks(Columns):
 
     @classmethod
     def unheard(cls, rated_kw: Floats, desired_c: Floats) -> Self:
-        types = {Ints: np.int64, Bools: bool, Floats: np.float64}
-        columns: list[Any] = [np.zeros(len(rated_kw), dtype=types[field.type]) for field in fields(cls)]
-        tracks = cls(*columns)
+        tracks = zeroed(cls, len(rated_kw))
         tracks.running_kw[:], tracks.desired_c[:], tracks.willing[:] = rated_kw, desired_c, 1.0
         return tracks
 
@@ -101,7 +103,7 @@ class _Approach(NamedTuple):
 class Tracker(Stateful):
     """Call `note_commands` as a round opens, and `hear` as it closes."""
 
-    SAVED = ("_now", "_tracks", "_temperatures", "_network", "_starts_seen", "_stops_seen")
+    SAVED = ("_now", "_tracks", "_temperatures", "_network", "_starts_seen", "_stops_seen", "_belief")
 
     def __init__(self, round_s: float) -> None:
         self._round_s = round_s
@@ -109,10 +111,32 @@ class Tracker(Stateful):
         self._temperatures, self._network = TemperatureFilter(round_s), Confirmations(round_s)
         # The thermostats' switches that were reported, as a multiple of those that were predicted.
         self._starts_seen, self._stops_seen = RunningMean(1.0, weight=10.0), RunningMean(1.0, weight=10.0)
+        self._belief = Belief.untracked(0)
+        self._checked: Parameters | None = None
+        self._is_needed = False
 
-    @property
-    def network(self) -> Confirmations:
-        return self._network
+    def estimate(self, fleet: StateEstimate, written_off: Bools, closed_round: int, ambient_c: float) -> Estimate:
+        belief, network = self._belief, self._network
+        if 0 < len(belief) < len(written_off):
+            belief = Belief.join([belief, Belief.untracked(len(written_off) - len(belief))])
+        return Estimate(
+            fleet.parameters,
+            fleet.newest,
+            belief,
+            written_off,
+            closed_round,
+            self._round_s,
+            ambient_c,
+            network.delivery,
+            network.command_delay_rounds * self._round_s,
+        )
+
+    def is_needed(self, loads: Parameters) -> bool:
+        """False for a fleet that has only ever reported exactly and in every round. That costs nothing."""
+        if loads is not self._checked:
+            self._checked = loads
+            self._is_needed = bool(len(self._tracks) or needs_tracking(loads, self._round_s).any())
+        return self._is_needed
 
     def note_commands(self, round_number: int, commands: Commands) -> None:
         tracks, now = self._tracks, self._now
@@ -127,7 +151,7 @@ class Tracker(Stateful):
         tracks.last_told_round[rows] = round_number
         tracks.first_told_round[rows[tracks.first_told_round[rows] == 0]] = round_number
 
-    def hear(self, view: View) -> Belief:
+    def hear(self, view: View) -> None:
         """Take in the round that `view` closes."""
         fleet = traits_of(view)
         self._admit(view, fleet)
@@ -136,7 +160,7 @@ class Tracker(Stateful):
         self._advance(view, fleet)
         heard = (view.reports.round > self._tracks.heard_round).nonzero()[0]
         self._take_reports(view, fleet, heard)
-        return self._belief(view, fleet, heard)
+        self._belief = self._believe(view, fleet, heard)
 
     def _weigh_silence(self, view: View, fleet: FleetTraits) -> None:
         """Update both chances of a switch as if no report had come. Those that came overrule this later."""
@@ -250,7 +274,7 @@ class Tracker(Stateful):
         tracks.willing[unanswered] = willing * (1.0 - network.prompt_share) / (1.0 - willing * network.prompt_share)
         return obeyed
 
-    def _belief(self, view: View, fleet: FleetTraits, heard: Ints) -> Belief:
+    def _believe(self, view: View, fleet: FleetTraits, heard: Ints) -> Belief:
         tracks, now, network, approach = self._tracks, self._now, self._network, self._approach(view, fleet)
         on, looks_within = approach.on, self._looks_within_round(fleet)
         # A load that has just reported had not switched when its thermostat last looked.
@@ -279,6 +303,7 @@ class Tracker(Stateful):
             can_stay = unswitched * (self._stays(approach, ahead, wider_c) - stays)
         return Belief(
             tracked=fleet.tracked,
+            out_of_touch=self._out_of_touch(view),
             on=chance_on,
             temp_c=fleet.temp_c(self._expected_offset_c(approach)),
             power_kw=power_kw,
@@ -290,6 +315,13 @@ class Tracker(Stateful):
             can_stop=np.where(on, can_switch, can_stay),
             command_round=tracks.command_round.copy(),
         )
+
+    def _out_of_touch(self, view: View) -> Bools:
+        rows, out_of_touch = view.written_off.nonzero()[0], view.written_off.copy()
+        silent_s = (view.round - view.reports.round[rows]) * self._round_s
+        missed_reports = silent_s // np.maximum(view.loads.report_every_s[rows], self._round_s)
+        out_of_touch[rows] = min(self._network.report_loss, 0.5) ** missed_reports < _PLAUSIBLE
+        return out_of_touch
 
     def _stays(self, approach: _Approach, rounds: Floats, wider_c: Floats | float = 0.0) -> Floats:
         """The chance that its thermostat leaves it as it is for this long, scaled to the switches seen."""
