@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aggregator.estimation.battery import Battery
+from aggregator.estimation.estimate import NO_ESTIMATE, Estimate
 from aggregator.settings import ControllerSettings
 from fleet_core import draws
 from fleet_core.arrays import Bools, Floats, Keys
@@ -47,6 +48,8 @@ class View:
     """The loads that have been silent for longer than `controller.write_off_s`."""
     battery: Battery = Battery()  # noqa: RUF009 (frozen)
     """The fleet as a battery, as the round opened."""
+    estimate: Estimate = NO_ESTIMATE
+    """Each load's state, charge, power and timers, worked out from whatever it has reported."""
 
     def uniform(self, purpose: str) -> Floats:
         """A draw from [0, 1) for each load, which replays from the seed."""
@@ -80,4 +83,6 @@ class Controller(ABC):
 
     def believed_kw(self, view: View) -> float:
         """Estimate the fleet's power in the round that `learn` just closed, for the `believed_kw` column."""
+        if view.estimate.any_tracked:
+            return float(view.estimate.power_kw.sum())
         return float(view.reports.power_kw()[~view.written_off].sum())

@@ -11,7 +11,9 @@ import numpy as np
 
 from aggregator.controller import Controller, Decision, View
 from aggregator.estimation.battery import Battery
+from aggregator.estimation.estimate import Estimate
 from aggregator.estimation.state_estimate import StateEstimate
+from aggregator.estimation.tracker import Tracker
 from aggregator.read_only import TableWindow, read_only
 from aggregator.settings import ControllerSettings
 from fleet_core.arrays import Bools, Floats, constant
@@ -69,7 +71,7 @@ class Closing:
 class RoundEngine(Stateful):
     """Joins a controller to the state estimate: it makes views, applies decisions and hears reports."""
 
-    SAVED = ("estimate", "_channel", "_arrivals", "_last_setpoint_kw", "_believed_kw")
+    SAVED = ("estimate", "_tracker", "_channel", "_arrivals", "_last_setpoint_kw", "_believed_kw")
 
     def __init__(
         self,
@@ -81,6 +83,7 @@ class RoundEngine(Stateful):
     ) -> None:
         self.controller = controller
         self.estimate = StateEstimate(round_s, settings.write_off_s, lockout_s)
+        self._tracker = Tracker(round_s)
         self.settings, self.seed, self.round_s, self._lockout_s = settings, seed, round_s, lockout_s
         self._channel = Channel("commands", Commands.from_rows([]), seed, round_s)
         self._arrivals = _NO_REPORTS
@@ -121,6 +124,7 @@ class RoundEngine(Stateful):
         if decision is not None:
             loads = np.arange(len(decision.on)) if decision.send is None else decision.send.nonzero()[0]
             commands = Commands(loads, constant(now.round, len(loads)), decision.on[loads])
+        self._tracker.note_commands(now.round, commands)
         sent = self._channel.send(now.round, commands, self.estimate.roster, now.faults)
         relaxed = None if decision is None or decision.relaxed is None else decision.relaxed.copy()
         return Opening(sent, relaxed)
@@ -128,6 +132,9 @@ class RoundEngine(Stateful):
     def close_round(self, now: Conditions, arrivals: Reports) -> Closing:
         self._arrivals, tally = self.estimate.hear(now.round, arrivals)
         view = self._view(now, now.target_kw, closed_round=now.round)
+        if self._tracker.is_needed(self.estimate.parameters):
+            self._tracker.hear(view)
+            view = self._view(now, now.target_kw, closed_round=now.round)
         if self.steers(now):
             with self._blaming_the_controller(now.round):
                 self.controller.learn(view)
@@ -145,7 +152,14 @@ class RoundEngine(Stateful):
         """True in a round in which no command can be sent."""
         return now.aggregator_away or in_outage(now.faults, now.round, self.round_s)
 
+    def estimate_of(self, written_off: Bools, closed_round: int, ambient_c: float) -> Estimate:
+        """Each load as of the end of the last round that was closed."""
+        loads = self._loads_window.onto(self.estimate.parameters)
+        reports = self._reports_window.onto(self.estimate.newest)
+        return self._tracker.estimate(loads, reports, written_off, closed_round, ambient_c)
+
     def _view(self, now: Conditions, setpoint_kw: float | None, closed_round: int) -> View:
+        written_off = read_only(self.estimate.written_off(closed_round))
         return View(
             round=now.round,
             round_s=self.round_s,
@@ -160,7 +174,8 @@ class RoundEngine(Stateful):
             loads=self._loads_window.onto(self.estimate.parameters),
             reports=self._reports_window.onto(self.estimate.newest),
             arrivals=self._arrivals_window.onto(self._arrivals),
-            written_off=read_only(self.estimate.written_off(closed_round)),
+            written_off=written_off,
+            estimate=self.estimate_of(written_off, closed_round, now.ambient_c),
             battery=now.battery,
         )
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from aggregator.controller import Controller, Decision, View
 from aggregator.estimation.duty import LONGEST_UNSPLIT_ROUND_S
+from aggregator.estimation.estimate import running_kw
 from aggregator.estimation.forecast import target_kw
 from aggregator.estimation.polling import Polling
 from aggregator.estimation.prediction import hold_rounds_left
@@ -33,8 +34,8 @@ class PriorityStack(Controller):
         send, estimate = self.polling.polled(view), view.estimate
         if estimate.any_tracked:
             view = replace(view, reports=estimate.as_reports)
-        loads, reports, fleet, power_kw = view.loads, view.reports, traits_of(view), estimate.running_kw
-        unheard = reports.round == 0
+        loads, reports, fleet = view.loads, view.reports, traits_of(view)
+        power_kw, unheard = running_kw(reports, loads.rated_kw), reports.round == 0
         in_touch = ~view.written_off & (send | ~unheard)
         state = if_commanded = _governing_rule(view, loads.tolerance_c)
         if fleet.has_tolerance:

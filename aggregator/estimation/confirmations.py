@@ -36,7 +36,7 @@ class Confirmations(Stateful):
         self._delivery, self._report_delay = RunningShare(1.0), RunningMean(0.0, weight=1e-3)
         self._counts: Floats = np.zeros(self.longest_rounds + 2)
         self._unconfirmed: Floats = np.ones(self.longest_rounds + 2)
-        """Entry k is the chance that a switch is still unconfirmed after k rounds in which it could have been."""
+        """Entry k is the chance that a switch is still unconfirmed after k rounds."""
         self.time(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64))
 
     @property

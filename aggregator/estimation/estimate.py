@@ -15,6 +15,12 @@ from fleet_wire.protocol.tables import Reports
 TableT = TypeVar("TableT", bound=Columns)
 
 
+def zeroed(table: type[TableT], count: int) -> TableT:
+    """A table of zeros, whose columns have the types that it declares."""
+    types: dict[Any, type] = {Ints: np.int64, Bools: bool, Floats: np.float64}
+    return table(*(np.zeros(count, dtype=types[field.type]) for field in fields(table)))
+
+
 @dataclass
 class Belief(Columns):
     """What the `Tracker` has worked out. `Estimate` explains the columns. Only `tracked` rows count."""
@@ -140,7 +146,7 @@ class Estimate:
 
     @cached_property
     def as_reports(self) -> Reports:
-        """`view.reports`, with each tracked load's replaced by the report that it would be expected to send."""
+        """`view.reports`, with the report that each tracked load would be expected to send now."""
         if not self.any_tracked:
             return self._reports
         reports, belief, known = self._reports, self._belief, self.tracked & ~self._unknown
@@ -182,10 +188,9 @@ class Estimate:
         return read_only(chosen.astype(np.float64, copy=False))
 
 
-def zeroed(table: type[TableT], count: int) -> TableT:
-    """A table of zeros, whose columns have the types that it declares."""
-    types: dict[Any, type] = {Ints: np.int64, Bools: bool, Floats: np.float64}
-    return table(*(np.zeros(count, dtype=types[field.type]) for field in fields(table)))
+NO_ESTIMATE = Estimate(
+    Parameters.from_rows([]), Reports.from_rows([]), Belief.untracked(0), np.zeros(0, dtype=bool), 0, 0.0, 0.0
+)
 
 
 def reports_rarely(loads: Parameters, round_s: float) -> Bools:

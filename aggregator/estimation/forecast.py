@@ -48,7 +48,9 @@ class Forecast:
         self._admit(view)
         if not (estimate := view.estimate).any_tracked:
             return self._predicted_odds(view, out_of_touch)
-        will_run, can_start, can_stop = map(single, (estimate.will_run, estimate.can_start, estimate.can_stop))
+        will_run, can_start, can_stop = map(
+            single, (estimate.will_run, estimate.can_start, estimate.can_stop)
+        )
         odds = Odds(will_run, can_start, can_stop, np.zeros_like(will_run), np.zeros_like(will_run))
         if not estimate.tracked.all():
             pairs = zip(odds, self._predicted_odds(view, out_of_touch), strict=True)
@@ -90,7 +92,8 @@ class Forecast:
         """How fast each load nears its start edge while off (if `up`), or its stop edge while on."""
         fleet, now = traits_of(view), self.prediction
         rise_c = (
-            now.offset_after_c(fleet.each, fleet, rest_offset_c(view, fleet), float(not up), 1.0) - now.offset_c
+            now.offset_after_c(fleet.each, fleet, rest_offset_c(view, fleet), float(not up), 1.0)
+            - now.offset_c
         )
         return rise_c * ((1.0 if up else -1.0) / view.round_s)
 

@@ -19,7 +19,7 @@ from fleet_core.stateful import Stateful
 _SLOPE_DOUBT_SHARE = 0.2
 # The doubt of a learnt slope grows back over this time, as the weather and the walls' temperature change.
 _SLOPE_LASTS_S = 3600.0
-# At first a temperature is taken to wander by this share of its band in `_WANDER_S`. Each kind learns its own.
+# At first a temperature is taken to wander by this share of its band in `_WANDER_S`. Each kind adapts it.
 _WANDER_SHARE, _WANDER_S = 0.15, 300.0
 _LEAST_WANDER, _MOST_WANDER = 0.01, 100.0
 # Each report moves its kind's wander by this share of its surprise, which is capped for a broken sensor.
@@ -57,7 +57,9 @@ class _Doubt(Columns):
     @classmethod
     def of(cls, slope_variance: Floats, wander_variance: Floats, kind: Codes) -> Self:
         covariance = slope_variance[:, None, None] * np.diag([0.0, 1.0, 1.0])
-        return cls(covariance, np.zeros(len(kind)), np.zeros(len(kind)), slope_variance, wander_variance, kind)
+        return cls(
+            covariance, np.zeros(len(kind)), np.zeros(len(kind)), slope_variance, wander_variance, kind
+        )
 
 
 class TemperatureFilter(Stateful):
@@ -121,7 +123,9 @@ class TemperatureFilter(Stateful):
         counts = np.bincount(kind, minlength=MAX_KINDS)
         excess = np.bincount(kind, surprise - 1.0, minlength=MAX_KINDS) / (counts + 1.0 / _WANDER_GAIN)
         # Rounded, because the last bits of a sum depend on the order in which the loads joined.
-        self._wander_factor = (self._wander_factor * (1.0 + excess)).round(9).clip(_LEAST_WANDER, _MOST_WANDER)
+        self._wander_factor = (
+            (self._wander_factor * (1.0 + excess)).round(9).clip(_LEAST_WANDER, _MOST_WANDER)
+        )
 
 
 def reading_bound_c(step_c: Floats, noise_c: Floats) -> Floats:

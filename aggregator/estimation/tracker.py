@@ -25,10 +25,9 @@ from aggregator.estimation.running_mean import RunningMean
 from aggregator.estimation.temperature_filter import Readings, TemperatureFilter, reading_bound_c
 from aggregator.estimation.traits import FleetTraits, single, traits_of
 from fleet_core.arrays import Bools, Columns, Floats, Ints
-from aggregator.estimation.state_estimate import StateEstimate
 from fleet_core.loads.parameters import Parameters
 from fleet_core.stateful import Stateful
-from fleet_wire.protocol.tables import Commands
+from fleet_wire.protocol.tables import Commands, Reports
 
 # These values were chosen by hand, and have no published source. benchmarks/telemetry.py scores them.
 
@@ -115,13 +114,15 @@ class Tracker(Stateful):
         self._checked: Parameters | None = None
         self._is_needed = False
 
-    def estimate(self, fleet: StateEstimate, written_off: Bools, closed_round: int, ambient_c: float) -> Estimate:
+    def estimate(
+        self, loads: Parameters, reports: Reports, written_off: Bools, closed_round: int, ambient_c: float
+    ) -> Estimate:
         belief, network = self._belief, self._network
         if 0 < len(belief) < len(written_off):
             belief = Belief.join([belief, Belief.untracked(len(written_off) - len(belief))])
         return Estimate(
-            fleet.parameters,
-            fleet.newest,
+            loads,
+            reports,
             belief,
             written_off,
             closed_round,
@@ -167,7 +168,9 @@ class Tracker(Stateful):
         tracks, network, approach = self._tracks, self._network, self._approach(view, fleet)
         uncrossed = approach.uncrossed(self._looks_within_round(fleet) * 1.0)
         crossing = np.maximum(1.0 - uncrossed / np.maximum(tracks.uncrossed, _TINY), 0.0)
-        tracks.uncrossed = np.where(approach.timer_rounds > 0.5, uncrossed, np.minimum(uncrossed, tracks.uncrossed))
+        tracks.uncrossed = np.where(
+            approach.timer_rounds > 0.5, uncrossed, np.minimum(uncrossed, tracks.uncrossed)
+        )
         switching = crossing * (1.0 - tracks.slipped) * (1.0 - tracks.obeyed) * (tracks.heard_round > 0)
         announced = switching * fleet.announces_changes * (1.0 - network.unannounced)
         tracks.slipped = (tracks.slipped + switching - announced) / (1.0 - announced)
@@ -192,12 +195,16 @@ class Tracker(Stateful):
         if len(rows):
             edge_c = self._edge_c(fleet, was_on)[rows]
             past_edge = (now.offset_c[rows] < edge_c) == was_on[rows]
-            now.offset_c[rows] = np.where(past_edge & (tracks.uncrossed[rows] > _TINY), edge_c, now.offset_c[rows])
+            now.offset_c[rows] = np.where(
+                past_edge & (tracks.uncrossed[rows] > _TINY), edge_c, now.offset_c[rows]
+            )
             tracks.slipped[rows] = (1.0 - tracks.slipped[rows]) * (1.0 - tracks.obeyed[rows])
             tracks.obeyed[rows], tracks.uncrossed[rows] = 0.0, 1.0
         on, never = was_on ^ flips, np.zeros(len(flips), dtype=np.float32)
         odds = Odds(single(on), never, never, single(flips & on), single(flips & was_on))
-        arriving = (tracks.command_round > 0) & (tracks.command_round == view.round - network.command_delay_rounds)
+        arriving = (tracks.command_round > 0) & (
+            tracks.command_round == view.round - network.command_delay_rounds
+        )
         physics = Physics(fleet, never)
         now.advance(fleet.each, physics, rest_offset_c(view, fleet), odds, single(arriving), 1.0)
         self._temperatures.advance(on)
@@ -225,7 +232,11 @@ class Tracker(Stateful):
         at_edge &= self._round_s <= _JUST_SWITCHED_S
         afresh = ~was_heard | (surprised & ~just_switched)
         readings = Readings(
-            rows, np.where(at_edge, edge_c, read_c), step_c * ~at_edge, np.where(at_edge, near_c, noise_c), afresh
+            rows,
+            np.where(at_edge, edge_c, read_c),
+            step_c * ~at_edge,
+            np.where(at_edge, near_c, noise_c),
+            afresh,
         )
         self._temperatures.correct(now, readings)
 
@@ -246,7 +257,11 @@ class Tracker(Stateful):
     def _settle_commands(self, view: View, fleet: FleetTraits, rows: Ints, switched: Bools) -> Bools:
         """Close the commands that these loads' reports confirm or refute. Returns those that were obeyed."""
         tracks, network, reports = self._tracks, self._network, view.reports
-        first, last, taken = tracks.first_told_round[rows], tracks.last_told_round[rows], reports.command_round[rows]
+        first, last, taken = (
+            tracks.first_told_round[rows],
+            tracks.last_told_round[rows],
+            reports.command_round[rows],
+        )
         as_told = (first > 0) & ((reports.on[rows] > 0.5) == tracks.told_on[rows])
         # A device may leave out `command_round`. Then its state is the only evidence.
         never_says = (taken == 0) & (reports.round[rows] >= first)
@@ -271,7 +286,9 @@ class Tracker(Stateful):
         # Silence after a command means that it was lost or refused. The less loss, the likelier a refusal.
         unanswered = due[tracks.first_told_round[due] > 0]
         willing = tracks.willing[unanswered] * (1.0 - _REFUSALS)
-        tracks.willing[unanswered] = willing * (1.0 - network.prompt_share) / (1.0 - willing * network.prompt_share)
+        tracks.willing[unanswered] = (
+            willing * (1.0 - network.prompt_share) / (1.0 - willing * network.prompt_share)
+        )
         return obeyed
 
     def _believe(self, view: View, fleet: FleetTraits, heard: Ints) -> Belief:
@@ -283,7 +300,9 @@ class Tracker(Stateful):
         tracks.uncrossed[heard] = np.where(fleet.switches_by_round[heard], 1.0, last_look.uncrossed(0.0))
 
         waited = view.round - tracks.last_told_round
-        switched = 1.0 - (1.0 - tracks.slipped) * (1.0 - tracks.obeyed * (waited >= network.command_delay_rounds))
+        switched = 1.0 - (1.0 - tracks.slipped) * (
+            1.0 - tracks.obeyed * (waited >= network.command_delay_rounds)
+        )
         chance_on = np.where(on, 1.0 - switched, switched)
         power_kw = chance_on * tracks.running_kw
         fresh = heard[view.reports.round[heard] == view.round]
@@ -293,7 +312,9 @@ class Tracker(Stateful):
         ahead = delay + network.report_delay_rounds * fleet.announces_changes + looks_within / 2
         unswitched = (1.0 - tracks.slipped) * (1.0 - tracks.obeyed)
         stays = self._stays(approach, ahead)
-        other_edge_c = np.where(on, fleet.each.run_edge_c - now.offset_c, now.offset_c - fleet.each.stop_edge_c)
+        other_edge_c = np.where(
+            on, fleet.each.run_edge_c - now.offset_c, now.offset_c - fleet.each.stop_edge_c
+        )
         tracks.free = tracks.willing * (approach.timer_rounds <= delay + 0.5)
         tracks.free *= _chance_positive(other_edge_c + fleet.each.tolerance_c, approach.variance)
         answered = (tracks.first_told_round == 0) | (waited >= network.usual_rounds)
@@ -373,7 +394,9 @@ class Tracker(Stateful):
         if (known := len(self._tracks)) < len(view.ids):
             loads, new = view.loads, slice(known, None)
             self._now = Prediction.join([self._now, Prediction.unheard(np.zeros(len(view.ids) - known))])
-            self._tracks = _Tracks.join([self._tracks, _Tracks.unheard(loads.rated_kw[new], loads.desired_c[new])])
+            self._tracks = _Tracks.join(
+                [self._tracks, _Tracks.unheard(loads.rated_kw[new], loads.desired_c[new])]
+            )
             running_step_c = fleet.approach * fleet.each.pull_c * ~fleet.has_exact_model
             self._temperatures.admit(running_step_c[new], fleet.band_c[new], loads.kind[new])
 
