@@ -8,15 +8,17 @@ import numpy as np
 from aggregator.service.registry import NO_RIG, Announcement
 from aggregator.service.run_state import RunState
 from aggregator.service.session import Session
+from fleet_core.arrays import constant
 from fleet_core.loads.kinds import KIND_LABELS
 from fleet_core.loads.parameters import Parameters
 from fleet_core.settings import ID_PATTERN
 from fleet_wire.faults.channel import Transmission
-from fleet_wire.protocol.binary_reports import is_binary
+from fleet_wire.protocol.binary_reports import decode_binary, is_binary
 from fleet_wire.protocol.fast_decoding import FastDecoder, field_values
 from fleet_wire.protocol.inbox import Inbox
 from fleet_wire.protocol.messages import (
     MAX_HUB_PAYLOAD_BYTES,
+    NO_ROUND,
     OFFLINE,
     ONLINE,
     HubInfo,
@@ -45,14 +47,16 @@ class Service:
         self._kind_labels = kind_labels
         self._link, self._topics = session.link, session.links.topics
         self._estimate, self.registry = state.run.engine.estimate, state.registry
-        self.inbox, self._external_inbox = Inbox(Reports.from_rows), state.external_devices.inbox
-        self.inbox.wake = self._external_inbox.wake = session.links.news.set
+        self.inbox, self._external = Inbox(Reports.from_rows), state.external_devices
+        self.inbox.wake = self._external.inbox.wake = session.links.news.set
         self.open_round = 0
         """0 until the first opens. Reports before then belong to no round of this aggregator's."""
         self.rig_horizon = 0
         """The latest round that an emulated load may have reached by its host's own clock."""
         self.infos_heard = 0
         self._reports, self._hub_reports = FastDecoder(Report), FastDecoder(HubReport)
+        self._greetings: dict[str, bytes] = {}
+        """By topic, the reports that devices sent unasked while they waited to be admitted."""
         self.index()
 
     def index(self) -> None:
@@ -70,6 +74,9 @@ class Service:
             for device, place in self.registry.places.items()
             if device.startswith(AGENTS)
         }
+        greetings, self._greetings = self._greetings, {}
+        for topic, payload in greetings.items():
+            self.hear(topic, payload, retained=False)
 
     async def send(self, commands: Transmission[Commands]) -> None:
         turn: list[tuple[str, bytes]] = []
@@ -94,6 +101,8 @@ class Service:
         elif match[2] == "status":
             # A will can arrive after its device is back, so only silence writes a load off.
             taken = payload in (ONLINE, OFFLINE)
+        elif self.registry.is_waiting_external(match[1]):
+            taken = not retained and self._keep_greeting(topic, match[1], payload)
         else:
             taken = not retained and self._hear_hub_report(match[1], payload)
         if not taken:
@@ -106,9 +115,22 @@ class Service:
             or max(report.controllable_kw, report.override_kw, report.power_kw or 0.0) > most_kw
         ):
             return False
-        if (inbox := self._inbox_for(report.round, number)) is not None:
+        inbox = self._inbox_for(report.round, number)
+        if inbox is not None:
+            report.round = report.round or self._external.round_of_unnumbered([position])
             inbox.add_row(report.round, (position, *field_values(report)))
         return inbox is not None or not self.open_round
+
+    def _keep_greeting(self, topic: str, device: str, payload: bytes) -> bool:
+        """A device that reports rarely sends a report with its `info`, and the next may be minutes away."""
+        if device.startswith(HUBS) and is_binary(payload):
+            is_unasked = (decode_binary(payload) or (None,))[0] == NO_ROUND
+        else:
+            report = (self._hub_reports if device.startswith(HUBS) else self._reports).decode(payload)
+            is_unasked = report is not None and report.round == NO_ROUND
+        if is_unasked:
+            self._greetings[topic] = payload
+        return is_unasked
 
     def _hear_hub_report(self, device: str, payload: bytes) -> bool:
         if (place := self.registry.places.get(device)) is None:
@@ -125,12 +147,18 @@ class Service:
             return False
         round_number = reports.round.item(0)
         if (inbox := self._inbox_for(round_number, place.number)) is not None:
+            if round_number == NO_ROUND:
+                round_number = self._external.round_of_unnumbered(reports.load)
+                reports.round = constant(round_number, len(reports))
             inbox.add_batch(round_number, reports)
         return inbox is not None or not self.open_round
 
     def _inbox_for(self, round_number: int, number: int) -> Inbox[Reports] | None:
-        inbox, horizon = (self._external_inbox, 0) if number == NO_RIG else (self.inbox, self.rig_horizon)
-        in_time = self.open_round and (round_number <= self.open_round or round_number <= horizon)
+        inbox, horizon = (self._external.inbox, 0) if number == NO_RIG else (self.inbox, self.rig_horizon)
+        if round_number == NO_ROUND:
+            in_time = number == NO_RIG
+        else:
+            in_time = bool(self.open_round) and round_number <= max(self.open_round, horizon)
         return inbox if in_time and inbox.size < self._most_waiting else None
 
     def _hear_info(self, device: str, payload: bytes, retained: bool) -> bool:

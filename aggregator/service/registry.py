@@ -151,6 +151,9 @@ class Registry(Stateful):
             number += self._size_by_number[number] if waiting is None else len(waiting.ids)
         return found if number == numbers.stop else None
 
+    def is_waiting_external(self, device: str) -> bool:
+        return device in self._waiting_external
+
     def waiting_external(self) -> list[Announcement]:
         return [one for _, one in sorted(self._waiting_external.items())]
 

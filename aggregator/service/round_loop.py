@@ -130,6 +130,7 @@ class RoundLoop:
         )
         clock, hosts, losses = self._clock, self._admission.hosts, self._session.losses
         if clock.period_s is None:
+            external.warn_of_lockstep()
             if not hosts.enrolled():
                 external.await_the_silent_too()
             if external.answered_late:

@@ -1,7 +1,7 @@
 """A hub's report in binary: a MessagePack map with the JSON report's fields, and each list packed."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -15,6 +15,7 @@ from fleet_wire.protocol.messages import (
     MAX_TEMP_C,
     MAX_TIMER_S,
     MIN_TEMP_C,
+    NO_ROUND,
     HubReport,
 )
 
@@ -47,7 +48,9 @@ _FIELDS = [
     (name, bytes) if HubReport.model_fields[name].is_required() else (name, bytes | None, None)
     for name in _CELLS
 ]
-_Packed = msgspec.defstruct("_Packed", [("round", int), *_FIELDS], kw_only=True)
+_Packed = msgspec.defstruct(
+    "_Packed", [("round", Annotated[int, msgspec.Meta(ge=1, le=MAX_ROUND)], NO_ROUND), *_FIELDS], kw_only=True
+)
 # MessagePack's three ways to begin a map. No JSON text begins with any.
 _MAP_MARKERS = tuple(bytes([marker]) for marker in (*range(0x80, 0x90), 0xDE, 0xDF))
 
@@ -75,8 +78,7 @@ def decode_binary(payload: bytes) -> tuple[int, NamedColumns] | None:
         }
     except (msgspec.DecodeError, ValueError, RecursionError):
         return None
-    is_valid = 1 <= round_number <= MAX_ROUND and len(set(map(len, columns.values()))) == 1
-    return (round_number, columns) if is_valid else None
+    return (round_number, columns) if len(set(map(len, columns.values()))) == 1 else None
 
 
 def _unpacked(cells: bytes, kind: _Cell) -> NDArray[Any]:

@@ -30,8 +30,11 @@ class Expected(NamedTuple):
 class Inbox(Generic[BatchT]):
     """Holds valid messages by round, and counts the invalid ones. A row starts with its load."""
 
-    def __init__(self, from_rows: Callable[[Sequence[Sequence[float]]], BatchT]) -> None:
-        self._from_rows = from_rows
+    def __init__(
+        self, from_rows: Callable[[Sequence[Sequence[float]]], BatchT], in_order: bool = False
+    ) -> None:
+        """With `in_order`, one sender's messages of a round come out in the order in which they arrived."""
+        self._from_rows, self._in_order = from_rows, in_order
         self._rows: defaultdict[int, list[Sequence[float]]] = defaultdict(list)
         self._batches: defaultdict[int, list[BatchT]] = defaultdict(list)
         self._senders: defaultdict[int, set[float]] = defaultdict(set)
@@ -90,8 +93,10 @@ class Inbox(Generic[BatchT]):
         due = sorted(number for number in self._senders if number <= round_number)
         rows = self._from_rows([row for number in due for row in self._rows.pop(number, ())])
         batches = [batch for number in due for batch in self._batches.pop(number, ())]
-        # Hubs answer in any order. Sorting their messages here saves sorting all their rows later.
-        arrivals = rows.join([rows, *sorted(batches, key=lambda batch: batch.load[:1].tolist())])
+        if not self._in_order:
+            # Hubs answer in any order. Sorting their messages here saves sorting all their rows later.
+            batches.sort(key=lambda batch: batch.load[:1].tolist())
+        arrivals = rows.join([rows, *batches])
         for number in due:
             del self._senders[number]
         invalid, self._invalid = self._invalid, 0

@@ -14,6 +14,8 @@ MAX_AGENT_PAYLOAD_BYTES = 4096
 MAX_HUB_PAYLOAD_BYTES = 1_500_000
 MAX_HUB_SIZE = 5000
 MAX_ROUND = 10**9
+NO_ROUND = 0
+"""The round of a report that names none, because nobody asked for it."""
 MAX_POWER_KW = 1000.0
 MAX_TIMER_S = 2e9
 MAX_REPORT_EVERY_S = 86_400.0
@@ -88,7 +90,7 @@ class Command(Message):
 class Report(Message):
     """What a load did in a round. The fields are in the order of the columns of `Reports`."""
 
-    round: Round
+    round: Round = NO_ROUND
     controllable_kw: Power
     override_kw: Power
     override: Flag
@@ -165,7 +167,7 @@ class HubCommand(HubMessage):
 class HubReport(HubMessage):
     """The `Report` of each load behind a hub, or of those in `loads`."""
 
-    round: Round
+    round: Round = NO_ROUND
     loads: list[Position] | None = None
     controllable_kw: list[Power]
     override_kw: list[Power]

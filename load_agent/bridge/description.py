@@ -36,7 +36,7 @@ def info_of(device: Device) -> dict[str, Any]:
     capacitance = device.capacitance_kwh_per_c or min(typical.time_constant_h / resistance, _MOST_ON_THE_WIRE)
     min_c, max_c = device.band_c
     own = ("rated_kw", "desired_c", "kind", "lockout_s", "min_on_s", "tolerance_c", "hold_s")
-    return {
+    info = {
         "resistance_c_per_kw": resistance,
         "capacitance_kwh_per_c": capacitance,
         "cop": cop,
@@ -44,6 +44,11 @@ def info_of(device: Device) -> dict[str, Any]:
         "max_c": max_c,
         **{name: getattr(device, name) for name in own},
     }
+    if None in (device.resistance_c_per_kw, device.capacitance_kwh_per_c, device.cop):
+        info["nameplate"] = True
+    if device.report_every_s:
+        info |= {"report_every_s": device.report_every_s, "report_on_change": device.report_on_change}
+    return info
 
 
 def parameters_of(device: Device) -> Parameters:

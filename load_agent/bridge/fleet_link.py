@@ -71,6 +71,7 @@ class FleetLink:
 
     def _announce(self, member: Member, link: Link) -> None:
         self._unannounced.discard(member)
+        member.announce()
         link.publish(self._topic(member, "info"), to_json(info_of(member.unit.device)), qos=1)
         link.publish(self._topic(member, "status"), ONLINE, qos=1)
 

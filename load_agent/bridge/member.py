@@ -80,6 +80,9 @@ class Member:
     def can_report(self, now_s: float) -> bool:
         return self.unit.thermometer.last_good_c is not None and self.unit.guard.knows_the_relay(now_s)
 
+    def announce(self) -> None:
+        """Its `info` is being published."""
+
     def forget_the_run(self) -> None:
         self._clock, self._round = RoundClock(), None
 
@@ -114,8 +117,7 @@ class Member:
         return reports
 
     def _begin_round(self, now_s: float, number: int, start_s: float) -> None:
-        unit, period_s = self.unit, self._clock.period_s
-        is_available = unit.is_live and unit.guard.is_available(now_s, unit.temp_c(now_s))
+        period_s, is_available = self._clock.period_s, self._is_available(now_s)
         due_s = start_s + (_FIRST_WAIT_S if period_s is None else _REPORT_AT_SHARE * period_s)
         self._round, self._next_number = _OpenRound(number, is_available, due_s, now_s), number + 1
         self._sample(now_s)
@@ -128,29 +130,45 @@ class Member:
 
     def _end_round(self, now_s: float) -> None:
         self._sample(now_s)
-        this, self._round, unit = self._round, None, self.unit
-        temp_c = unit.thermometer.last_good_c
+        this, self._round = self._round, None
         # With nothing true to say, silence leaves the round unmetered.
-        if this is None or temp_c is None or not self.can_report(now_s):
-            return
-        is_running = this.is_closed if this.power_kw is None else bool(unit.meter.is_running)
+        if this is not None and self.can_report(now_s):
+            report = self._report(now_s, this.was_available, this.is_closed, this.power_kw, this.mean_kw())
+            self._reports.append({"round": this.number} | report)
+
+    def _is_available(self, now_s: float) -> bool:
+        return self.unit.is_live and self.unit.guard.is_available(now_s, self.unit.temp_c(now_s))
+
+    def _is_running(self, is_closed: bool, power_kw: float | None) -> bool:
+        return is_closed if power_kw is None else bool(self.unit.meter.is_running)
+
+    def _report(
+        self,
+        now_s: float,
+        was_available: bool,
+        is_closed: bool,
+        power_kw: float | None,
+        mean_kw: float | None,
+    ) -> dict[str, Any]:
+        """All of a report but its round. Call it only if the unit `can_report`."""
+        unit, is_running = self.unit, self._is_running(is_closed, power_kw)
+        assert unit.thermometer.last_good_c is not None
         # A unit that idles by its own thermostat cannot be started, and one behind a stuck relay not stopped.
-        is_available = this.was_available and is_running == this.is_closed
+        is_available = was_available and is_running == is_closed
         override, running_kw = is_running and not is_available, round(unit.meter.running_kw, 4)
         report = {
-            "round": this.number,
             "controllable_kw": running_kw * is_available,
             "override_kw": running_kw * override,
             "override": override,
-            "temp_c": round(temp_c, 3),
+            "temp_c": round(unit.thermometer.last_good_c, 3),
             "on": is_running,
             "lockout_s": round(unit.guard.lockout_left_s(now_s) * unit.is_live, 3),
             "min_on_s": round(unit.guard.min_on_left_s(now_s) * unit.is_live, 3),
             "command_round": self._clock.last_round,
         }
-        if unit.meter.has_measured and (mean_kw := this.mean_kw()) is not None:
+        if unit.meter.has_measured and mean_kw is not None:
             report["power_kw"] = round(mean_kw, 4)
-        self._reports.append(report)
+        return report
 
     def _warn_if_not_paced(self) -> None:
         self._fast_rounds += (self._clock.period_s or math.inf) < _SHORTEST_PACED_ROUND_S

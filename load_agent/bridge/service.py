@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from fleet_core.errors import RunFailedError
 from fleet_wire.mqtt.access import Access
 from load_agent.bridge.fleet_link import FleetLink
-from load_agent.bridge.member import Member
 from load_agent.bridge.plug_link import PlugLink
 from load_agent.bridge.profiles import plug_of
+from load_agent.bridge.rare_member import member_for
 from load_agent.bridge.settings import Device
 from load_agent.bridge.state_folder import StateFolder
 from load_agent.bridge.unit import Unit
@@ -39,7 +39,7 @@ class Bridge:
         self._brokers, self._state = brokers, state
         memories = {} if state is None else state.relays
         self._units = [Unit(one, state is not None, memories.get(plug_of(one).address)) for one in devices]
-        self._members = [Member(unit) for unit in self._units]
+        self._members = [member_for(unit) for unit in self._units]
         for address in memories.keys() - {unit.plug.address for unit in self._units}:
             if memories[address].ours and not memories[address].closed:
                 _log.warning("the plug at %s was left off, and is no longer listed: switch it on", address)

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from fleet_core.settings import ID_PATTERN, Count, Number, Seconds, Settings
+from fleet_wire.protocol.messages import MAX_REPORT_EVERY_S
 
 MAX_DEVICES = 200
 MAX_LEASE_S = 6 * 3600.0
@@ -79,6 +80,8 @@ class Device(Settings):
     timeout_s: Seconds = Field(60.0, ge=0.5, le=600)
     lease_s: Seconds | None = None
     accept_no_lease: bool = Field(False, strict=True)
+    report_every_s: Seconds = Field(0.0, le=MAX_REPORT_EVERY_S)
+    report_on_change: bool = Field(True, strict=True)
     resistance_c_per_kw: _Positive | None = None
     capacitance_kwh_per_c: _Positive | None = None
     cop: _Positive | None = None

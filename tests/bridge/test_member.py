@@ -104,3 +104,23 @@ def test_an_old_command_is_ignored_but_a_wild_round_does_not_last():
     world.member.hear(world.now_s, Command(round=10**9, on=True))
     assert world.run(200, command=False).plug.closed
     assert not world.run(110, command=False).plug.closed
+
+
+def test_a_rare_unit_reports_by_its_clock_and_when_it_switches():
+    world = World(Tasmota("den", running_w=900), report_every_s=300).run(MIN_ON_S + 4)
+    assert decode(Info, json.dumps(info_of(world.device)).encode()).report_every_s == 300
+    assert play_rounds(world, 5, on=True)["on"]
+    before = len(world.reports)
+    assert before <= 2
+    stopped = play_rounds(world, 2, on=False)
+    assert (stopped["on"], stopped["command_round"], len(world.reports)) == (False, 6, before + 1)
+    assert stopped["lockout_s"] > 0
+    assert all("round" not in one and decode(Report, json.dumps(one).encode()) for one in world.reports)
+
+
+def test_a_rare_unit_without_reports_on_change_keeps_its_period():
+    world = World(Tasmota("den"), report_every_s=100, report_on_change=False).run(MIN_ON_S + 4)
+    play_rounds(world, 1, on=False)
+    assert len(world.run(350 - world.now_s).reports) == 4
+    world.member.announce()
+    assert len(world.run(1).reports) == 5

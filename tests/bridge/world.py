@@ -5,8 +5,8 @@ from dataclasses import replace
 from itertools import pairwise
 
 from fleet_wire.protocol.messages import Command
-from load_agent.bridge.member import Member
 from load_agent.bridge.profiles.base import Heard, parse
+from load_agent.bridge.rare_member import member_for
 from load_agent.bridge.settings import Device
 from load_agent.bridge.unit import Unit
 
@@ -34,7 +34,7 @@ class World:
     def restart(self):
         self.kill()
         self.unit = Unit(self.device, self.is_live, self.disk and replace(self.disk))
-        self.member = Member(self.unit)
+        self.member = member_for(self.unit)
         self.set_linked(self.is_linked)
 
     def kill(self):

@@ -14,7 +14,7 @@ from thermofleet.results.records import MOST_EXTERNAL_RECORDED, ExternalRow
 
 _SUMMARY_HEADER = (
     "Device",
-    "Rounds reported",
+    "Rounds metered",
     "Power measured",
     "Energy (kWh)",
     "Starts",
@@ -33,7 +33,8 @@ def add_real_devices(page: Page, folder: RunFolder, round_s: float) -> None:
         _SUMMARY_HEADER,
         [(name, *_summary(device, round_s)) for name, device in devices.items()],
         f"{listed}{counted(len(devices), 'device')} joined from outside the emulation. The fleet's power "
-        "includes what they reported. Power that was not measured is the device's rating while it ran.",
+        "includes what they reported. Power that was not measured is the device's rating while it ran. "
+        "A device that reports rarely counts as its last report said.",
     )
     heard = [name for name, device in devices.items() if not np.isnan(device[1]).all()]
     if charts := {name: _chart(devices[name], round_s) for name in heard[:_MOST_CHARTED]}:

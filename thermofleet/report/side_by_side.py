@@ -15,6 +15,7 @@ from thermofleet.report.figures import figure, line, style, time_unit
 from thermofleet.report.page import Page
 from thermofleet.report.run_page import StoredRun
 from thermofleet.report.thinning import MOST_POINTS
+from thermofleet.scenario.assumptions import assumptions_note
 from thermofleet.scores.catalogue import EVENT_SCORES
 from thermofleet.scores.metered import leading_scores
 
@@ -39,6 +40,7 @@ def side_by_side_page(runs: Sequence[StoredRun]) -> Page:
 
     page = Page(f"{len(runs)} runs side by side", ", ".join(dict.fromkeys(run.scenario.name for run in runs)))
     _add_verdict(page, named, same_setpoint=len(setpoints) <= 1)
+    page.prose(assumptions_note(*(run.summary["ideal_assumptions"] or () for run in runs)))
     headings = (f"{label} ({run.summary['controller']})" for label, run in named.items())
     page.table(("Score", *headings), _score_rows([run.summary for run in runs]))
     if errors:

@@ -100,6 +100,11 @@ class Audit(Stateful):
         by_round = by_kind(info.kind[loads], lambda kind: kind.switches_by_round)
         lockout_s = info.lockout_s[loads]
         unsure_s = (self._is_external[loads] & ~by_round) * self._round_s + _SLACK_S
+        if (is_rare := self._is_external[loads] & (info.report_every_s[loads] > 0)).any():
+            # A report that names no round may be filed one late. With no report of the change itself,
+            # the switch shows only in the next periodic one.
+            unseen_s = 2 * self._round_s + info.report_every_s[loads] * ~info.report_on_change[loads]
+            unsure_s = np.where(is_rare, unseen_s + _SLACK_S, unsure_s)
         least_rest_s = np.where(np.isnan(lockout_s), self._lockout_s, lockout_s) + by_round * self._round_s
         ended = ~starts & ~np.isnan(ran_s)
         found.starts += int(np.count_nonzero(starts))
