@@ -55,6 +55,11 @@ def test_the_gains_follow_the_local_clock(on_file, hour, gain_kw):
     assert model.temp_c[0] == pytest.approx(30 + gain_kw / 0.25)
 
 
+def test_decimal_commas_in_schedules_do_not_hide_the_separator(on_file):
+    houses = population_of(on_file("id;schedule\na;06:00=23,5 12:05=26,5\nb;7:00=22,5\n")).stocks[0]
+    assert houses.schedules.desired_c(7 * 3600, houses.parameters.desired_c).tolist() == [23.5, 22.5]
+
+
 def test_other_units_are_converted(on_file):
     text = 'id;Envelope (W/K);Schedule (°F)\nelm;250;"6am=77; 9am=+3,6"\n'
     houses = population_of(on_file(text, kind="air-conditioner")).stocks[0]
@@ -67,6 +72,9 @@ def test_other_units_are_converted(on_file):
     [
         (HOMES, {"agents": 50}, "too few for 50 agents.*fleet.copy_spread=0.1"),
         (HOMES.replace("=26", "=79"), {}, "line 2.*Write °F as 75F"),
+        (HOMES.replace("=23 ", "=23,"), {}, "line 2.*go on in the next cell"),
+        (HOMES.replace("=23 ", "=23,5 "), {}, "line 2.*go on in the next cell"),
+        (HOMES.replace(",", ";").replace("=23 ", "=23; "), {}, "line 2.*go on in the next cell"),
         (HOMES.replace("0.25,1.5", "250,1.5"), {}, "line 2.*envelope_kw_per_c is 250"),
         (HOMES.replace("oak", "elm_copy2"), {"agents": 3, "copy_spread": 0}, "line 3.*copies"),
         ("id,kind,schedule\na,heat-pump,\nb,water-heater,6:00=24\n", {}, "line 3.*has no schedule"),

@@ -16,6 +16,8 @@ _SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "spaces"
 _MARKS = "\t;|,"
 # Spaces separate columns, except between a time and its AM or PM, or a heading and its unit.
 _SPACES = {"  ": re.compile(r"\s{2,}|\t"), " ": re.compile(r"\s+(?![\s(\[]|[AaPp][Mm]\b)")}
+SCHEDULE_START = re.compile(r"\s*\d{1,2}(:\d\d){0,2} ?([AaPp][Mm])? ?=")
+"""A schedule, such as 06:30=24,5, holds digits but is neither a value nor a torn one."""
 _COMMENT_MARK = re.compile(r"^#\s+")
 
 
@@ -78,7 +80,8 @@ class _Trial(NamedTuple):
 def _try(sample: str, separator: str) -> _Trial:
     values = torn = full_lines = 0
     for _, row in _split(sample, separator, quoted=False):
-        kinds = [kind_of(tidy(cell)) for cell in row if any(map(str.isdigit, cell))]
+        with_digits = [cell for cell in row if any(map(str.isdigit, cell))]
+        kinds = [kind_of(tidy(cell)) for cell in with_digits if not SCHEDULE_START.match(cell)]
         found = len(kinds) - kinds.count("text")
         values, torn, full_lines = values + found, torn + kinds.count("text"), full_lines + (found > 1)
     return _Trial(values, torn, full_lines)
