@@ -16,7 +16,7 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.checkout import CURRENT, Checkout
 from benchmarks.fleet import Measured
-from benchmarks.suite import PARTS, Figure, Suite
+from benchmarks.suite import MONTH, PARTS, Figure, Suite
 from thermofleet.results.folder import DEFAULT_PARENT, fresh_names
 
 RELEASE = "657d168"
@@ -79,12 +79,24 @@ def _parse_arguments() -> argparse.Namespace:
         help=f"to compare with; default {RELEASE}, release 0.2.0",
     )
     parser.add_argument("--repeats", type=int, default=3, metavar="N", help="default 3")
+    parser.add_argument(
+        "--month", type=Path, default=MONTH, metavar="FILE", help="the scenario of month and season"
+    )
+    parser.add_argument(
+        "--scale",
+        type=float,
+        default=1,
+        metavar="SHARE",
+        help="shrink the largest parts, to try them quickly",
+    )
     parser.add_argument("--json", type=Path, metavar="FILE", help="default: a new file under runs/")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"no part {unknown.pop()!r}: choose among {', '.join(PARTS)}")
     if arguments.repeats < 1:
         parser.error("--repeats should be at least 1")
+    if not 0 < arguments.scale <= 1:
+        parser.error("--scale should be above 0, and at most 1")
     return arguments
 
 
@@ -96,13 +108,14 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     CURRENT.compiled()
     with TemporaryDirectory() as scratch:
-        suite = Suite(arguments.repeats, partial(Checkout.of_commit, arguments.against, Path(scratch)))
+        check_out = partial(Checkout.of_commit, arguments.against, Path(scratch))
+        suite = Suite(arguments.repeats, check_out, arguments.month, arguments.scale)
         try:
             for part in arguments.parts or PARTS:
                 print(f"Measuring {part}", file=sys.stderr)
                 began_s = time.monotonic()
                 try:
-                    figures.extend(getattr(suite, part)())
+                    figures.extend(getattr(suite, part.replace("-", "_"))())
                 except Exception as error:  # A baseline that fails must not cost the other parts' figures.
                     unmeasured[part] = str(error)
                     print(f"Could not measure {part}: {error}", file=sys.stderr)

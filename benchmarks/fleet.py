@@ -127,18 +127,18 @@ def _watch(process: subprocess.Popen[bytes], table: Path, marks: Sequence[int]) 
 
 
 def _moment(aggregator: psutil.Process, rounds: int) -> _Moment:
-    time_s, cpu_s, peak_mb, resident_mb = time.perf_counter(), Counter(), Counter(), 0.0
+    time_s, cpu_s, most_mb, resident_mb = time.perf_counter(), Counter(), Counter(), 0.0
     for process in (aggregator, *aggregator.children(recursive=True)):
         part = (
             "aggregator" if process is aggregator else "agents" if "agents" in process.cmdline() else "broker"
         )
         cpu_s[part] += sum(process.cpu_times()[:2])
-        peak_mb[part] += _peak_mb(process)
+        most_mb[part] += peak_mb(process)
         resident_mb += process.memory_info().rss / 1e6
-    return _Moment(rounds, time_s, cpu_s, resident_mb, peak_mb)
+    return _Moment(rounds, time_s, cpu_s, resident_mb, most_mb)
 
 
-def _peak_mb(process: psutil.Process) -> float:
+def peak_mb(process: psutil.Process) -> float:
     status = Path(f"/proc/{process.pid}/status")
     if not status.exists():
         return process.memory_info().rss / 1e6

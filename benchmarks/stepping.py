@@ -1,17 +1,26 @@
-"""What it costs to step a simulation: a reset of the Gymnasium environment, and a long injected delay."""
+"""What it costs to step a simulation: a step and a reset of the Gymnasium environment, and a long delay."""
 
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from statistics import median
 
 import thermofleet
+from benchmarks.checkout import Checkout
 
 
 def _cpu_s(work: Callable[[], object]) -> float:
     began_s = time.process_time()
     work()
     return time.process_time() - began_s
+
+
+def gym_step_s(checkout: Checkout) -> float:
+    command = [sys.executable, "-P", Path(__file__).with_name("gym_step.py")]
+    return float(subprocess.check_output(command, env=checkout.environment()))
 
 
 def reset_in_steps(scenario: str) -> float:

@@ -8,27 +8,34 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from operator import attrgetter
+from pathlib import Path
 from statistics import median
 from typing import Any, TypeVar
 
 from benchmarks import cluster
 from benchmarks.checkout import CURRENT, Checkout
+from benchmarks.commands import Finished, finish
 from benchmarks.decision import decision_ms
 from benchmarks.fleet import PROCESSES, Measured, Workload, measure
 from benchmarks.floor import floor_rounds_ms
 from benchmarks.helics_rounds import helics_rounds_ms
 from benchmarks.houses import gridlabd_hour_s, models_hour_s, simulate_hour_s
 from benchmarks.lone_agent import lone_agent_online_s
-from benchmarks.stepping import delayed_growth, reset_in_steps
+from benchmarks.stepping import delayed_growth, gym_step_s, reset_in_steps
+from thermofleet.scenario.files import load_scenario
 
 T = TypeVar("T")
 
 HUB_SIZE = 1000
 PARTS = (
-    *("floor", "hubs", "simulate", "lone", "houses", "run", "connections", "helics", "decision"),
-    *("long", "drops", "stepping", "paced", "crowd", "failover"),
+    *("floor", "hubs", "field-hubs", "field", "summer", "gym", "capacity", "month", "season"),
+    *("simulate", "lone", "houses", "run", "connections", "helics", "decision"),
+    *("long", "drops", "stepping", "paced", "field-paced", "crowd", "failover"),
 )
+MONTH = Path(__file__).with_name("month.toml")
+_MONTH_DAYS = 31
 _BINARY = ("--set=fleet.hub_encoding=binary",)
+_ROUND_TIMES = {"round": "round_ms", "whole round": "whole_round_ms"}
 
 
 @dataclass(frozen=True)
@@ -43,14 +50,19 @@ class Figure:
 class Suite:
     """Has a method for each of the `PARTS`, and keeps the runs and times from which their figures came."""
 
-    def __init__(self, repeats: int, check_out_earlier: Callable[[], Checkout]) -> None:
+    def __init__(
+        self, repeats: int, check_out_earlier: Callable[[], Checkout], month: Path = MONTH, scale: float = 1
+    ) -> None:
+        """`scale` shrinks the large fleets and the long runs, to try a part quickly."""
         self._repeats, self._check_out_earlier = repeats, check_out_earlier
+        self._month, self._scale = month, scale
         self.runs: defaultdict[str, list[Measured]] = defaultdict(list)
         self.times_ms: defaultdict[str, list[float]] = defaultdict(list)
 
     def floor(self) -> Iterator[Figure]:
-        runs, floor_ms = self._alternate(Workload(5000, 20), self._floor(5000, 20))
-        yield _ratio("a round of 5,000 connections, over the floor", _each(runs, "round_ms"), floor_ms)
+        agents = self._scaled(5000)
+        runs, floor_ms = self._alternate(Workload(agents, 20), self._floor(agents, 20))
+        yield _ratio(f"a round of {agents:,} connections, over the floor", _each(runs, "round_ms"), floor_ms)
 
     def connections(self) -> Iterator[Figure]:
         small, small_floor_ms, large, large_floor_ms = self._alternate(
@@ -65,13 +77,61 @@ class Suite:
         yield Figure("memory of one more connected agent, in all parts", added_kb, "kB")
 
     def hubs(self) -> Iterator[Figure]:
-        for loads in (500_000, 1_000_000):
+        for loads in map(self._scaled, (500_000, 1_000_000)):
             work = Workload(loads, 20, HUB_SIZE)
             memory, *wire = self._alternate(replace(work, in_memory=True), work, replace(work, flags=_BINARY))
             for encoding, runs in zip(("JSON", "binary"), wire, strict=True):
                 what, round_ms = f"{loads:,} behind hubs, {encoding}", _each(runs, "round_ms")
                 yield _ratio(f"{what}: a round, over that in memory", round_ms, _each(memory, "round_ms"))
                 yield _ratio(f"{what}: p99, over the median", _each(runs, "p99_ms"), round_ms)
+
+    def field_hubs(self) -> Iterator[Figure]:
+        work = Workload(self._scaled(1_000_000), 20, HUB_SIZE, flags=("field",))
+        wire, memory = self._alternate(work, replace(work, in_memory=True))
+        what = f"{work.loads:,} behind hubs with field telemetry, JSON, over the same in memory"
+        yield from _compared(what, wire, memory, **_ROUND_TIMES)
+
+    def field(self) -> Iterator[Figure]:
+        agents = self._scaled(10_000)
+        field, summer = self._alternate(
+            Workload(agents, 150, flags=("field",)), Workload(agents, 20, flags=("summer",))
+        )
+        yield from _compared(f"{agents:,} connections, field over summer", field, summer, **_ROUND_TIMES)
+
+    def summer(self) -> Iterator[Figure]:
+        yield from self._over_earlier(Workload(1000, 1500, in_memory=True, flags=("summer",)))
+
+    def gym(self) -> Iterator[Figure]:
+        checkouts = (CURRENT, self._earlier)
+        steps = [self._timed(f"a Gymnasium step, {one.name}", gym_step_s, one) for one in checkouts]
+        what = f"a Gymnasium step of summer with 100 loads, over {self._earlier.name}"
+        yield _ratio(what, *self._alternate(*steps))
+
+    def capacity(self) -> Iterator[Figure]:
+        arguments = ["capacity", "summer"]
+        if self._scale < 1:
+            arguments += [f"--agents={self._scaled(1000)}", "--rounds=310", "--seeds=2"]
+        now, then = self._alternate(
+            *(self._command(one, arguments, "capacity.json") for one in (CURRENT, self._earlier))
+        )
+        what = f"capacity summer, over {self._earlier.name}"
+        yield from _compared(what, now, then, time="wall_s", CPU="cpu_s")
+        yield _ratio(
+            f"{what}: the bid", *([run.found["capacity_kw"] for run in runs] for runs in (now, then))
+        )
+
+    def month(self) -> Iterator[Figure]:
+        now, then = self._alternate(self._days(_MONTH_DAYS), self._days(_MONTH_DAYS, self._earlier))
+        what = f"a month of houses on the steps of programme, over {self._earlier.name}"
+        yield from _compared(what, now, then, time="wall_s", CPU="cpu_s", memory="peak_mb")
+        ours, theirs = now[0].found, then[0].found
+        yield _ratio(f"{what}: energy", [ours["energy_kwh"]], [theirs["energy_kwh"]])
+        delivered = ([event["delivered_kw"] for event in one["events"]] for one in (ours, theirs))
+        yield _ratio(f"{what}: delivery, by event", *delivered)
+
+    def season(self) -> Iterator[Figure]:
+        long, short = self._alternate(self._days(10 * _MONTH_DAYS), self._days(_MONTH_DAYS))
+        yield from _compared("ten months of houses, over one", long, short, time="wall_s", memory="peak_mb")
 
     def simulate(self) -> Iterator[Figure]:
         regulation = ("regulation", "--controller=bogd-plus")
@@ -137,12 +197,10 @@ class Suite:
         )
 
     def paced(self) -> Iterator[Figure]:
-        (runs,) = self._alternate(
-            Workload(10_000, 150, flags=("--speed=1", "--set=run.round_s=2")), repeats=1
-        )
-        what = "10,000 connections in real time for 5 minutes"
-        yield Figure(f"{what}: missed deadlines", _each(runs, "missed_deadlines"), "")
-        yield Figure(f"{what}: lost or late messages", _each(runs, "lost_or_late"), "")
+        yield from self._in_real_time(Workload(self._scaled(10_000), 150, flags=("--set=run.round_s=2",)))
+
+    def field_paced(self) -> Iterator[Figure]:
+        yield from self._in_real_time(Workload(self._scaled(50_000), 30, flags=("field",)))
 
     def crowd(self) -> Iterator[Figure]:
         yield from _fields("50,000 connections on three nodes", _apart(cluster.crowd, 50_000))
@@ -155,14 +213,39 @@ class Suite:
     def _earlier(self) -> Checkout:
         return self._check_out_earlier()
 
+    def _scaled(self, size: int) -> int:
+        return max(round(size * self._scale), 2)
+
+    def _in_real_time(self, work: Workload) -> Iterator[Figure]:
+        (runs,) = self._alternate(replace(work, flags=(*work.flags, "--speed=1")), repeats=1)
+        what = f"{work}, in real time for {work.rounds} rounds of 2 s"
+        yield Figure(f"{what}: missed deadlines", _each(runs, "missed_deadlines"), "")
+        yield Figure(f"{what}: lost or late messages", _each(runs, "lost_or_late"), "")
+        yield Figure(f"{what}: from one round to the next", _each(runs, "whole_round_ms"), "ms")
+
+    def _days(self, days: int, checkout: Checkout = CURRENT) -> Callable[[], Finished]:
+        """The month's scenario with 1,000 houses. An earlier commit runs it on its own steps of 4 s."""
+        arguments = ["simulate", str(self._month), "--agents=1000"]
+        arguments.append(f"--set=run.duration_s={self._scaled(24 * days)}h")
+        if checkout == CURRENT:
+            arguments.append(f"--set=fleet.step_s={load_scenario('programme').fleet.step_s}")
+        return self._command(checkout, arguments, "summary.json")
+
+    def _command(self, checkout: Checkout, arguments: list[str], result_file: str) -> Callable[[], Finished]:
+        def run() -> Finished:
+            finished, name = (
+                finish(checkout, arguments, result_file),
+                f"{' '.join(arguments)}, {checkout.name}",
+            )
+            print(f"  {name}: {finished.wall_s:.1f} s, {finished.peak_mb:.0f} MB", file=sys.stderr)
+            self.times_ms[name].append(finished.wall_s * 1000)
+            return finished
+
+        return run
+
     def _over_earlier(self, work: Workload) -> Iterator[Figure]:
         now, then = self._alternate(work, replace(work, checkout=self._earlier))
-        aspects = {
-            "round": "round_ms",
-            "whole round": "whole_round_ms",
-            "start": "start_s",
-            "memory": "total_mb",
-        }
+        aspects = _ROUND_TIMES | {"start": "start_s", "memory": "total_mb"}
         yield from _compared(f"{work}, over {self._earlier.name}", now, then, **aspects)
 
     def _alternate(self, *ways: Workload | Callable[[], Any], repeats: int | None = None) -> list[list[Any]]:
@@ -201,7 +284,7 @@ def _median_round_s(rounds_ms: Callable[[int, int, int], list[float]], agents: i
     return median(_apart(rounds_ms, agents, 1 + rounds, PROCESSES)[1:]) / 1000
 
 
-def _each(runs: Sequence[Measured], field: str) -> list[float]:
+def _each(runs: Sequence[Measured | Finished], field: str) -> list[float]:
     return list(map(attrgetter(field), runs))
 
 
@@ -210,7 +293,7 @@ def _ratio(work: str, above: Sequence[float], below: Sequence[float]) -> Figure:
 
 
 def _compared(
-    work: str, above: Sequence[Measured], below: Sequence[Measured], **fields: str
+    work: str, above: Sequence[Measured | Finished], below: Sequence[Measured | Finished], **fields: str
 ) -> Iterator[Figure]:
     for aspect, field in fields.items():
         yield _ratio(f"{work}: {aspect}", _each(above, field), _each(below, field))
