@@ -16,7 +16,7 @@ except ModuleNotFoundError as error:
 
 from aggregator.controller import View
 from aggregator.controllers.thermostat import Thermostat
-from fleet_core.arrays import Bools, Floats
+from fleet_core.arrays import Bools
 from fleet_core.errors import BadInputError
 from thermofleet.experiment.planning import check_fault_loads, plan_run, reseeded
 from thermofleet.results.result import Result
@@ -111,7 +111,7 @@ class FleetEnv(gymnasium.Env[Any, Any]):
 
     def _observe(self) -> Any:
         view = self.simulation.view
-        reports, rated_kw, charge = view.reports, view.loads.rated_kw, _charge(view)
+        reports, rated_kw, charge = view.estimate.as_reports, view.loads.rated_kw, view.estimate.charge
         silent_rounds = view.round - 1 - reports.round
         setpoint_kw = view.last_setpoint_kw if view.setpoint_kw is None else view.setpoint_kw
         powers_kw = (reports.power_kw(), reports.override_kw * reports.override, reports.controllable_kw)
@@ -132,10 +132,6 @@ def _bounded(values: Any) -> NDArray[np.float32]:
     return np.asarray(values, dtype=np.float32).clip(-_BOUND, _BOUND)
 
 
-def _charge(view: View) -> Floats:
-    return view.loads.charge(view.reports.temp_c)
-
-
 def _share_of(action: Any) -> float:
     values = np.asarray(action, dtype=np.float64).ravel()
     if len(values) != 1 or np.isnan(values[0]):
@@ -145,14 +141,14 @@ def _share_of(action: Any) -> float:
 
 def _dispatch(view: View, share: float) -> Bools:
     """Run that share of the power that is free to switch, emptiest loads first."""
-    reports = view.reports
+    reports = view.estimate.as_reports
     free_kw = reports.controllable_kw * (~view.written_off & (reports.lockout_s + reports.min_on_s == 0))
     # Running loads go first, because stopping one locks it out.
-    order = np.argsort(_charge(view) - reports.on, kind="stable")
+    order = np.argsort(view.estimate.charge - reports.on, kind="stable")
     on = np.empty(len(order), dtype=bool)
     on[order] = np.cumsum(free_kw[order]) - free_kw[order] / 2 < share * free_kw.sum()
     # A load that cannot switch now is told to stay as it is: it may be free when the command arrives.
-    return np.where(free_kw > 0, on, reports.on > 0)
+    return np.where(free_kw > 0, on, reports.on > 0.5)
 
 
 if ENVIRONMENT_ID not in gymnasium.registry:

@@ -15,6 +15,7 @@ from aggregator.estimation.state_estimate import StateEstimate
 from fleet_core.arrays import Bools, Floats, Ints, Keys
 from fleet_core.loads.kinds import by_kind
 from fleet_core.loads.parameters import Parameters
+from fleet_wire.protocol.tables import Reports
 
 SAMPLED_LOADS = 20_000
 """A larger fleet is estimated from about this many loads, which bounds the time that a round takes."""
@@ -123,10 +124,13 @@ class BatteryEstimator:
         self._heeds_overrides = round_s <= _OVERRIDE_STANDS_S
         self._sample(Parameters.from_rows([]), np.zeros(0, dtype=np.uint64))
 
-    def estimate(self, fleet: StateEstimate, written_off: Bools, ambient_c: float) -> Battery:
+    def estimate(
+        self, fleet: StateEstimate, written_off: Bools, ambient_c: float, reports: Reports | None = None
+    ) -> Battery:
+        """`reports` stand in for the newest ones, where the estimate has brought those up to date."""
         if fleet.parameters is not self._parameters:
             self._sample(fleet.parameters, fleet.roster.keys)
-        cells, rows, reports = self._cells, self._rows, fleet.newest
+        cells, rows, reports = self._cells, self._rows, fleet.newest if reports is None else reports
         counted = (reports.round[rows] > 0) & ~written_off[rows]
         if np.count_nonzero(counted != self._counted):
             self._count(counted)
