@@ -58,6 +58,7 @@ class PendingRound:
     power_nw: list[int] = field(default_factory=list)
     """By the code of each kind. Kinds past its end drew nothing."""
     uncontrolled_nw: int = 0
+    opted_out: int = 0
     above_band: int = 0
     below_band: int = 0
     offset_micro_c: int = 0
@@ -82,6 +83,7 @@ class PendingRound:
         self.state[positions], self.on[positions] = state, on
         self._add_power(reading.power_nw)
         self.uncontrolled_nw += reading.uncontrolled_nw
+        self.opted_out += reading.opted_out
         self.above_band += reading.above_band
         self.below_band += reading.below_band
         self.offset_micro_c += reading.offset_micro_c
@@ -106,6 +108,7 @@ class PendingRound:
         self._add_power(total_nw_by_kind(power_kw, own.kind))
         self.uncontrolled_nw += total_nw(power_kw[state != State.AVAILABLE])
         offset_micro_c = np.rint((reports.temp_c - own.desired_c) * 1e6).astype(np.int64)
+        self.opted_out += int(reports.opted_out.sum())
         self.above_band += int(above.sum())
         self.below_band += int(below.sum())
         self.offset_micro_c += int(offset_micro_c.sum())

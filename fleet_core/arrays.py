@@ -32,7 +32,13 @@ class Columns:
 
     def put(self, rows: Bools | Ints | slice, source: Self) -> None:
         for name, column in vars(self).items():
-            column[rows] = getattr(source, name)
+            values = getattr(source, name)
+            if column.strides == (0,) and len(column):
+                # A `constant` takes memory only once it is given another value.
+                if ((values[:1] if values.strides == (0,) else values) == column[0]).all():
+                    continue
+                column = vars(self)[name] = column.copy()
+            column[rows] = values
 
     def rows(self) -> list[tuple[Any, ...]]:
         """The rows as tuples. Optional columns are left out, so adding one breaks no unpacking."""

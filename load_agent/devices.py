@@ -89,7 +89,7 @@ class Devices:
         ):
             self._discard(topic, command is not None and not retained)
         else:
-            self.inbox.add_row(command.round, (load, command.round, command.on))
+            self.inbox.add_row(command.round, (load, command.round, command.on, command.offset_c))
 
     def _on_hub_command(self, index: int, topic: str, payload: bytes, retained: bool) -> None:
         message = None if retained else self._hub_commands.decode(payload)

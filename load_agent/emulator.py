@@ -31,6 +31,7 @@ from fleet_wire.rig.metering import (
     total_micro_c,
 )
 from load_agent.loads import Loads, Outcome
+from load_agent.opt_outs import OptOuts
 from load_agent.population import Population
 from load_agent.settings import FleetSettings
 from load_agent.telemetry import ReportSchedule, Sensors
@@ -79,6 +80,10 @@ class Emulator:
         self._has_schedules = any(stock.schedules is not None for stock in population.stocks)
         self._in_force = loads
         """The loads' parameters, with the bands of the last round."""
+        self._has_offsets = bool(loads.takes_offset.any())
+        self._opt_outs = (
+            OptOuts(fleet.opt_out_share, population.roster.keys, seed) if fleet.opt_out_share else None
+        )
         self._first_round = self.last_round = 0
 
     def begin(self, round_number: int, weather: Weather) -> None:
@@ -104,12 +109,18 @@ class Emulator:
         self.begin(round_number, weather)
         self.last_round = round_number
         roster = self._population.roster
-        wish, commanded, heard = self._take_commands(round_number, arrivals)
+        if self._opt_outs:
+            self._opt_outs.begin_round(weather.clock_s)
+            self.loads.end_holds(self._opt_outs.out)
+        wish, offset_c, commanded, heard = self._take_commands(round_number, arrivals)
         heard.invalid += invalid
         down = rebooting(faults, roster, self._seed, round_number, self._round_s) if faults else None
         down = down if down is not None and down.any() else None
         was_on = None if self._schedule.is_every_round else self.loads.on > 0
-        outcome = self.loads.step(round_number, weather, wish, commanded, down)
+        outcome = self.loads.step(round_number, weather, wish, commanded, down, offset_c)
+        if self._opt_outs:
+            held = self.loads.is_held_away((round_number - 1) * self._round_s)
+            self._opt_outs.endure(outcome.discomfort_c * held * (self._round_s / 3600.0))
         was_desired_c, self._in_force = (
             self._in_force.desired_c,
             self.loads.in_force(self._population.parameters),
@@ -123,10 +134,10 @@ class Emulator:
 
     def _take_commands(
         self, round_number: int, arrivals: Commands
-    ) -> tuple[NDArray[Any], Bools | None, Tally]:
-        """Each load's wish: its newest command that is fresh enough, or else to go on as it is."""
+    ) -> tuple[NDArray[Any], Floats | None, Bools | None, Tally]:
+        """Each load's wish and offset: its newest command that is fresh enough, or else to go on as it is."""
         if not len(arrivals):
-            return self.loads.on, None, Tally()
+            return self.loads.on, None, None, Tally()
         sifted, heard = sift(arrivals, round_number, self._command_round)
         taken = news(sifted, self._command_round)
         fresh = (round_number - taken.round) * self._round_s <= self._fleet.max_command_age_s + 1e-9
@@ -134,11 +145,18 @@ class Emulator:
             taken = taken.take(fresh)
         rows = rows_of(taken.load, len(self._command_round))
         self._command_round[rows] = taken.round
+        if self._opt_outs:
+            taken = taken.take(~self._opt_outs.out[taken.load])
+            rows = taken.load
         wish = self.loads.on.astype(np.result_type(self.loads.on, taken.on))
         wish[rows] = taken.on
         commanded = np.zeros(len(wish), dtype=bool)
         commanded[rows] = True
-        return wish, commanded, heard
+        offset_c = None
+        if self._has_offsets:
+            offset_c = np.zeros(len(wish))
+            offset_c[rows] = taken.offset_c
+        return wish, offset_c, commanded, heard
 
     def _reporting(
         self, was_on: Bools | None, was_desired_c: Floats, commanded: Bools | None, down: Bools | None
@@ -151,12 +169,23 @@ class Emulator:
             switched[loads] = True
         if self._has_schedules:
             switched |= self._in_force.desired_c != was_desired_c
+        if self._opt_outs:
+            switched |= self._opt_outs.changed
         return self._schedule.due(self.last_round, switched, commanded, down)
 
     def _reports(self, of_all: Outcome, rows: Ints | slice) -> Reports:
         running_kw = self._sensors.running_kw(of_all.running_kw, of_all.power_kw)[rows]
         outcome = of_all.take(rows)
         count, override = len(outcome), rules.overrides(outcome.state, self._heats[rows])
+        available = outcome.state == _AVAILABLE
+        offset_c, opted_out = constant(0.0, count), constant(False, count)
+        if self._has_offsets:
+            offset_c = self.loads.offset_c(self.last_round * self._round_s)[rows].round(DECIMALS)
+        if self._opt_outs:
+            # No command can start or stop such a load, so its power is not controllable.
+            opted_out = self._opt_outs.out[rows]
+            override = override | (opted_out & available & (outcome.on > 0))
+            available &= ~opted_out
         mean_kw = constant(np.nan, count)
         if self._reports_means:
             # A load that draws its rating for whole rounds has no mean power to add.
@@ -166,7 +195,7 @@ class Emulator:
         return Reports(
             load=np.arange(count) if isinstance(rows, slice) else rows,
             round=constant(self.last_round, count),
-            controllable_kw=running_kw * (outcome.state == _AVAILABLE),
+            controllable_kw=running_kw * available,
             override_kw=running_kw * override,
             override=override,
             temp_c=self._sensors.temp_c(self.last_round, rows, outcome.temp_c),
@@ -175,6 +204,8 @@ class Emulator:
             command_round=self._command_round[rows].copy(),
             mean_kw=mean_kw,
             min_on_s=outcome.min_on_s.round(DECIMALS) if self._has_min_on else outcome.min_on_s,
+            offset_c=offset_c,
+            opted_out=opted_out,
             # In every report, so that the next one makes up for any that is lost.
             desired_c=self._in_force.desired_c[rows] if self._has_schedules else None,
         )
@@ -185,6 +216,9 @@ class Emulator:
         power_nw = [0] * len(self._population.kind_labels)
         for stock in (stocks := self._population.stocks):
             power_nw[stock.code] = exact_sum(each_nw[stock.rows] if len(stocks) > 1 else each_nw)
+        not_free = outcome.state != _AVAILABLE
+        if self._opt_outs:
+            not_free |= self._opt_outs.out
         return Reading(
             round=self.last_round,
             first=first,
@@ -193,7 +227,8 @@ class Emulator:
             steps=self.loads.steps,
             switches=pack_switches(self.loads.switches, len(outcome)),
             power_nw=power_nw,
-            uncontrolled_nw=exact_sum(each_nw * (outcome.state != _AVAILABLE)),
+            uncontrolled_nw=exact_sum(each_nw * not_free),
+            opted_out=int(np.count_nonzero(self._opt_outs.out)) if self._opt_outs else 0,
             above_band=int(np.count_nonzero(temp_c > parameters.max_c)),
             below_band=int(np.count_nonzero(temp_c < parameters.min_c)),
             offset_micro_c=int(offset_micro_c.sum()),

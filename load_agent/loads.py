@@ -79,19 +79,38 @@ class Loads:
         wish: NDArray[Any],
         commanded: Bools | None = None,
         down: Bools | None = None,
+        offset_c: Floats | None = None,
     ) -> Outcome:
         """`wish` is the command, or `on` for a load that was not `commanded`. `down` ones are rebooting."""
         outcomes, self.switches = [], []
         for group in self.groups:
             rows = group.stock.rows if len(self.groups) > 1 else slice(None)
             own_commanded, own_down = (None if mask is None else mask[rows] for mask in (commanded, down))
-            outcomes.append(
-                (group.stock.rows, group.step(round_number, weather, wish[rows], own_commanded, own_down))
-            )
+            own_offset_c = None if offset_c is None else offset_c[rows]
+            own = group.step(round_number, weather, wish[rows], own_commanded, own_down, own_offset_c)
+            outcomes.append((group.stock.rows, own))
             self.switches += [(step, group.stock.rows[loads]) for step, loads in group.switches]
         outcome = gathered(outcomes)
         self.on, self.temp_c, self.power_kw = outcome.on, outcome.temp_c, outcome.power_kw
         return outcome
+
+    def end_holds(self, loads: Bools) -> None:
+        for group in self.groups:
+            group.control.end_holds(loads[group.stock.rows])
+
+    def offset_c(self, now_s: float) -> Floats:
+        """The offsets in force."""
+        offset_c = np.zeros(len(self.on))
+        for group in self.groups:
+            offset_c[group.stock.rows] = group.control.offset_c(now_s)
+        return offset_c
+
+    def is_held_away(self, now_s: float) -> Bools:
+        """Whether a command lets each load be further from its desired temperature than it would be."""
+        held = np.zeros(len(self.on), dtype=bool)
+        for group in self.groups:
+            held[group.stock.rows] = group.control.is_held_away(now_s, group.model.comfort_c)
+        return held
 
     def in_force(self, usual: Parameters) -> Parameters:
         """These loads' `info`, with the bands of the last round."""
@@ -138,6 +157,7 @@ class LoadGroup:
         wish: NDArray[Any],
         commanded: Bools | None,
         down: Bools | None,
+        offset_c: Floats | None = None,
     ) -> Outcome:
         self._follow_schedules(weather)
         model, control, loads = self.model, self.control, self.parameters
@@ -145,7 +165,7 @@ class LoadGroup:
         start_s = (round_number - (round_number > 0)) * self._round_s
         end_s, manual = start_s + self._round_s, self._advance_manual_overrides(round_number)
         if commanded is not None:
-            control.hear_command(commanded, end_s)
+            control.hear_command(commanded, end_s, offset_c)
         model.begin_round(round_number, weather)
         self.switches = []
         for step in range(self._steps):

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import JsonValue
 
 from fleet_core.arrays import Codes, Ints, Keys, compacted, constant, gathered
+from fleet_core.draws import uniform
 from fleet_core.errors import BadInputError
 from fleet_core.loads.kind import EmulatedKind, Stock
 from fleet_core.loads.lottery import Lottery
@@ -27,6 +28,8 @@ _LATER_KEYS = {
     "min_on_s",
     "tolerance_c",
     "hold_s",
+    "accepts",
+    "opt_out_share",
     "house",
     "tank",
     "options",
@@ -148,6 +151,8 @@ def _draw_stock(fleet: FleetSettings, kind: EmulatedKind, code: int, rows: Ints,
     }
     columns = {name: constant(value, len(rows)) for name, value in same_for_all.items()}
     columns |= {name: compacted(column) for name, column in info.items()}
+    if share := fleet.offset_share():
+        columns["takes_offset"] = compacted(uniform(lottery.seed, lottery.keys, 0, "accepts") < share)
     return Stock(kind, rows, lottery.keys, Parameters(**columns), design, schedules)
 
 

@@ -1,7 +1,7 @@
 """The `[fleet]` section of a scenario."""
 
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -10,6 +10,7 @@ from fleet_core.loads.kind import EmulatedKind
 from fleet_core.loads.kinds import KIND_LABELS, MAX_KINDS, kind_named, label_of
 from fleet_core.loads.lottery import Range
 from fleet_core.loads.paper import PaperSettings
+from fleet_core.loads.parameters import Accepts
 from fleet_core.loads.water_heater import TankSettings
 from fleet_core.settings import MAX_LOADS, Count, Number, Seconds, Settings, Share
 from fleet_core.table_format import TableFormat
@@ -39,7 +40,17 @@ def _kind_name(given: object) -> str:
 def _check_mix(shares: object) -> object:
     if not isinstance(shares, dict):
         raise ValueError("should be shares by kind, such as {air-conditioner = 0.6, water-heater = 0.4}")
-    by_name = {_kind_name(kind): share for kind, share in shares.items()}
+    return _checked_shares({_kind_name(kind): share for kind, share in shares.items()})
+
+
+def _check_accepts(given: Any) -> object:
+    names = list(given) if isinstance(given, dict) else [given]
+    if not all(name in get_args(Accepts) for name in names):
+        raise ValueError('should be "on-off", "offset", or shares such as {offset = 0.7, on-off = 0.3}')
+    return _checked_shares(given) if isinstance(given, dict) else given
+
+
+def _checked_shares(by_name: dict[str, Any]) -> dict[str, Any]:
     for name, share in by_name.items():
         if isinstance(share, bool) or not isinstance(share, int | float) or not 0 <= share <= 1:
             raise ValueError(f"{name} should have a share from 0 to 1: write 60% as 0.6")
@@ -71,6 +82,8 @@ class _KeysOfAnyKind(Settings):
     min_on_s: Seconds | None = None
     tolerance_c: Number = Field(0.0, ge=0, le=10)
     hold_s: Seconds = 300.0
+    accepts: Annotated[Accepts | dict[str, Share], BeforeValidator(_check_accepts)] = "on-off"
+    opt_out_share: Share = 0.0
 
 
 class FleetSettings(PaperSettings, _KeysOfAnyKind):
@@ -102,6 +115,11 @@ class FleetSettings(PaperSettings, _KeysOfAnyKind):
     def may_have_schedules(self) -> bool:
         return self.house.schedule is not None or self.file is not None
 
+    def offset_share(self) -> float:
+        """The share of the loads that take offsets."""
+        shares = self.accepts if isinstance(self.accepts, dict) else {self.accepts: 1.0}
+        return shares.get("offset", 0.0) / sum(shares.values())
+
     def settings_of(self, kind: EmulatedKind) -> Any:
         return self if kind.section is None else getattr(self, kind.section) or {}
 
@@ -131,6 +149,14 @@ class FleetSettings(PaperSettings, _KeysOfAnyKind):
     def _check_one_choice_of_kinds(self) -> Self:
         if self.mix is not None and self.kind != "paper":
             raise ValueError("kind and mix both say what the loads are: keep one")
+        return self
+
+    @model_validator(mode="after")
+    def _check_room_for_offsets(self) -> Self:
+        if self.offset_share() and not self.tolerance_c:
+            raise ValueError(
+                "an offset is limited to tolerance_c, which is 0: set it too, as in tolerance_c = 2"
+            )
         return self
 
     @model_validator(mode="after")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fleet_core.arrays import Bools, Floats, Ints, compacted
+from fleet_core.arrays import Bools, Floats, Ints, compacted, constant
 from fleet_core.loads.parameters import Parameters
 from fleet_core.stateful import Stateful
 from fleet_wire.protocol.tables import Reports, Roster
@@ -35,6 +35,7 @@ class StateEstimate(Stateful):
         known, count = len(self.roster), len(roster)
         blank = Reports.from_rows([[0] * 9]).take(np.zeros(count, dtype=np.int64))
         blank.load, blank.temp_c = np.arange(known, known + count), parameters.desired_c.copy()
+        blank.offset_c, blank.opted_out = constant(0.0, count), constant(False, count)
         self.roster = Roster.join([self.roster, roster])
         self.parameters = Parameters.join([self.parameters, parameters.with_lockout(self.lockout_s)])
         if len(self._announced):

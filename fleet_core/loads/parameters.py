@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from fleet_core.arrays import (
 )
 from fleet_core.loads.kinds import by_kind
 from fleet_core.loads.lottery import DECIMALS
+
+Accepts = Literal["on-off", "offset"]
+"""The kind of command that a load acts on."""
 
 FIRST_ORDER_FIELDS = (
     "resistance_c_per_kw",
@@ -81,6 +84,8 @@ class Parameters(Columns):
     """Whether it also answers each command with a report."""
     nameplate: Bools = ABSENT
     """Whether its rating is rounded, and its R, C and COP are only typical."""
+    takes_offset: Bools = ABSENT
+    """Whether it takes only a shift of its band, up to `tolerance_c` and for `hold_s`, and no on or off."""
 
     def __post_init__(self) -> None:
         fill_absent(self, kind=0, lockout_s=np.nan, min_on_s=0.0, tolerance_c=0.0, hold_s=0.0, backup_kw=0.0)
@@ -89,7 +94,7 @@ class Parameters(Columns):
             self.heating = by_kind(self.kind, lambda kind: kind.heats).copy()
             self.room_c = by_kind(self.kind, lambda kind: kind.room_c).astype(np.float64)
         self.heating = self.heating.astype(bool, copy=False)
-        for name, dtype in TELEMETRY_FIELDS.items():
+        for name, dtype in (*TELEMETRY_FIELDS.items(), ("takes_offset", np.bool_)):
             column = getattr(self, name)
             if column is ABSENT:
                 setattr(self, name, constant(dtype(0), len(self)))

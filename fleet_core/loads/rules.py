@@ -1,6 +1,7 @@
 """The local rules, by which a load has the last word: the paper's five, and a minimum on-time.
 
 The first that applies governs: lockout, minimum on-time, manual override, too hot, too cold, available.
+A command widens a switched load's band for a while. It shifts that of a thermostat that takes offsets.
 """
 
 import math
@@ -94,19 +95,48 @@ class LocalControl:
         self.switched: Ints = np.zeros(0, dtype=np.int64)
         """The loads that the last `switch` changed."""
         self._heats = loads.heats()
+        self._has_offsets = self._has_tolerance and bool(loads.takes_offset.any())
+        self._offset_c = np.zeros(len(loads)) if self._has_offsets else constant(0.0, len(loads))
         # A heater that stands in a room, as a tank does, has a high-limit cutout that ends a manual run.
         self._has_high_limit = self._heats & ~np.isnan(loads.room_c)
 
-    def hear_command(self, rows: Bools | Ints, until_s: float) -> None:
-        """Widen these loads' bands by their tolerance, up to `until_s` and through their hold."""
+    def hear_command(self, rows: Bools | Ints, until_s: float, offset_c: Floats | None = None) -> None:
+        """Widen or shift these loads' bands, up to `until_s` and through their hold.
+
+        `offset_c` has an entry for every load. A positive one asks for less power.
+        """
         if self._has_tolerance:
             self.held_until_s[rows] = until_s + self.loads.hold_s[rows]
+        if self._has_offsets:
+            most_c = self.loads.tolerance_c[rows] * self.loads.takes_offset[rows]
+            self._offset_c[rows] = 0.0 if offset_c is None else np.clip(offset_c[rows], -most_c, most_c)
+
+    def end_holds(self, rows: Bools) -> None:
+        """Give these loads their own bands back."""
+        if self._has_tolerance:
+            self.held_until_s[rows] = -np.inf
+
+    def offset_c(self, now_s: float) -> Floats:
+        """The offsets in force."""
+        return np.where(self._is_held(now_s), self._offset_c, 0.0) if self._has_offsets else self._offset_c
+
+    def is_held_away(self, now_s: float, temp_c: Floats) -> Bools:
+        """Whether a command has moved the edge of each band on the side where its temperature lies."""
+        min_c, max_c = self.band_c(now_s)
+        return np.where(temp_c > self.loads.desired_c, max_c > self.loads.max_c, min_c < self.loads.min_c)
+
+    def _is_held(self, now_s: float) -> Bools:
+        return self.held_until_s > now_s + _TICK_S
 
     def band_c(self, now_s: float) -> tuple[Floats, Floats]:
         """The edges at which each load switches itself now."""
         if not self._has_tolerance:
             return self.loads.min_c, self.loads.max_c
-        slack_c = self.loads.tolerance_c * (self.held_until_s > now_s + _TICK_S)
+        slack_c = self.loads.tolerance_c * self._is_held(now_s)
+        if self._has_offsets:
+            slack_c *= ~self.loads.takes_offset
+            warmer_c = np.where(self._heats, -1.0, 1.0) * self.offset_c(now_s)
+            return self.loads.min_c - slack_c + warmer_c, self.loads.max_c + slack_c + warmer_c
         return self.loads.min_c - slack_c, self.loads.max_c + slack_c
 
     def rule(self, now_s: float, temp_c: Floats, manual: Bools | None = None) -> Codes:
@@ -129,6 +159,8 @@ class LocalControl:
         `wish` is the command, or `on` where there is none. Loads that are `down` stop as soon as they may.
         """
         state = self.rule(now_s, temp_c, manual)
+        if self._has_offsets:
+            wish = np.where(self.loads.takes_offset, self.on, wish)
         on = compressor(state, wish, self._heats)
         if on.dtype != bool:
             # A relaxed controller's share of the power holds through the minimum on-time.

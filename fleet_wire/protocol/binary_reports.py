@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from fleet_wire.protocol.messages import (
     MAX_HUB_PAYLOAD_BYTES,
     MAX_HUB_SIZE,
+    MAX_OFFSET_C,
     MAX_POWER_KW,
     MAX_ROUND,
     MAX_TEMP_C,
@@ -43,6 +44,8 @@ _CELLS = {
     "power_kw": _POWER,
     "min_on_s": _TIMER,
     "desired_c": _TEMP,
+    "offset_c": _Cell("<f8", np.float64, -MAX_OFFSET_C, MAX_OFFSET_C),
+    "opted_out": _FLAG,
 }
 _FIELDS = [
     (name, bytes) if HubReport.model_fields[name].is_required() else (name, bytes | None, None)

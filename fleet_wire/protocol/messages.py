@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
+from fleet_core.loads.parameters import Accepts
 from fleet_core.settings import MAX_LOADS, Id
 
 ONLINE = b"online"
@@ -18,6 +19,7 @@ NO_ROUND = 0
 """The round of a report that names none, because nobody asked for it."""
 MAX_POWER_KW = 1000.0
 MAX_TIMER_S = 2e9
+MAX_OFFSET_C = 100.0
 MAX_REPORT_EVERY_S = 86_400.0
 MAX_REPORT_REPEATS = 5
 MIN_TEMP_C, MAX_TEMP_C = -273.0, 1000.0
@@ -29,6 +31,7 @@ Power = Annotated[float, Field(ge=0, le=MAX_POWER_KW)]
 Temp = Annotated[float, Field(ge=MIN_TEMP_C, le=MAX_TEMP_C)]
 Positive = Annotated[float, Field(ge=1e-4, le=1000)]
 Lockout = Annotated[float, Field(ge=0, le=MAX_TIMER_S)]
+Offset = Annotated[float, Field(ge=-MAX_OFFSET_C, le=MAX_OFFSET_C)]
 Tolerance = Annotated[float, Field(ge=0, le=100)]
 Silence = Annotated[float, Field(ge=0, le=MAX_REPORT_EVERY_S)]
 Repeats = Annotated[int, Field(ge=0, le=MAX_REPORT_REPEATS)]
@@ -71,6 +74,7 @@ class Info(Message):
     report_repeats: Repeats = 0
     report_on_command: Flag = False
     nameplate: Flag = False
+    accepts: Accepts = "on-off"
     rig_number: RigNumber | None = None
 
     @model_validator(mode="after")
@@ -81,10 +85,11 @@ class Info(Message):
 
 
 class Command(Message):
-    """Whether a load should run in a round."""
+    """Whether a load should run in a round. One that accepts offsets reads `offset_c` instead."""
 
     round: Round
     on: Flag
+    offset_c: Offset = 0.0
 
 
 class Report(Message):
@@ -102,6 +107,8 @@ class Report(Message):
     min_on_s: Lockout = 0.0
     desired_c: Temp | None = None
     """The setpoint in force. The band of its `info` has moved with it."""
+    offset_c: Offset = 0.0
+    opted_out: Flag = False
 
 
 def check_lengths(fields: Iterable[object]) -> None:
@@ -144,6 +151,7 @@ class HubInfo(HubMessage):
     report_repeats: list[Repeats] | None = None
     report_on_command: list[Flag] | None = None
     nameplate: list[Flag] | None = None
+    accepts: list[Accepts] | None = None
     rig_number: RigNumber | None = None
 
     @model_validator(mode="after")
@@ -162,6 +170,7 @@ class HubCommand(HubMessage):
     round: Round
     loads: list[Position] | None = None
     on: list[Flag]
+    offset_c: list[Offset] | None = None
 
 
 class HubReport(HubMessage):
@@ -179,6 +188,8 @@ class HubReport(HubMessage):
     power_kw: list[Power] | None = None
     min_on_s: list[Lockout] | None = None
     desired_c: list[Temp] | None = None
+    offset_c: list[Offset] | None = None
+    opted_out: list[Flag] | None = None
 
 
 ModelT = TypeVar("ModelT", bound=BaseModel)

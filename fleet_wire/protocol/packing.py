@@ -26,7 +26,7 @@ _IMPLIED_BY_BUILT_IN_KINDS = ("heating", "room_c")
 _IMPLIED_ROWS = slice(_INFO_COLUMNS.index("heating"), _INFO_COLUMNS.index("room_c") + 1)
 _IMPLIED_VALUES = np.array([(kind.heats, kind.room_c) for kind in BUILT_IN.values()], dtype=np.float64).T
 _REPORT_COLUMNS = tuple(name for name in HubReport.model_fields if name != "round")
-_NOT_AS_THEY_ARE = ("load", "round", "mean_kw", "min_on_s")
+_NOT_AS_THEY_ARE = ("load", "round", "mean_kw", "min_on_s", "offset_c", "opted_out")
 
 
 class Layout:
@@ -96,11 +96,11 @@ def _encode_json(round_number: int, columns: NamedColumns) -> bytes:
 def _fields(batch: Batch) -> dict[str, NDArray[Any]]:
     """The columns by their names on the wire, leaving out optional ones that add no information."""
     fields = {name: column for name, column in vars(batch).items() if name not in _NOT_AS_THEY_ARE}
-    if isinstance(batch, Reports):
-        if not np.isnan(batch.mean_kw).all():
-            fields["power_kw"] = batch.power_kw()
-        if batch.min_on_s.any():
-            fields["min_on_s"] = batch.min_on_s
+    if isinstance(batch, Reports) and not np.isnan(batch.mean_kw).all():
+        fields["power_kw"] = batch.power_kw()
+    for name in ("min_on_s", "offset_c", "opted_out"):
+        if name in vars(batch) and (column := getattr(batch, name)).any():
+            fields[name] = column
     return fields
 
 
@@ -119,6 +119,8 @@ def info_fields(loads: Parameters, labels: Sequence[str] = KIND_LABELS) -> dict[
     left_out = [name for name in _ZERO_UNLESS_GIVEN if not any(columns[name])]
     if loads.kind.max() < len(KIND_LABELS):
         left_out += _IMPLIED_BY_BUILT_IN_KINDS
+    if any(takes_offset := columns.pop("takes_offset")):
+        columns["accepts"] = ["offset" if takes else "on-off" for takes in takes_offset]
     return {name: cells for name, cells in columns.items() if name not in left_out}
 
 
@@ -131,6 +133,7 @@ def info_values(info: Info | HubInfo, labels: Sequence[str] = KIND_LABELS) -> Fl
     if not set(given["kind"] or ()) <= set(labels):
         return None
     given["kind"] = [labels.index(label) for label in given["kind"] or ()]
+    given["takes_offset"] = [accepts == "offset" for accepts in given["accepts"] or ()]
     given |= {name: given[name] or [np.nan] * count for name in ("lockout_s", "room_c")}
     values = np.array([given[name] or [0.0] * count for name in _INFO_COLUMNS], dtype=np.float64)
     codes = values[_INFO_COLUMNS.index("kind")].astype(np.uint8)
@@ -141,9 +144,12 @@ def info_values(info: Info | HubInfo, labels: Sequence[str] = KIND_LABELS) -> Fl
 
 def hub_commands(message: HubCommand, first: int, size: int) -> Commands | None:
     """None unless the rows fit a hub of `size` loads, the first of which is at `first`."""
-    columns = _columns(message, ("loads", "on"))
+    columns = _columns(message, ("loads", "on", "offset_c"))
     loads = _positions(columns, first, size)
-    return None if loads is None else Commands(loads, constant(message.round, len(loads)), columns["on"])
+    if loads is None:
+        return None
+    offset_c = columns.get("offset_c", constant(0.0, len(loads)))
+    return Commands(loads, constant(message.round, len(loads)), columns["on"], offset_c)
 
 
 def hub_reports(message: HubReport, first: int, size: int) -> Reports | None:
@@ -172,6 +178,8 @@ def _reports(round_number: int, columns: NamedColumns, first: int, size: int) ->
         command_round=columns.get("command_round", constant(0, count)),
         mean_kw=columns.get("power_kw", constant(np.nan, count)),
         min_on_s=columns.get("min_on_s", constant(0.0, count)),
+        offset_c=columns.get("offset_c", constant(0.0, count)),
+        opted_out=columns.get("opted_out", constant(False, count)),
         desired_c=columns.get("desired_c"),
     )
 
@@ -189,7 +197,7 @@ def _columns(message: HubCommand | HubReport, names: Sequence[str]) -> NamedColu
 
 def _array(name: str, cells: list[Any]) -> NDArray[Any]:
     """A list as an array. `bytearray` and `struct` convert it in half the time that numpy takes."""
-    if name in ("on", "override"):
+    if name in ("on", "override", "opted_out"):
         return np.frombuffer(bytearray(cells), dtype=bool)
     code, kind = ("q", np.int64) if name in ("loads", "command_round") else ("d", np.float64)
     return np.frombuffer(bytearray(struct.Struct(f"{len(cells)}{code}").pack(*cells)), dtype=kind)

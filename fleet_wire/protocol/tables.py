@@ -40,11 +40,16 @@ class Commands(Batch):
 
     # Boolean on the wire. In memory a relaxed controller may ask for a share of the round.
     on: NDArray[Any]
+    offset_c: Floats = ABSENT
+
+    def __post_init__(self) -> None:
+        if self.offset_c is ABSENT:
+            self.offset_c = constant(0.0, len(self))
 
     @classmethod
     def from_rows(cls, rows: Sequence[Sequence[float]]) -> Self:
-        load, round_number, on = np.array(rows, dtype=np.int64).reshape(-1, 3).T
-        return cls(load, round_number, on.astype(bool))
+        load, round_number, on, *offset_c = columns_of(rows, 3)
+        return cls(load.astype(np.int64), round_number.astype(np.int64), on.astype(bool), *offset_c)
 
 
 @dataclass
@@ -63,19 +68,44 @@ class Reports(Batch):
     min_on_s: Floats = ABSENT
     desired_c: Floats | None = None
     """The setpoints in force, with NaN where a report gave none. None if no report gave one."""
+    offset_c: Floats = ABSENT
+    """The offset in force at the round's end."""
+    opted_out: Bools = ABSENT
+    """Whether its occupants have taken control back, so that it ignores commands."""
 
     def __post_init__(self) -> None:
         fill_absent(self, mean_kw=np.nan, min_on_s=0.0)
+        if self.offset_c is ABSENT:
+            self.offset_c = constant(0.0, len(self))
+        if self.opted_out is ABSENT:
+            self.opted_out = constant(False, len(self))
         if self.desired_c is None:
             # The class's None then stands in for it, so that fleets without schedules have no such column.
             del self.desired_c
 
     @classmethod
     def from_rows(cls, rows: Sequence[Sequence[float]]) -> Self:
-        kinds = (np.int64, np.int64, float, float, bool, float, bool, float, np.int64, float, float)
-        columns = columns_of(rows, 9)
-        typed = [column.astype(kind) for column, kind in zip(columns, kinds, strict=False)]
-        return cls(*typed, *(one for one in columns[len(kinds) :] if not np.isnan(one).all()))
+        kinds = (
+            np.int64,
+            np.int64,
+            float,
+            float,
+            bool,
+            float,
+            bool,
+            float,
+            np.int64,
+            float,
+            float,
+            float,
+            bool,
+        )
+        reports = cls(
+            *(column.astype(kind) for column, kind in zip(columns_of(rows, 9), kinds, strict=False))
+        )
+        if reports.desired_c is not None and np.isnan(reports.desired_c).all():
+            del reports.desired_c
+        return reports
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:

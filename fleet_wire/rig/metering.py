@@ -42,6 +42,7 @@ class Reading(BaseModel):
     """The round's mean power in nanowatts, by the code of each kind."""
     uncontrolled_nw: int
     """The part of it that was drawn by loads which were not free to obey."""
+    opted_out: int = 0
     above_band: int
     below_band: int
     offset_micro_c: int

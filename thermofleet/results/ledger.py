@@ -58,6 +58,7 @@ class Ledger(Stateful):
         power_kw = relaxed_kw = sum(pending.power_nw) / NW_PER_KW
         if pending.relaxed is not None:
             rounding = (pending.relaxed - pending.on) * (state == int(State.AVAILABLE))
+            rounding *= ~info.takes_offset[:loads]
             relaxed_kw += (info.rated_kw[:loads] * rounding).sum()
         running = pending.on > 0
         self.audit.forget_runs(pending.restarted)
@@ -105,6 +106,7 @@ class Ledger(Stateful):
             event_phase=now.event_phase,
             counterfactual_kw=_tidy(counterfactual_kw),
             released=int(now.released),
+            opted_out=pending.opted_out,
             **counts,
             **dict(zip(_RUN_COLUMNS, counts_by_length, strict=True)),
             **by_kind_kw,

@@ -66,6 +66,7 @@ class RoundRow(NamedTuple):
     event_phase: int
     counterfactual_kw: float
     released: int
+    opted_out: int
 
 
 MOST_EXTERNAL_RECORDED = 200
@@ -121,5 +122,5 @@ NETWORK_COLUMNS = (
 TRACE_COLUMNS = ("round", "load", "temp_c", "on", "state", "power_kw")
 LOAD_COLUMNS = (
     "load",
-    *(column.name for column in fields(Parameters) if column.name not in TELEMETRY_FIELDS),
+    *(column.name for column in fields(Parameters) if column.name not in (*TELEMETRY_FIELDS, "takes_offset")),
 )
