@@ -11,8 +11,8 @@ from aggregator.estimation.battery import Battery
 from aggregator.estimation.estimate import NO_ESTIMATE, Estimate
 from aggregator.settings import ControllerSettings
 from fleet_core import draws
-from fleet_core.arrays import Bools, Floats, Keys
-from fleet_core.loads.parameters import Parameters
+from fleet_core.arrays import ABSENT, Bools, Floats, Keys
+from fleet_core.loads.parameters import Accepts, Parameters
 from fleet_wire.protocol.tables import Reports
 
 
@@ -50,6 +50,8 @@ class View:
     """The fleet as a battery, as the round opened."""
     estimate: Estimate = NO_ESTIMATE
     """Each load's state, charge, power and timers, worked out from whatever it has reported."""
+    event_phase: int = 0
+    """0 outside a peak event, 1 ahead of it, 2 in its shed, 3 in its recovery, and 4 in the hour after."""
 
     def uniform(self, purpose: str) -> Floats:
         """A draw from [0, 1) for each load, which replays from the seed."""
@@ -60,12 +62,14 @@ class View:
 class Decision:
     """A controller's answer for one round."""
 
-    on: NDArray[Any]
-    """The command for each load."""
+    on: NDArray[Any] = ABSENT
+    """The command for each switched load. It may be left out if `offset_c` is given."""
     send: Bools | None = None
     """Which loads are sent their command. None means all."""
     relaxed: Floats | None = None
     """The probabilities from which `on` was drawn, if it was drawn."""
+    offset_c: Floats | float | None = None
+    """A shift of the setpoint for each load that takes offsets, or one for all. Positive means less power."""
 
 
 class Controller(ABC):
@@ -73,6 +77,8 @@ class Controller(ABC):
 
     fractional: ClassVar[bool] = False
     """Whether commands may lie between off and on, which only `simulate` can carry out."""
+    sends_only: ClassVar[Accepts | None] = None
+    """The one kind of command that it sends, if so. A fleet that takes none is then refused at once."""
 
     @abstractmethod
     def decide(self, view: View) -> Decision | Bools | None:

@@ -4,11 +4,12 @@ import math
 import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from aggregator.command_kinds import CommandCheck
 from aggregator.controller import Controller, Decision, View
 from aggregator.estimation.battery import Battery
 from aggregator.estimation.estimate import Estimate
@@ -18,10 +19,11 @@ from aggregator.read_only import TableWindow, read_only
 from aggregator.settings import ControllerSettings
 from fleet_core.arrays import Bools, Floats, constant
 from fleet_core.errors import RunFailedError
-from fleet_core.loads.parameters import Parameters
+from fleet_core.loads.parameters import Accepts, Parameters
 from fleet_core.stateful import Stateful
 from fleet_wire.faults.channel import Channel, Transmission
 from fleet_wire.faults.model import Fault, in_outage
+from fleet_wire.protocol.messages import MAX_OFFSET_C
 from fleet_wire.protocol.tables import Commands, Reports
 from fleet_wire.protocol.tally import Tally
 
@@ -86,6 +88,7 @@ class RoundEngine(Stateful):
         self._tracker = Tracker(round_s)
         self.settings, self.seed, self.round_s, self._lockout_s = settings, seed, round_s, lockout_s
         self._channel = Channel("commands", Commands.from_rows([]), seed, round_s)
+        self._command_check = CommandCheck(settings.name)
         self._arrivals = _NO_REPORTS
         self._last_setpoint_kw: float | None = None
         self._believed_kw = 0.0
@@ -104,6 +107,11 @@ class RoundEngine(Stateful):
         """False in a round in which the controller neither decides nor learns."""
         return not now.released and not self.is_away(now)
 
+    def check_controller(self) -> None:
+        """Raises BadInputError if the controller is known to send nothing that any load accepts."""
+        if self.controller.sends_only is not None:
+            self._command_check.accepting(self.controller.sends_only, self.estimate.parameters)
+
     def decide(self, view: View) -> Decision | None:
         with self._blaming_the_controller(view.round):
             return self.checked(self.controller.decide(view))
@@ -113,7 +121,13 @@ class RoundEngine(Stateful):
         if answer is None:
             return None
         decision = answer if isinstance(answer, Decision) else Decision(answer)
-        return _checked(decision, len(self.estimate.roster), self.controller.fractional)
+        checked = _checked(decision, len(self.estimate.roster), self.controller.fractional)
+        if decision.on is not None and decision.offset_c is not None:
+            return checked
+        sent: Accepts = "offset" if decision.on is None else "on-off"
+        if (accepting := self._command_check.accepting(sent, self.estimate.parameters)) is None:
+            return checked
+        return replace(checked, send=accepting if checked.send is None else checked.send & accepting)
 
     def apply(self, now: Conditions, decision: Decision | None) -> Opening:
         """Turn a checked decision into commands. Call it once a round, so that delayed ones come out."""
@@ -124,6 +138,10 @@ class RoundEngine(Stateful):
         if decision is not None:
             loads = np.arange(len(decision.on)) if decision.send is None else decision.send.nonzero()[0]
             commands = Commands(loads, constant(now.round, len(loads)), decision.on[loads])
+            if isinstance(decision.offset_c, np.ndarray):
+                commands.offset_c = np.where(self.estimate.parameters.takes_offset, decision.offset_c, 0.0)[
+                    loads
+                ]
         self._tracker.note_commands(now.round, commands)
         sent = self._channel.send(now.round, commands, self.estimate.roster, now.faults)
         relaxed = None if decision is None or decision.relaxed is None else decision.relaxed.copy()
@@ -177,6 +195,7 @@ class RoundEngine(Stateful):
             written_off=written_off,
             estimate=self.estimate_of(written_off, closed_round, now.ambient_c),
             battery=now.battery,
+            event_phase=now.event_phase,
         )
 
     @contextmanager
@@ -195,14 +214,23 @@ class RoundEngine(Stateful):
 
 
 def _checked(decision: Decision, loads: int, fractional: bool) -> Decision:
-    on = np.asarray(decision.on)
+    offset_c = None if decision.offset_c is None else np.asarray(decision.offset_c, dtype=np.float64)
+    if offset_c is not None:
+        if not np.isfinite(offset_c).all():
+            raise ValueError("offsets must be finite numbers: use 0 for none")
+        offset_c = np.clip(
+            offset_c if offset_c.ndim else np.full(loads, offset_c), -MAX_OFFSET_C, MAX_OFFSET_C
+        )
+    elif decision.on is None:
+        raise ValueError("a Decision needs on, offset_c or both")
+    on = np.zeros(loads, dtype=bool) if decision.on is None else np.asarray(decision.on)
     send = None if decision.send is None else np.asarray(decision.send, dtype=bool)
     relaxed = None if decision.relaxed is None else np.asarray(decision.relaxed, dtype=np.float64)
-    if any(column is not None and column.shape != (loads,) for column in (on, send, relaxed)):
+    if any(column is not None and column.shape != (loads,) for column in (on, send, relaxed, offset_c)):
         raise ValueError(f"decide must give one value for each of the {loads} loads")
     for shares in (on if fractional else None, relaxed):
         if shares is not None and np.count_nonzero((shares >= 0) & (shares <= 1)) < loads:
             raise ValueError("relaxed decisions must lie between 0 and 1")
     if not fractional and on.dtype != bool and not ((on == 0) | (on == 1)).all():
-        raise ValueError("commands must be true or false")
-    return Decision(on.astype(np.float64 if fractional else bool), send, relaxed)
+        raise ValueError("commands must be true or false: send offsets as Decision(offset_c=...)")
+    return Decision(on.astype(np.float64 if fractional else bool), send, relaxed, offset_c)

@@ -121,6 +121,8 @@ class Run(Stateful, ABC):
     def decide(self) -> Decision | None:
         """The controller's decision for the round that has begun."""
         since = time.perf_counter()
+        if self.next_round == 1:
+            self.engine.check_controller()
         decision = self.engine.decide(self.view()) if self.engine.steers(self._now) else None
         self._thought_s += time.perf_counter() - since
         return decision

@@ -6,6 +6,7 @@ from aggregator.controller import Controller
 from aggregator.controllers.bogd import Bogd, RelaxedBogd
 from aggregator.controllers.bogd_plus import BogdPlus
 from aggregator.controllers.priority_stack import PriorityStack
+from aggregator.controllers.setback import Setback
 from aggregator.controllers.thermostat import Thermostat
 from aggregator.settings import ControllerSettings
 from fleet_core.errors import BadInputError
@@ -16,6 +17,7 @@ BUILT_IN: dict[str, type[Controller]] = {
     "bogd-plus": BogdPlus,
     "bogd-relaxed": RelaxedBogd,
     "priority-stack": PriorityStack,
+    "setback": Setback,
     "thermostat": Thermostat,
 }
 

@@ -22,6 +22,7 @@ class Bogd(Controller):
     With `feedback`, `FeedbackBogd` decides and learns in its place.
     """
 
+    sends_only = "on-off"
     _variant: FeedbackBogd | None = None
 
     def __init__(self, feedback: bool = False) -> None:

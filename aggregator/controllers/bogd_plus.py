@@ -5,9 +5,12 @@ tracking loss. The step size is chosen so that the expected power meets the setp
 probability of switching for each load, which is rounded to commands without bias.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from aggregator.controller import Controller, Decision, View
+from aggregator.controllers.offset_steering import OffsetSteering
 from aggregator.estimation.duty import Duty
 from aggregator.estimation.forecast import Forecast, target_kw
 from aggregator.estimation.polling import Polling
@@ -55,6 +58,7 @@ class BogdPlus(Controller):
         self.trend = SetpointTrend()
         self.polling = Polling()
         self.forecast = Forecast()
+        self.offsets = OffsetSteering()
 
     @property
     def command_loss(self) -> float:
@@ -62,12 +66,24 @@ class BogdPlus(Controller):
         return 1.0 - self.forecast.requests.delivery.value
 
     def decide(self, view: View) -> Decision:
-        send, overdue = self.polling.polled(view), self.polling.overdue()
+        takes_offset = view.loads.takes_offset
+        if not takes_offset.any():
+            return self._switch(view)
+        offsets = self.offsets.decide(view, target_kw(view))
+        if takes_offset.all():
+            return offsets
+        switches = self._switch(view)
+        send = np.where(takes_offset, offsets.send, switches.send)  # type: ignore[arg-type]
+        return replace(switches, send=send, offset_c=offsets.offset_c)
+
+    def _switch(self, view: View) -> Decision:
+        send, overdue = self.polling.polled(view) & ~view.loads.takes_offset, self.polling.overdue()
         odds, requests = self.forecast.odds(view, overdue), self.forecast.requests
         duty, power_kw = self.forecast.duty(view, odds), self.forecast.errors.running_kw
         on, delivery = self.polling.guess(view, odds.runs), self.forecast.delivery(view)
         reach = ~overdue * np.float32(delivery)
         askable = (send | (view.reports.round > 0)) & ~(overdue | requests.under_way(view))
+        askable &= ~(view.loads.takes_offset | view.reports.opted_out)
         self._renew_holds(view, askable, on, send)
         if np.count_nonzero(send):
             duty = _after_commands(duty, on, send, reach)
@@ -93,12 +109,14 @@ class BogdPlus(Controller):
         return Decision(on, send, relaxed)
 
     def learn(self, view: View) -> None:
+        if view.loads.takes_offset.all():
+            return
         self.trend.hear(view)
         self.polling.hear(view)
         self.forecast.hear(view, self.polling.overdue())
 
     def believed_kw(self, view: View) -> float:
-        return self.forecast.drawn_kw(view)
+        return super().believed_kw(view) if view.loads.takes_offset.all() else self.forecast.drawn_kw(view)
 
     def _aim_kw(self, view: View) -> tuple[float, float]:
         """The setpoint expected when the commands arrive, and the error that is not worth a switch."""

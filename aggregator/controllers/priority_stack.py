@@ -27,6 +27,8 @@ _NEAR_EDGE = 0.15
 class PriorityStack(Controller):
     """Starts the emptiest loads, or stops the fullest, until their reported power meets the setpoint."""
 
+    sends_only = "on-off"
+
     def __init__(self) -> None:
         self.polling = Polling()
 
@@ -36,7 +38,7 @@ class PriorityStack(Controller):
             view = replace(view, reports=estimate.as_reports)
         loads, reports, fleet = view.loads, view.reports, traits_of(view)
         power_kw, unheard = running_kw(reports, loads.rated_kw), reports.round == 0
-        in_touch = ~view.written_off & (send | ~unheard)
+        in_touch = ~(view.written_off | loads.takes_offset | reports.opted_out) & (send | ~unheard)
         state = if_commanded = _governing_rule(view, loads.tolerance_c)
         if fleet.has_tolerance:
             hold_rounds = hold_rounds_left(view, fleet) - single(view.round - 1 - reports.round)

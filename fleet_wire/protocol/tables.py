@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from fleet_core.arrays import ABSENT, Bools, Columns, Floats, Ints, Keys, columns_of, constant, fill_absent
 from fleet_core.draws import keys_of
 
+_REPORT_TYPES = (np.int64, np.int64, float, float, bool, float, bool, float, np.int64, *[float] * 4, bool)
+
 
 @dataclass
 class Roster(Columns):
@@ -85,24 +87,8 @@ class Reports(Batch):
 
     @classmethod
     def from_rows(cls, rows: Sequence[Sequence[float]]) -> Self:
-        kinds = (
-            np.int64,
-            np.int64,
-            float,
-            float,
-            bool,
-            float,
-            bool,
-            float,
-            np.int64,
-            float,
-            float,
-            float,
-            bool,
-        )
-        reports = cls(
-            *(column.astype(kind) for column, kind in zip(columns_of(rows, 9), kinds, strict=False))
-        )
+        typed = zip(columns_of(rows, 9), _REPORT_TYPES, strict=False)
+        reports = cls(*(column.astype(kind) for column, kind in typed))
         if reports.desired_c is not None and np.isnan(reports.desired_c).all():
             del reports.desired_c
         return reports

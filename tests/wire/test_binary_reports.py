@@ -26,8 +26,8 @@ REPORT = {
     "override": [0, 1],
 }
 REPORT |= {"temp_c": [22.1, -4.9], "on": [0, 1], "lockout_s": [60, 0], "command_round": [12, 11]}
-REPORT |= {"power_kw": [0.1, 4.8], "min_on_s": [0, 30]}
-CODES = {"loads": "I", "command_round": "I", "on": "B", "override": "B"}
+REPORT |= {"power_kw": [0.1, 4.8], "min_on_s": [0, 30], "offset_c": [-1.5, 0], "opted_out": [0, 1]}
+CODES = {"loads": "I", "command_round": "I", "on": "B", "override": "B", "opted_out": "B"}
 BOUNDS = (-273, 0, 1000, 2e9)
 ODD = {
     "d": [

@@ -67,7 +67,7 @@ def test_the_fields_of_a_report_are_in_the_order_of_the_columns():
 rows = st.tuples(
     st.integers(0, 6), st.integers(1, 3), st.floats(0, 9), st.floats(0, 9), st.booleans(),
     st.floats(-40, 60), st.booleans(), st.floats(0, 300), st.integers(0, 3),
-    st.floats(0, 9), st.floats(0, 180), st.floats(10, 32),
+    st.floats(0, 9), st.floats(0, 180), st.floats(10, 32), st.floats(-3, 3), st.booleans(),
 )  # fmt: skip
 
 
@@ -100,9 +100,11 @@ def test_a_report_of_the_release_draws_by_the_papers_formula_and_is_sent_as_it_w
     assert Reports.from_rows([(0, *vars(decode(Report, payload)).values())]).power_kw() == [5.0]
 
 
-@pytest.mark.parametrize("tolerance_c", [0, 2])
-def test_the_info_of_every_kind_crosses_the_wire_exactly(tolerance_c):
-    fleet = FleetSettings(agents=8, mix=dict.fromkeys(KIND_LABELS, 0.25), tolerance_c=tolerance_c)
+@pytest.mark.parametrize(
+    "keys", [{}, {"tolerance_c": 2}, {"tolerance_c": 2, "accepts": {"offset": 0.5, "on-off": 0.5}}]
+)
+def test_the_info_of_every_kind_crosses_the_wire_exactly(keys):
+    fleet = FleetSettings(agents=8, mix=dict.fromkeys(KIND_LABELS, 0.25), **keys)
     loads = populate(fleet, 1, range(8)).parameters
     hub = decode(messages.HubInfo, json.dumps({"ids": list("abcdefgh"), **info_fields(loads)}).encode())
     assert full_rows(Parameters(*info_values(hub))) == full_rows(loads)

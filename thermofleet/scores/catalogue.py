@@ -13,7 +13,7 @@ from typing import Any
 from aggregator.dispatch.events import PeakEvent
 from fleet_core.arrays import Floats
 from thermofleet.scenario.model import Scenario
-from thermofleet.scores.events import event_scores
+from thermofleet.scores.events import event_scores, opted_out_share
 from thermofleet.scores.forecast import forecast_bias, forecast_error
 from thermofleet.scores.score import Score, Shown
 
@@ -90,6 +90,7 @@ EVENT_SCORES = [
     Score("worst_quarter_hour_kw", "Worst quarter hour", "kW", "z,.1f", "higher", Shown.COMPARE),
     Score("rebound_ratio", "Rebound", "×", ".2f", "lower", Shown.COMPARE),
     Score("counterfactual_kw", "Counterfactual", "kW", "z,.1f", None, _TABLES),
+    Score("opted_out_share", "Opted out", "%", ".1f", "lower", _TABLES, compute=opted_out_share),
 ]
 
 

@@ -42,6 +42,14 @@ def event_scores(
     ]
 
 
+def opted_out_share(rounds: Mapping[str, Floats], event: PeakEvent, _: object) -> float | None:
+    """The largest share of the loads that had truly opted out, in any round of the shed."""
+    during = (rounds["time_s"] >= event.start_s) & (rounds["time_s"] < event.over_s)
+    if "opted_out" not in rounds or not during.any():
+        return None
+    return float((rounds["opted_out"][during] / np.maximum(rounds["loads"][during], 1)).max())
+
+
 def _shed_scores(rounds: Mapping[str, Floats], event: PeakEvent, round_s: float) -> dict[str, float | None]:
     time_s = rounds["time_s"]
     # An unmetered load counts as drawing nothing, which would pass for a reduction.
