@@ -12,6 +12,7 @@ from collections.abc import Callable, Coroutine, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import partial
+from itertools import count
 from typing import Any
 
 from fleet_core.errors import RunFailedError
@@ -35,7 +36,9 @@ _FIRST_BACK_OFF_S, _LONGEST_BACK_OFF_S = 0.25, 2.0
 _AVOID_A_FAILED_NODE_S, _AVOID_A_SILENT_NODE_S = 10.0, 30.0
 # Mosquitto listens with a backlog of 100, and an overflow stalls a connection for a second.
 _CONNECTING_AT_ONCE = 32
+KEEPALIVE_S = 15
 _KEEP_ALIVE_EVERY_S = 3.0
+_LINKS_A_TURN = 500
 _REMIND_OF_OUTAGE_EVERY_S = 60
 # A link dropped this often in this time, while the lead stays up, shares its id with another client.
 _TAKEOVER_LOSSES, _TAKEOVER_WINDOW_S = 4, 20.0
@@ -70,7 +73,7 @@ class Links:
         on_message: OnMessage,
         on_up: Callable[["Link"], None],
         session: str = "",
-        keepalive_s: int = 15,
+        keepalive_s: int = KEEPALIVE_S,
     ) -> "Link":
         """`session` sets apart clients that may run side by side under one `user`."""
         access = self.access
@@ -159,12 +162,16 @@ class Links:
 
     async def _keep_alive(self) -> None:
         # A broker hangs up after 1.5 keep-alive intervals of silence.
-        every_s = min(_KEEP_ALIVE_EVERY_S, (self.access.keepalive_s or 15) / 5)
-        while True:
+        every_s = min(_KEEP_ALIVE_EVERY_S, (self.access.keepalive_s or KEEPALIVE_S) / 5)
+        for sweep in count():
             await asyncio.sleep(every_s)
-            for link in self.members:
-                if link.connection is not None:
-                    link.connection.keep_alive(every_s)
+            for number, link in enumerate(self.members):
+                # A link is visited five times per keep-alive, so those with a long one take turns.
+                sweeps = max(int(link.keepalive_s / 5 / every_s), 1)
+                if link.connection is not None and (sweep + number) % sweeps == 0:
+                    link.connection.keep_alive(sweeps * every_s)
+                if number % _LINKS_A_TURN == _LINKS_A_TURN - 1:
+                    await asyncio.sleep(0)
 
 
 class Link:
@@ -230,6 +237,10 @@ class Link:
             connection.say_goodbye()
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._gone.wait(), 2.0)
+
+    @property
+    def keepalive_s(self) -> int:
+        return self._options.keepalive_s
 
     @property
     def _leads(self) -> bool:
