@@ -17,6 +17,10 @@ _REMEDIES = {
 }
 
 
+class NotAcceptedError(BadInputError):
+    """No load accepts what the controller sends. The scenario is at fault, and not the controller's code."""
+
+
 class CommandCheck:
     """Says when a controller sends a kind of command that some or all of the loads do not accept."""
 
@@ -31,7 +35,7 @@ class CommandCheck:
             return None
         sends = f"controller {self._controller_name} sends only {_WORDS[sent]}"
         if not count:
-            raise BadInputError(f"{sends}, which none of these loads accepts: {_REMEDIES[sent]}")
+            raise NotAcceptedError(f"{sends}, which none of these loads accepts: {_REMEDIES[sent]}")
         if not self._has_warned:
             self._has_warned = True
             _log.warning("%s, so it cannot steer %d of the %d loads", sends, len(loads) - count, len(loads))

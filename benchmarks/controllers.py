@@ -250,7 +250,8 @@ def main() -> None:
     arguments = parser.parse_args()
     if arguments.seeds < 1 or arguments.large_fleet < 1:
         parser.error("--seeds and --large-fleet must be at least 1")
-    seeds, controllers = range(1, arguments.seeds + 1), arguments.controller or list(BUILT_IN)
+    switching = [name for name in BUILT_IN if BUILT_IN[name].sends_only != "offset"]
+    seeds, controllers = range(1, arguments.seeds + 1), arguments.controller or switching
     chosen = (cases if arguments.table == "paper" else kind_cases)(arguments.signal, arguments.signal_step)
     try:
         print_table(controllers, chosen, seeds, RunLog(arguments.log))

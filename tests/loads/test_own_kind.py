@@ -70,7 +70,7 @@ def test_the_example_is_short_and_near_metered_refrigerators():
     assert result.rounds["baseline_kw"].mean() == pytest.approx(result.rounds["power_kw"].mean(), rel=0.03)
 
 
-@pytest.mark.parametrize("controller", BUILT_IN)
+@pytest.mark.parametrize("controller", [name for name in BUILT_IN if BUILT_IN[name].sends_only != "offset"])
 def test_it_runs_in_a_mix_under_every_controller_and_keeps_its_timers(controller):
     keys = SMALL | {"fleet.mix": MIX, "run.round_s": 60, "faults": FAULTS}
     result = thermofleet.simulate("summer", keys, controller=controller)

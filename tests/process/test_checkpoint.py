@@ -22,7 +22,7 @@ from tests.support.fake_wire import Fleet, add_device, stop
 
 FAULTS = [{"kind": "burst", "rate": 0.2, "burst_rounds": 2}, {"kind": "delay", "delay_s": 60, "jitter_s": 60}]
 RUN = {"fleet.agents": 12, "fleet.hub_size": 6, "run.rounds": 30, "run.round_s": 60, "faults": FAULTS}
-CONTROLLERS = [name for name, kind in BUILT_IN.items() if not kind.fractional]
+CONTROLLERS = [name for name, kind in BUILT_IN.items() if not kind.fractional and kind.sends_only != "offset"]
 SCENARIOS = sorted(
     file.stem for file in (Path(thermofleet.__file__).parent / "scenario/built_in").glob("*.toml")
 )

@@ -49,7 +49,7 @@ def test_stepping_by_hand_equals_simulate(scenario):
     assert simulation.result().summary["controller"] == "by hand (given in Python)"
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", [name for name in BUILT_IN if BUILT_IN[name].sends_only != "offset"])
 def test_a_given_controller_learns_from_rounds_stepped_by_hand(name):
     controller = BUILT_IN[name]()
     simulation = Simulation("lossy", SMALL, controller=controller)

@@ -79,7 +79,8 @@ class ScenarioFlags:
     endless: Annotated[bool | None, _flag("", "Or go on until Ctrl-C.", "--endless")] = None
     seed: Annotated[int | None, _flag("N", "Fixes every random draw.")] = None
     controller: Annotated[
-        str | None, _flag("NAME", "bogd, bogd-plus, priority-stack, thermostat, or my_module:MyClass.")
+        str | None,
+        _flag("NAME", "bogd, bogd-plus, priority-stack, setback, thermostat, or my_module:MyClass."),
     ] = None
     drop: Annotated[float | None, _flag("SHARE", "Drop this share of messages each way, such as 0.3.")] = None
     assignments: Annotated[
