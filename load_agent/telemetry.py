@@ -69,6 +69,7 @@ def on_nameplate(true: Parameters, reference: InfoColumns) -> Parameters:
         slope = centred @ (logs - logs.mean()) / (centred @ centred + 1e-9)
         fitted = np.exp(logs.mean() + slope * (np.log(rated_kw) - log_kw.mean()))
         typical[name] = compacted(_significant(fitted, 2).round(DECIMALS).clip(*INFO_LIMITS))
+    typical["mass_factor"] = constant(0.0, len(true))
     return replace(true, rated_kw=rated_kw, backup_kw=compacted(_rounded_kw(true.backup_kw)), **typical)
 
 

@@ -98,6 +98,8 @@ class _Cells:
         kwh_per_c = loads.capacitance_kwh_per_c / loads.cop * np.where(loads.heats(), 1.0, -1.0)
         reach_c = (loads.max_c - loads.min_c) / 2 + loads.tolerance_c
         mass_factor = by_kind(loads.kind, lambda kind: kind.mass_factor)
+        if loads.mass_factor.any():
+            mass_factor = np.where(loads.mass_factor > 0, loads.mass_factor, mass_factor)
         return cls(loads, (loads.min_c + loads.max_c) / 2, reach_c, kwh_per_c, mass_factor)
 
     def natural_kw(self, weight: Floats, ambient_c: float) -> float:

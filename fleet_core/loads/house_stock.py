@@ -13,7 +13,7 @@ from pydantic import ValidationInfo, field_validator, model_validator
 
 from fleet_core.arrays import Floats, constant
 from fleet_core.loads.house import HARMONICS, HouseDesign
-from fleet_core.loads.kind import EmulatedKind, InfoColumns, first_order_info
+from fleet_core.loads.kind import INFO_LIMITS, EmulatedKind, InfoColumns, first_order_info
 from fleet_core.loads.lottery import DECIMALS, Band, Bounds, CopyChanges, Lottery, Range, within
 from fleet_core.loads.model import Weather
 from fleet_core.loads.schedule import SETPOINT_LIMITS_C, Schedules, ScheduleText
@@ -99,7 +99,7 @@ class HouseKind(EmulatedKind):
         | dict.fromkeys(HARMONICS, (-20.0, 20.0))
     )
     # The `info` gives the capacitance that takes part in one cycle. In the default stock, the air and the
-    # mass together have about four times that.
+    # mass together have about four times that. Other houses give their own factor in their `info`.
     mass_factor = 4.0
     has_strips = False
     desired_c: Bounds
@@ -115,7 +115,12 @@ class HouseKind(EmulatedKind):
     def draw(self, settings: HouseSettings, lottery: Lottery) -> tuple[HouseDesign, InfoColumns]:
         design = _design(settings, self, lottery)
         band = lottery.band(settings.desired_c or self.desired_c, settings.deadband_c)
-        return design, _house_info(design, self, band)
+        info = _house_info(design, self, band)
+        has_own_air = ~np.isnan(lottery.column("air_kwh_per_c")) | ~np.isnan(lottery.column("mass_kwh_per_c"))
+        if (is_atypical := has_own_air | (settings.stock == "metered")).any():
+            factor = (design.air_kwh_per_c + design.mass_kwh_per_c) / info["capacitance_kwh_per_c"]
+            info["mass_factor"] = factor.round(2).clip(1.0, INFO_LIMITS[1]) * is_atypical
+        return design, info
 
     def draw_schedules(self, settings: HouseSettings, lottery: Lottery) -> Schedules | None:
         count = len(lottery.keys)

@@ -44,6 +44,8 @@ TELEMETRY_FIELDS: dict[str, type] = {
     "nameplate": np.bool_,
 }
 """The fields that say how a load reports, with their types. All are 0 for an ideal device."""
+RARE_FIELDS: dict[str, type] = TELEMETRY_FIELDS | {"takes_offset": np.bool_, "mass_factor": np.float64}
+"""The fields that are 0 in most fleets, and then take no memory."""
 
 
 @dataclass
@@ -86,6 +88,8 @@ class Parameters(Columns):
     """Whether its rating is rounded, and its R, C and COP are only typical."""
     takes_offset: Bools = ABSENT
     """Whether it takes only a shift of its band, up to `tolerance_c` and for `hold_s`, and no on or off."""
+    mass_factor: Floats = ABSENT
+    """Its whole heat capacity, as a multiple of `capacitance_kwh_per_c`. 0 leaves that to its kind."""
 
     def __post_init__(self) -> None:
         fill_absent(self, kind=0, lockout_s=np.nan, min_on_s=0.0, tolerance_c=0.0, hold_s=0.0, backup_kw=0.0)
@@ -94,7 +98,7 @@ class Parameters(Columns):
             self.heating = by_kind(self.kind, lambda kind: kind.heats).copy()
             self.room_c = by_kind(self.kind, lambda kind: kind.room_c).astype(np.float64)
         self.heating = self.heating.astype(bool, copy=False)
-        for name, dtype in (*TELEMETRY_FIELDS.items(), ("takes_offset", np.bool_)):
+        for name, dtype in RARE_FIELDS.items():
             column = getattr(self, name)
             if column is ABSENT:
                 setattr(self, name, constant(dtype(0), len(self)))

@@ -35,6 +35,7 @@ Offset = Annotated[float, Field(ge=-MAX_OFFSET_C, le=MAX_OFFSET_C)]
 Tolerance = Annotated[float, Field(ge=0, le=100)]
 Silence = Annotated[float, Field(ge=0, le=MAX_REPORT_EVERY_S)]
 Repeats = Annotated[int, Field(ge=0, le=MAX_REPORT_REPEATS)]
+MassFactor = Annotated[float, Field(ge=0, le=1000)]
 KindLabel = Annotated[str, Field(pattern=r"^[a-z0-9-]{1,64}$")]
 Position = Annotated[int, Field(ge=0, lt=MAX_HUB_SIZE)]
 RigNumber = Annotated[int, Field(ge=0, lt=MAX_LOADS)]
@@ -64,6 +65,7 @@ class Info(Message):
     tolerance_c: Tolerance = 0.0
     hold_s: Lockout = 0.0
     backup_kw: Power = 0.0
+    mass_factor: MassFactor = 0.0
     heating: Flag = False
     """This and `room_c` count only for a kind that is not built in."""
     room_c: Temp | None = None
@@ -142,6 +144,7 @@ class HubInfo(HubMessage):
     tolerance_c: list[Tolerance] | None = None
     hold_s: list[Lockout] | None = None
     backup_kw: list[Power] | None = None
+    mass_factor: list[MassFactor] | None = None
     heating: list[Flag] | None = None
     room_c: list[Temp | None] | None = None
     temp_step_c: list[Tolerance] | None = None

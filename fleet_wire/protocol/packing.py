@@ -21,7 +21,7 @@ from fleet_wire.protocol.tally import BatchT
 from fleet_wire.protocol.topics import HUBS
 
 _INFO_COLUMNS = tuple(vars(Parameters.from_rows([])))
-_ZERO_UNLESS_GIVEN = ("min_on_s", "tolerance_c", "hold_s", "backup_kw", *TELEMETRY_FIELDS)
+_ZERO_UNLESS_GIVEN = ("min_on_s", "tolerance_c", "hold_s", "backup_kw", "mass_factor", *TELEMETRY_FIELDS)
 _IMPLIED_BY_BUILT_IN_KINDS = ("heating", "room_c")
 _IMPLIED_ROWS = slice(_INFO_COLUMNS.index("heating"), _INFO_COLUMNS.index("room_c") + 1)
 _IMPLIED_VALUES = np.array([(kind.heats, kind.room_c) for kind in BUILT_IN.values()], dtype=np.float64).T

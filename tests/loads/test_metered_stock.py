@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from aggregator.estimation.battery import Battery
+from load_agent.population import populate
 from load_agent.settings import FleetSettings
 from tests.support.cycling import cycling
 
@@ -30,3 +32,12 @@ def test_the_median_home_of_the_metered_stock_lies_within_every_measured_range()
 )
 def test_each_stock_has_its_own_band_unless_one_is_given(house, deadband_c):
     assert FleetSettings(house=house).house.deadband_c == deadband_c
+
+
+def test_the_battery_counts_the_heat_capacity_that_metered_houses_truly_have():
+    fleet = FleetSettings(agents=200, kind="air-conditioner", house={"stock": "metered"})
+    population = populate(fleet, 1, range(200))
+    loads, design = population.info, population.stocks[0].design
+    true_kwh = (design.air_kwh_per_c + design.mass_kwh_per_c) / loads.cop * (loads.max_c - loads.min_c) / 2
+    battery = Battery.at_rest(loads, 33.0)
+    assert battery.capacity_kwh * battery.mass_factor == pytest.approx(true_kwh.sum(), rel=0.01)

@@ -11,7 +11,7 @@ from fleet_core.arrays import Codes
 from fleet_core.errors import BadInputError
 from fleet_core.loads.kind import power_column
 from fleet_core.loads.kinds import BUILT_IN
-from fleet_core.loads.parameters import TELEMETRY_FIELDS, Parameters
+from fleet_core.loads.parameters import RARE_FIELDS, Parameters
 from fleet_wire.protocol.tally import Tally
 
 
@@ -122,5 +122,5 @@ NETWORK_COLUMNS = (
 TRACE_COLUMNS = ("round", "load", "temp_c", "on", "state", "power_kw")
 LOAD_COLUMNS = (
     "load",
-    *(column.name for column in fields(Parameters) if column.name not in (*TELEMETRY_FIELDS, "takes_offset")),
+    *(column.name for column in fields(Parameters) if column.name not in RARE_FIELDS),
 )
