@@ -8,7 +8,7 @@ from pydantic_core import to_json
 
 from fleet_wire.faults.channel import Transmission
 from fleet_wire.mqtt.access import device_user
-from fleet_wire.mqtt.link import Link, Links
+from fleet_wire.mqtt.link import KEEPALIVE_S, Link, Links
 from fleet_wire.protocol.fast_decoding import FastDecoder
 from fleet_wire.protocol.inbox import Inbox
 from fleet_wire.protocol.messages import OFFLINE, ONLINE, Command, HubCommand
@@ -21,6 +21,8 @@ from load_agent.population import Population
 _BYTES_A_TURN = 16_000
 # Bounds the memory that a flood of commands can take. A run sends one per load per round.
 _MOST_WAITING_PER_LOAD = 64
+# A device that reports rarely must ping instead. At the usual keep-alive, that is most of the traffic.
+_QUIET_KEEPALIVE_S = 60
 
 
 class Devices:
@@ -40,6 +42,7 @@ class Devices:
         self.inbox.wake = links.news.set
         self.horizon = 0
         """The latest round for which a command can be genuine. 0 until the host knows of a run."""
+        keepalive_s = _QUIET_KEEPALIVE_S if population.info.report_every_s.any() else KEEPALIVE_S
         self._links = [
             links.open(
                 device_user(name),
@@ -47,6 +50,7 @@ class Devices:
                 (self._topics.of(name, "status"), OFFLINE),
                 partial(self._on_command if index < singles else self._on_hub_command, index),
                 partial(self._announce, index),
+                keepalive_s=keepalive_s,
             )
             for index, name in enumerate(self._names)
         ]

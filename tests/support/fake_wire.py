@@ -89,7 +89,7 @@ class Wire:
         self._selector = JumpingSelector()
         monkeypatch.setattr(time, "monotonic", lambda: self._selector.now_s)
         monkeypatch.setattr(time, "time", lambda: 1.8e9 + self._selector.now_s)
-        monkeypatch.setattr(Links, "open", lambda links, *arguments: self._open(links, *arguments))
+        monkeypatch.setattr(Links, "open", lambda links, *arguments, **_: self._open(links, *arguments))
         monkeypatch.setattr(Links, "_keep_alive", lambda links: asyncio.sleep(0))
 
     def run(self, main):
