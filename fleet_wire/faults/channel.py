@@ -60,13 +60,10 @@ class Channel(Generic[BatchT]):
         self, round_number: int, batch: BatchT, roster: Roster, faults: Sequence[Fault]
     ) -> Transmission[BatchT]:
         """Call once a round, with or without messages: delayed ones come out when they are due."""
-        active = [
-            one
-            for one in active_faults(faults, roster, self._seed, round_number, self._round_s)
-            if one.fault.direction in (self._direction, "both")
-        ]
+        every = active_faults(faults, roster, self._seed, round_number, self._round_s) if faults else ()
+        active = [one for one in every if one.fault.direction in (self._direction, "both")]
         if not active and not len(self._held):
-            return Transmission(batch, batch.take(slice(0)), Tally(sent=len(batch)))
+            return Transmission(batch, self._empty, Tally(sent=len(batch)))
 
         fates = self._fates(active, len(roster))
         dropped = (fates.cut | fates.lost)[batch.load]

@@ -20,7 +20,7 @@ class DelayQueue(Generic[BatchT]):
         self._runs: list[tuple[BatchT, Ints, Bools]] = []
 
     def __len__(self) -> int:
-        return sum(len(due_round) for _, due_round, _ in self._runs)
+        return sum(len(due_round) for _, due_round, _ in self._runs) if self._runs else 0
 
     def add(self, messages: BatchT, due_round: Ints, doubled: Bools) -> None:
         """`doubled` marks those that will land twice."""

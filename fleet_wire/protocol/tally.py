@@ -1,7 +1,6 @@
 """Counts of what became of messages. Senders and receivers each count their part of the total."""
 
 from dataclasses import dataclass
-from operator import add
 from typing import TypeVar
 
 import numpy as np
@@ -26,7 +25,16 @@ class Tally:
     invalid: int = 0
 
     def __add__(self, other: "Tally") -> "Tally":
-        return Tally(*map(add, vars(self).values(), vars(other).values()))
+        return Tally(
+            self.sent + other.sent,
+            self.dropped + other.dropped,
+            self.corrupted + other.corrupted,
+            self.in_flight + other.in_flight,
+            self.delivered + other.delivered,
+            self.late + other.late,
+            self.duplicate + other.duplicate,
+            self.invalid + other.invalid,
+        )
 
 
 def sift(arrivals: BatchT, round_number: int, newest_round: Ints) -> tuple[BatchT, Tally]:
@@ -52,6 +60,19 @@ def news(sifted: BatchT, newest_round: Ints) -> BatchT:
     last = sifted.take(np.append(~superseded, True)) if np.count_nonzero(superseded) else sifted
     keep = last.round > newest_round[rows_of(last.load, len(newest_round))]
     return last if np.count_nonzero(keep) == len(keep) else last.take(keep)
+
+
+def hear(arrivals: BatchT, round_number: int, newest_round: Ints) -> tuple[BatchT, BatchT, Tally]:
+    """The arrivals as `sift` leaves them, the `news` among them, and their tally."""
+    loads, rounds, count = arrivals.load, arrivals.round, len(arrivals.load)
+    # Usually they are all news, and in order, so that there is nothing to sort or drop.
+    if not np.count_nonzero(loads[1:] <= loads[:-1]):
+        is_news = rounds > newest_round[rows_of(loads, len(newest_round))]
+        if np.count_nonzero(is_news) == count:
+            late = int(np.count_nonzero(rounds < round_number))
+            return arrivals, arrivals, Tally(delivered=count - late, late=late)
+    sifted, tally = sift(arrivals, round_number, newest_round)
+    return sifted, news(sifted, newest_round), tally
 
 
 def rows_of(ascending_loads: Ints, fleet_size: int) -> Ints | slice:

@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Iterable, Mapping, Sequence
+from operator import itemgetter
 from pathlib import Path
 from typing import Self
 
@@ -75,7 +76,7 @@ class MemoryTables:
             self._texts[name].append(csv_bytes(rows))
         else:
             for row in rows:
-                self._numbers[name].extend(row)  # type: ignore[arg-type]
+                self._numbers[name].fromlist(list(row))  # type: ignore[arg-type]
 
     def read_columns(self, name: str, wanted: Sequence[str]) -> Columns:
         if name in self._texts:
@@ -117,7 +118,7 @@ class TableWriter:
         self.tables.append(NETWORK, [record.traffic.row(record.row.round)])
         # Last, so that a round which is in rounds.csv is in every table.
         self.last_row = record.cells()
-        self.tables.append(ROUNDS, [[self.last_row[name] for name in self._header(ROUNDS)]])
+        self.tables.append(ROUNDS, [itemgetter(*self._header(ROUNDS))(self.last_row)])
 
     def save_request(self, change: Change) -> None:
         if isinstance(self.tables, RunFolder):

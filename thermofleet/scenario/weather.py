@@ -50,7 +50,9 @@ class WeatherSettings(SeriesKeys):
 
     def clock_s(self, elapsed_s: float) -> float:
         """What the site's clock shows this far into the run, counted from the midnight before its start."""
-        changes_s = sum(by_s for at_s, by_s in self.clock_changes_s or () if at_s <= elapsed_s + 1e-6)
+        if not self.clock_changes_s:
+            return self.time_of_day_s + elapsed_s
+        changes_s = sum(by_s for at_s, by_s in self.clock_changes_s if at_s <= elapsed_s + 1e-6)
         return self.time_of_day_s + elapsed_s + changes_s
 
     @model_validator(mode="after")
