@@ -22,7 +22,9 @@ class Columns:
     """Every field of a subclass is an array, and all have one length."""
 
     def __len__(self) -> int:
-        return len(next(iter(vars(self).values())))
+        for column in self.__dict__.values():
+            return len(column)
+        return 0
 
     def take(self, rows: Bools | Ints | slice) -> Self:
         # Skip `__init__`: these columns have passed it already, and it costs more than taking a few rows.
@@ -35,7 +37,7 @@ class Columns:
             values = getattr(source, name)
             if column.strides == (0,) and len(column):
                 # A `constant` takes memory only once it is given another value.
-                if ((values[:1] if values.strides == (0,) else values) == column[0]).all():
+                if not np.count_nonzero(single(values) != column[0]):
                     continue
                 column = vars(self)[name] = column.copy()
             column[rows] = values
@@ -71,6 +73,11 @@ def constant(value: Any, length: int) -> NDArray[Any]:
     """A read-only column of one value, which takes no memory. `np.broadcast_to` is slower to make one."""
     cell = np.array(value)
     return np.ndarray(length, cell.dtype, cell.tobytes(), strides=0)
+
+
+def single(column: NDArray[Any]) -> Any:
+    """A `constant`'s one value, with which arithmetic is quicker. Any other column comes back as it is."""
+    return column[0] if column.strides == (0,) and len(column) else column
 
 
 def compacted(column: NDArray[Any]) -> NDArray[Any]:

@@ -1,7 +1,7 @@
 """Load models under their local rules, one load or a million, a round at a time. No I/O and no clock."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,9 +18,6 @@ from fleet_core.loads.states import State
 from fleet_core.loads.weather_history import WeatherHistory
 from load_agent.run_up import run_up_weather, stages
 from load_agent.settings import FleetSettings
-
-MAX_STEP_S = 4.0
-"""A house's or a tank's thermostat is checked at least this often, however long the round."""
 
 
 @dataclass
@@ -49,9 +46,8 @@ class Loads:
         stocks: Sequence[Stock],
         seed: int,
         round_s: float,
-        step_s: float = MAX_STEP_S,
     ) -> None:
-        self.steps = max(rounds_in(round_s, step_s), 1)
+        self.steps = max(rounds_in(round_s, fleet.step_s), 1)
         self.groups = [LoadGroup(fleet, stock, seed, round_s, self.steps) for stock in stocks]
         count = sum(len(stock.rows) for stock in stocks)
         self.on: NDArray[Any] = np.zeros(count, dtype=bool)
@@ -82,15 +78,21 @@ class Loads:
         offset_c: Floats | None = None,
     ) -> Outcome:
         """`wish` is the command, or `on` for a load that was not `commanded`. `down` ones are rebooting."""
+        if len(self.groups) == 1:
+            outcome = self.groups[0].step(round_number, weather, wish, commanded, down, offset_c)
+            self.switches = self.groups[0].switches
+            return self._noted(outcome)
         outcomes, self.switches = [], []
         for group in self.groups:
-            rows = group.stock.rows if len(self.groups) > 1 else slice(None)
+            rows = group.stock.rows
             own_commanded, own_down = (None if mask is None else mask[rows] for mask in (commanded, down))
             own_offset_c = None if offset_c is None else offset_c[rows]
             own = group.step(round_number, weather, wish[rows], own_commanded, own_down, own_offset_c)
             outcomes.append((group.stock.rows, own))
             self.switches += [(step, group.stock.rows[loads]) for step, loads in group.switches]
-        outcome = gathered(outcomes)
+        return self._noted(gathered(outcomes))
+
+    def _noted(self, outcome: Outcome) -> Outcome:
         self.on, self.temp_c, self.power_kw = outcome.on, outcome.temp_c, outcome.power_kw
         return outcome
 
@@ -159,46 +161,68 @@ class LoadGroup:
         down: Bools | None,
         offset_c: Floats | None = None,
     ) -> Outcome:
-        self._follow_schedules(weather)
-        model, control, loads = self.model, self.control, self.parameters
-        # The warm-up's rounds count up to -1, and end where round 1 begins.
-        start_s = (round_number - (round_number > 0)) * self._round_s
-        end_s, manual = start_s + self._round_s, self._advance_manual_overrides(round_number)
+        model, control, end_s = self.model, self.control, self._start_s(round_number) + self._round_s
         if commanded is not None:
             control.hear_command(commanded, end_s, offset_c)
-        model.begin_round(round_number, weather)
         self.switches = []
-        for step in range(self._steps):
-            now_s, was_on = start_s + step * self._step_s, control.on
-            rule = control.step(now_s, model.temp_c, was_on if step else wish, manual, down)
-            model.advance(control.on, control.band_c(now_s)[0])
-            outside_c = model.comfort_c - loads.max_c
-            np.maximum(outside_c, loads.min_c - model.comfort_c, out=outside_c)
+        for step, rule in enumerate(self._take_steps(round_number, weather, wish, down)):
+            loads, comfort_c = self.parameters, model.comfort_c
+            outside_c = comfort_c - loads.max_c
+            np.maximum(outside_c, loads.min_c - comfort_c, out=outside_c)
             np.maximum(outside_c, 0.0, out=outside_c)
             if not step:
-                state, power_kw, discomfort_c = rule, model.running_kw * control.on, outside_c
+                state, discomfort_c = rule, outside_c
             else:
-                power_kw += model.running_kw * control.on
                 discomfort_c += outside_c
                 if len(control.switched):
                     self.switches.append((step, control.switched))
-            if manual is not None:
-                # An override ends when a tank's thermostat overrules it.
-                self._manual_rounds_left[ended := manual & (rule == np.uint8(State.TOO_HOT))] = 0
-                manual &= ~ended
         if self._steps > 1:
-            power_kw, discomfort_c = power_kw / self._steps, discomfort_c / self._steps
+            discomfort_c /= self._steps
         timers_s = control.lockout_left_s(end_s), control.min_on_left_s(end_s)
         return Outcome(
             state,
-            power_kw,
+            self._power_kw,
             discomfort_c,
             control.on,
             model.running_kw,
             model.temp_c,
-            model.comfort_c,
+            comfort_c,
             *timers_s,
         )
+
+    def unsteered_kw(self, round_number: int, weather: Weather, down: Bools | None = None) -> Floats:
+        """Run a round with no command, and measure only each load's mean power. It is quicker than `step`."""
+        for _ in self._take_steps(round_number, weather, self.control.on, down):
+            pass
+        return self._power_kw
+
+    def _take_steps(
+        self, round_number: int, weather: Weather, wish: NDArray[Any], down: Bools | None
+    ) -> Iterator[Codes]:
+        """Yield the rules that governed each step, once it is taken. At the end `_power_kw` is the mean."""
+        self._follow_schedules(weather)
+        model, control, start_s = self.model, self.control, self._start_s(round_number)
+        manual = self._advance_manual_overrides(round_number)
+        model.begin_round(round_number, weather)
+        for step in range(self._steps):
+            now_s = start_s + step * self._step_s
+            rule = control.step(now_s, model.temp_c, control.on if step else wish, manual, down)
+            model.advance(control.on, control.min_c)
+            if not step:
+                self._power_kw: Floats = model.running_kw * control.on
+            else:
+                self._power_kw += model.running_kw * control.on
+            if manual is not None:
+                # An override ends when a tank's thermostat overrules it.
+                self._manual_rounds_left[ended := manual & (rule == np.uint8(State.TOO_HOT))] = 0
+                manual &= ~ended
+            yield rule
+        if self._steps > 1:
+            self._power_kw /= self._steps
+
+    def _start_s(self, round_number: int) -> float:
+        # The warm-up's rounds count up to -1, and end where round 1 begins.
+        return (round_number - (round_number > 0)) * self._round_s
 
     def _pace(self, round_s: float, steps: int) -> None:
         self._round_s, self._steps = round_s, 1 if self.stock.kind.switches_by_round else steps
@@ -237,7 +261,7 @@ class LoadGroup:
             for round_number in rounds:
                 start_s = round_number * round_s
                 midway = weather_at(start_s + round_s / 2)._replace(clock_s=weather_at(start_s).clock_s)
-                self.step(round_number, midway, control.on, None, None)
+                self.unsteered_kw(round_number, midway)
         coarse_s, phase = self._step_s, self._draw("start/phase")
         self._pace(*pace)
 

@@ -28,6 +28,7 @@ _LATER_KEYS = {
     "min_on_s",
     "tolerance_c",
     "hold_s",
+    "step_s",
     "accepts",
     "opt_out_share",
     "house",

@@ -82,6 +82,9 @@ class _KeysOfAnyKind(Settings):
     min_on_s: Seconds | None = None
     tolerance_c: Number = Field(0.0, ge=0, le=10)
     hold_s: Seconds = 300.0
+    # A round of an hour holds at most 1,000 steps, and a tank's hot water is drawn by the minute.
+    step_s: Seconds = Field(4.0, ge=4, le=60)
+    """A house's or a tank's thermostat looks at least this often, however long the round."""
     accepts: Annotated[Accepts | dict[str, Share], BeforeValidator(_check_accepts)] = "on-off"
     opt_out_share: Share = 0.0
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fleet_core.arrays import Bools, Codes, Floats, Ints, constant
+from fleet_core.arrays import Bools, Codes, Floats, Ints, constant, single
 from fleet_core.loads.parameters import Parameters
 from fleet_core.loads.states import State
 
@@ -22,6 +22,11 @@ _MANY_LOADS = 2000
 _AVAILABLE, _LOCKED_OUT, _TOO_HOT, _TOO_COLD, _MANUAL, _MIN_ON = (
     int(State[name]) for name in ("AVAILABLE", "LOCKED_OUT", "TOO_HOT", "TOO_COLD", "MANUAL", "MIN_ON")
 )
+# The rules under which a load must run, as a set of bits. Bit n stands for the rule with the code n.
+_FORCED_IF_COOLS, _FORCED_IF_HEATS = (
+    np.uint8(1 << _MANUAL | 1 << _MIN_ON | 1 << beyond_band) for beyond_band in (_TOO_HOT, _TOO_COLD)
+)
+_ONE_BIT = np.array(1, dtype=np.uint8)
 
 
 def rounds_in(duration_s: float, round_s: float) -> int:
@@ -59,17 +64,31 @@ def _overrule(state: Codes, applies: Bools, rule: int) -> None:
 
 def overrides(state: Codes, heats: Bools | bool = False) -> Bools:
     """The paper's u: the load runs whatever the aggregator asks."""
-    # The code of TOO_COLD follows that of TOO_HOT.
-    override: Bools = (state == np.uint8(_TOO_HOT) + heats) | (state == _MANUAL) | (state == _MIN_ON)
-    return override
+    return _is_among(state, _forcing_rules(heats))
 
 
 def compressor(state: Codes, wish: NDArray[Any], heats: Bools | bool = False) -> NDArray[Any]:
     """Whether each load runs: as wished only if it is available."""
     if wish.dtype == bool:
-        on: Bools = (wish & (state == _AVAILABLE)) | overrides(state, heats)
-        return on
+        # AVAILABLE has the code 0, so a wish to run adds it to the rules under which the load runs.
+        return _is_among(state, wish.view(np.uint8) | _forcing_rules(heats))
     return np.where(state == _AVAILABLE, wish, overrides(state, heats))
+
+
+def _forcing_rules(heats: Bools | bool) -> Any:
+    if isinstance(heats, np.ndarray):
+        return _FORCED_IF_COOLS + heats * (_FORCED_IF_HEATS - _FORCED_IF_COOLS)
+    return _FORCED_IF_HEATS if heats else _FORCED_IF_COOLS
+
+
+def _is_among(state: Codes, rules: Any) -> Bools:
+    """`rules` is a set of bits, for all loads or for each. This is quicker than comparing with each rule."""
+    is_among: Bools = (rules >> state & _ONE_BIT).view(bool)
+    return is_among
+
+
+def _ends_s(now_s: float, lengths_s: Floats, rows: Ints) -> Any:
+    return now_s + (lengths_s.item(0) if lengths_s.strides == (0,) else lengths_s[rows])
 
 
 def _ended(loads: int, is_used: bool) -> Floats:
@@ -94,7 +113,10 @@ class LocalControl:
         self.held_until_s: Floats = _ended(len(loads), self._has_tolerance)
         self.switched: Ints = np.zeros(0, dtype=np.int64)
         """The loads that the last `switch` changed."""
-        self._heats = loads.heats()
+        self.min_c = loads.min_c
+        """The lower edge of the band by which `rule` last judged."""
+        self._last_hold_ends_s = -math.inf
+        self._heats = single(loads.heats())
         self._has_offsets = self._has_tolerance and bool(loads.takes_offset.any())
         self._offset_c = np.zeros(len(loads)) if self._has_offsets else constant(0.0, len(loads))
         # A heater that stands in a room, as a tank does, has a high-limit cutout that ends a manual run.
@@ -107,6 +129,7 @@ class LocalControl:
         """
         if self._has_tolerance:
             self.held_until_s[rows] = until_s + self.loads.hold_s[rows]
+            self._last_hold_ends_s = float(self.held_until_s.max())
         if self._has_offsets:
             most_c = self.loads.tolerance_c[rows] * self.loads.takes_offset[rows]
             self._offset_c[rows] = 0.0 if offset_c is None else np.clip(offset_c[rows], -most_c, most_c)
@@ -130,7 +153,7 @@ class LocalControl:
 
     def band_c(self, now_s: float) -> tuple[Floats, Floats]:
         """The edges at which each load switches itself now."""
-        if not self._has_tolerance:
+        if now_s >= self._last_hold_ends_s:
             return self.loads.min_c, self.loads.max_c
         slack_c = self.loads.tolerance_c * self._is_held(now_s)
         if self._has_offsets:
@@ -141,6 +164,7 @@ class LocalControl:
 
     def rule(self, now_s: float, temp_c: Floats, manual: Bools | None = None) -> Codes:
         min_c, max_c = self.band_c(now_s)
+        self.min_c = min_c
         if manual is not None:
             manual = manual & ~(self._has_high_limit & (temp_c > max_c))
         min_on = self.runs_until_s > now_s + _TICK_S if self._has_min_on else None
@@ -178,9 +202,13 @@ class LocalControl:
         self.on, self.switched = on, changed
         if len(changed):
             started = running[changed]
-            self.locked_until_s[changed] = np.where(started, -np.inf, now_s + self.loads.lockout_s[changed])
+            self.locked_until_s[changed] = np.where(
+                started, -np.inf, _ends_s(now_s, self.loads.lockout_s, changed)
+            )
             if self._has_min_on:
-                self.runs_until_s[changed] = np.where(started, now_s + self.loads.min_on_s[changed], -np.inf)
+                self.runs_until_s[changed] = np.where(
+                    started, _ends_s(now_s, self.loads.min_on_s, changed), -np.inf
+                )
 
     def lock_out(self, now_s: float) -> None:
         """Stop, and wait out a whole lockout. A load does so when it cannot know when it last ran."""

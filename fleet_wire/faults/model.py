@@ -127,4 +127,6 @@ def rebooting(faults: Sequence[Fault], roster: Roster, seed: int, round_number: 
 
 
 def in_outage(faults: Sequence[Fault], round_number: int, round_s: float) -> bool:
-    return bool(faults) and any(fault.kind == "outage" and fault.covers(round_number, round_s) for fault in faults)
+    return bool(faults) and any(
+        fault.kind == "outage" and fault.covers(round_number, round_s) for fault in faults
+    )

@@ -55,7 +55,8 @@ def hourly_kw(plan):
         weather = weather.model_copy(update={"time_of_day_s": weather.time_of_day_s + 24 * HOUR_S})
         plan = replace(plan, scenario=plan.scenario.model_copy(update={"weather": weather}))
     fleet, run = plan.scenario.fleet, plan.scenario.run
-    loads = Loads(fleet, populate(fleet, run.seed, range(fleet.agents)).stocks, run.seed, run.round_s, 30.0)
+    fleet = fleet.model_copy(update={"step_s": 30.0})
+    loads = Loads(fleet, populate(fleet, run.seed, range(fleet.agents)).stocks, run.seed, run.round_s)
     loads.begin(1, plan.weather_at(1), True, plan.history())
     power_kw = [loads.step(n, plan.weather_at(n), loads.on).power_kw.sum() for n in range(1, run.rounds + 1)]
     return np.reshape(power_kw, (-1, 6)).mean(axis=1)

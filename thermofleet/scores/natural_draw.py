@@ -8,18 +8,19 @@ from typing import Self
 
 import numpy as np
 
-from fleet_core.draws import keys_of
+from fleet_core.loads.rules import rounds_in
 from load_agent.loads import LoadGroup
-from load_agent.population import FleetTable, kinds_of, stocks_of
+from load_agent.population import kinds_of
+from load_agent.sample import sampled_stocks
 from thermofleet.inputs.plan import Plan
 
 MOST_LOADS_A_KIND = 20_000
 """Of a larger fleet, an even sample stands for the rest."""
-_MINUTE_S = 60.0
 # Longer steps shift the tanks' cycles, which shows in the quiet hours of the night.
-_STEPS_A_MINUTE = 4
-_BLOCK_MINUTES = 15
-_BLOCK_S = _BLOCK_MINUTES * _MINUTE_S
+_LEAST_STEP_S = 15.0
+# The copy takes the weather every minute, or every five where the fleet itself takes longer steps.
+_ROUND_S, _COARSE_ROUND_S = 60.0, 300.0
+_BLOCK_S = 900.0
 
 
 class NaturalDraw:
@@ -27,12 +28,11 @@ class NaturalDraw:
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self._kinds = kinds_of(plan.scenario.fleet, np.arange(plan.scenario.fleet.agents), plan.fleet_table)
+        self._round_s = _COARSE_ROUND_S if plan.scenario.fleet.step_s > _LEAST_STEP_S else _ROUND_S
+        kinds = kinds_of(plan.scenario.fleet, np.arange(plan.scenario.fleet.agents), plan.fleet_table)
         # An exact `info` gives the natural draw by itself.
-        self._codes = [
-            code for code, kind in enumerate(plan.scenario.fleet.kinds()) if not kind.has_exact_model
-        ]
-        self.loads = int(np.isin(self._kinds, self._codes).sum())
+        codes = [code for code, kind in enumerate(plan.scenario.fleet.kinds()) if not kind.has_exact_model]
+        self.loads = int(np.isin(kinds, codes).sum())
         self._groups: list[tuple[LoadGroup, float]] = []
         self._block_kw: list[float] = []
 
@@ -61,26 +61,20 @@ class NaturalDraw:
     def _run_block(self, block: int) -> float:
         plan, run, total_kw = self._plan, self._plan.scenario.run, 0.0
         self._groups = self._groups or self._build()
-        for minute in range(block * _BLOCK_MINUTES, (block + 1) * _BLOCK_MINUTES):
-            midway = int((minute + 0.5) * _MINUTE_S / run.round_s) + 1
-            weather = plan.weather_at(midway)._replace(
-                clock_s=plan.scenario.weather.clock_s(minute * _MINUTE_S)
-            )
+        rounds = round(_BLOCK_S / self._round_s)
+        for row in range(block * rounds, (block + 1) * rounds):
+            midway = plan.weather_at(int((row + 0.5) * self._round_s / run.round_s) + 1)
+            weather = midway._replace(clock_s=plan.scenario.weather.clock_s(row * self._round_s))
             for group, weight in self._groups:
-                total_kw += (
-                    weight * group.step(minute + 1, weather, group.control.on, None, None).power_kw.sum()
-                )
-        return float(total_kw) / _BLOCK_MINUTES
+                total_kw += weight * group.unsteered_kw(row + 1, weather).sum()
+        return float(total_kw) / rounds
 
     def _build(self) -> list[tuple[LoadGroup, float]]:
-        fleet, seed = self._plan.scenario.fleet, self._plan.scenario.run.seed
-        table, groups = self._plan.fleet_table or FleetTable(), []
-        for code in self._codes:
-            numbers = np.flatnonzero(self._kinds == code)
-            count = min(len(numbers), MOST_LOADS_A_KIND)
-            sample = numbers[np.arange(count) * len(numbers) // max(count, 1)]
-            for stock in stocks_of(fleet, seed, sample, keys_of(table.ids_of(sample.tolist())), table):
-                group = LoadGroup(fleet, stock, seed, _MINUTE_S, _STEPS_A_MINUTE)
-                group.begin(1, self._plan.weather_at(1), fleet.start == "steady", self._plan.history())
-                groups.append((group, len(numbers) / count))
+        plan, fleet, seed = self._plan, self._plan.scenario.fleet, self._plan.scenario.run.seed
+        steps, groups = rounds_in(self._round_s, max(fleet.step_s, _LEAST_STEP_S)), []
+        for stock, weight in sampled_stocks(fleet, seed, plan.fleet_table, MOST_LOADS_A_KIND):
+            if not stock.kind.has_exact_model:
+                group = LoadGroup(fleet, stock, seed, self._round_s, steps)
+                group.begin(1, plan.weather_at(1), fleet.start == "steady", plan.history())
+                groups.append((group, weight))
         return groups

@@ -49,7 +49,7 @@ def _power_kw(plan: Plan, intervals: int) -> Floats:
         group = LoadGroup(fleet, stock, seed, round_s, round(round_s / _STEP_S))
         group.begin(1, weathers[0], steady=False)
         power_kw = [
-            group.step(number, weather, group.control.on, None, None).power_kw.sum()
+            group.unsteered_kw(number, weather).sum()
             for number, weather in zip(rounds.tolist(), weathers, strict=True)
         ]
         total_kw += weight * np.reshape(power_kw, (intervals, -1)).mean(axis=1)
