@@ -19,27 +19,29 @@ class FeedbackBogd(Controller):
         self.x: Floats = np.zeros(0)
         self._on: Bools = np.zeros(0, dtype=bool)
         """The commands for the next round, and after it the commands that were given."""
+        self._due_round = 0
 
     def decide(self, view: View) -> Decision:
-        # A load that nothing is known of yet is left to its thermostat.
+        # Loads that have just joined are left to their thermostats. So are all after a pause in steering.
         new = len(view.ids) - len(self.x)
-        known = np.arange(len(view.ids)) < len(self.x)
+        known = (np.arange(len(view.ids)) < len(self.x)) & (view.round == self._due_round)
         self.x, self._on = np.pad(self.x, (0, new)), np.pad(self._on, (0, new))
         return Decision(self._on, send=known, relaxed=self.x)
 
     def learn(self, view: View) -> None:
         assert view.setpoint_kw is not None
-        reports = view.reports
+        reports = view.estimate.as_reports
         is_free = (reports.lockout_s + reports.min_on_s == 0) & ~reports.override & ~view.written_off
         power_kw = reports.controllable_kw * is_free
         gap_kw = view.setpoint_kw - self.drawn_kw(view)
-        before = self.corrected(reports.on > 0, is_free)
+        before = self.corrected(reports.on > 0.5, is_free)
         self.x = np.clip(before + self.step(view, before, gap_kw, power_kw) * is_free, 0.0, 1.0)
-        self._on = self.drawn(before, reports.on > 0, view.uniform("rounding"))
+        self._on = self.drawn(before, reports.on > 0.5, view.uniform("rounding"))
+        self._due_round = view.round + 1
 
     def drawn_kw(self, view: View) -> float:
         """1. The gap is taken from the power that was really drawn, and not from the power that x expects."""
-        return self.believed_kw(view)
+        return float(view.estimate.power_kw.sum())
 
     def corrected(self, on: Bools, is_free: Bools) -> Floats:
         """2. A load that cannot be switched, or did not obey, has its x set to its real state."""
@@ -50,7 +52,7 @@ class FeedbackBogd(Controller):
         movable_kw = power_kw * (x < 1 if gap_kw > 0 else x > 0)
         # Rounded, because the last bits of a sum depend on the order in which the loads joined.
         size = round(gap_kw, 6) / max(round(float(movable_kw @ movable_kw), 6), 1e-6)
-        pull = _PULL_PER_H * view.round_s / 3600 * (1 - 2 * view.loads.charge(view.reports.temp_c))
+        pull = _PULL_PER_H * view.round_s / 3600 * (1 - 2 * view.estimate.charge)
         return size * movable_kw + pull
 
     def drawn(self, before: Floats, on: Bools, luck: Floats) -> Bools:

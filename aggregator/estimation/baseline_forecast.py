@@ -14,6 +14,7 @@ from aggregator.estimation.battery import Battery
 from aggregator.estimation.power_history import (
     DAY_S,
     INTERVAL_S,
+    MOST_HISTORY_S,
     PowerHistory,
     drivers_after,
 )
@@ -28,15 +29,15 @@ SETTLING_S = 3 * 3600.0
 _MISS_HALF_LIFE_S, _FADING_HALF_LIFE_S = 3600.0, 6 * 3600.0
 # With less of the fleet heard than this, the rest cannot be inferred.
 _LEAST_HEARD_SHARE = 0.9
-# The model is fitted to this many of the newest intervals, so that it follows the seasons.
-_MOST_INTERVALS = round(28 * DAY_S / INTERVAL_S)
+_MOST_INTERVALS = round(MOST_HISTORY_S / INTERVAL_S)
 
 
 class ForecastBaseline(BaselineSource):
     """Forecasts each round's natural draw from the fleet's history, the time of day and the weather so far.
 
-    `weather_at` is asked only for rounds that have begun. If the history is that of `history_loads` loads,
-    the forecast is scaled to the number that have joined. With None it is the whole fleet's.
+    If the history is that of `history_loads` loads, the forecast is scaled to the number that have joined.
+    With None it is the whole fleet's. `drivers` are those as the run starts, and `weather_at` is asked only
+    for rounds that have begun.
     """
 
     SAVED = (
@@ -56,13 +57,16 @@ class ForecastBaseline(BaselineSource):
         self,
         history: PowerHistory,
         history_loads: int | None,
+        drivers: Floats,
         weather_at: Callable[[int], Weather],
         round_s: float,
     ) -> None:
         self._history, self._history_loads = history, history_loads
         self._weather_at, self._round_s = weather_at, round_s
         self._learnt: Floats = history.rows[:0]
-        self._drivers, self._drivers_s = history.drivers[-1], float(history.times_s[-1])
+        # What the history says nothing of, such as the sun in a file of meter readings, is ignored.
+        self._is_recorded = history.drivers[:, 0].any(axis=0)
+        self._drivers, self._drivers_s = drivers * self._is_recorded, 0.0
         self._miss_kw = self._miss_s = self._settled_s = 0.0
         self._interval_sum, self._interval_rounds = np.zeros(history.rows.shape[1]), 0
         self._fit()
@@ -94,7 +98,9 @@ class ForecastBaseline(BaselineSource):
         """Bring the drivers up to the round's start, and return that as a time in the run and of the day."""
         time_s, weather = (round_number - 1) * self._round_s, self._weather_at(round_number)
         if time_s > self._drivers_s:
-            outdoors = np.array([weather.ambient_c, weather.solar_w_per_m2, weather.humidity])
+            outdoors = (
+                np.array([weather.ambient_c, weather.solar_w_per_m2, weather.humidity]) * self._is_recorded
+            )
             self._drivers = drivers_after(self._drivers, outdoors, time_s - self._drivers_s)
             self._drivers_s = time_s
         return time_s, weather.clock_s

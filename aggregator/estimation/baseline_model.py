@@ -75,7 +75,7 @@ def _weather_terms(drivers: Floats) -> Floats:
     warmth = (temps_c - 25) / 5
     linear = np.hstack([warmth, suns, humidity])
     # A compressor's efficiency depends on the temperature now, and so does the cost of all other heat.
-    bends = np.maximum(temps_c[:, 1:2] - _BENDS_C, 0.0) / 5
+    bends = np.maximum(temps_c[:, 2:3] - _BENDS_C, 0.0) / 5
     return np.hstack([linear, linear * warmth[:, :1] / 2, bends])
 
 

@@ -10,18 +10,23 @@ from fleet_core.arrays import Floats
 INTERVAL_S = 900.0
 """The forecast learns from the mean power over intervals of this length, as utilities' meters record it."""
 DAY_S = 86400.0
+MOST_HISTORY_S = 28 * DAY_S
+"""Older intervals are dropped, so that the forecast follows the seasons."""
 # Air follows the weather within the hour, and walls and floors over several.
-_HALF_LIVES_S = np.array([[1800.0], [4 * 3600.0]])
+_HALF_LIVES_S = np.array([[600.0], [3600.0], [4 * 3600.0]])
 # The fixed columns of `PowerHistory.rows`. The drivers follow them.
 _TIME, _CLOCK, _POWER, _DRIVERS = range(4)
 
 
-def drivers_at_rest(outdoors: Floats) -> Floats:
-    """The drivers after a long spell of this weather: its temperature, sun and humidity.
+def drivers_through(times_s: Floats, outdoors: Floats) -> Floats:
+    """The drivers at each time. `outdoors` has a row of temperature, sun and humidity for each.
 
     Drivers have a row for the weather now, and one for its moving mean at each half-life.
     """
-    return np.tile(outdoors, (1 + len(_HALF_LIVES_S), 1))
+    drivers = [np.tile(outdoors[0], (1 + len(_HALF_LIVES_S), 1))]
+    for now, elapsed_s in zip(outdoors[1:], np.diff(times_s), strict=True):
+        drivers.append(drivers_after(drivers[-1], now, elapsed_s))
+    return np.array(drivers)
 
 
 def drivers_after(drivers: Floats, outdoors: Floats, elapsed_s: float) -> Floats:
@@ -39,11 +44,8 @@ class PowerHistory:
     @classmethod
     def of(cls, times_s: Floats, clocks_s: Floats, power_kw: Floats, outdoors: Floats) -> Self:
         """`outdoors` has a row of temperature, sun and humidity for the middle of each interval."""
-        drivers, rows = drivers_at_rest(outdoors[0]), []
-        for at, elapsed_s in enumerate(np.diff(times_s, prepend=times_s[0])):
-            drivers = drivers_after(drivers, outdoors[at], elapsed_s)
-            rows.append(cls.row(times_s[at], clocks_s[at], power_kw[at], drivers))
-        return cls(np.array(rows))
+        drivers = drivers_through(times_s, outdoors).reshape(len(times_s), -1)
+        return cls(np.column_stack([times_s, clocks_s, power_kw, drivers]))
 
     @staticmethod
     def row(time_s: float, clock_s: float, power_kw: float, drivers: Floats) -> Floats:

@@ -20,6 +20,8 @@ from load_agent.settings import FLEET_FILE_KEYS, FleetSettings
 from thermofleet.inputs import kept
 from thermofleet.inputs.fleet.advice import check_kinds, kinds_in
 from thermofleet.inputs.fleet.reader import FleetFile, check_loads, read_fleet
+from thermofleet.inputs.history.advice import warn_of_an_unfit_history
+from thermofleet.inputs.history.reader import MeterSeries, read_history
 from thermofleet.inputs.history.span import WARM_UP_S, check_earlier_weather, wanted_history_s
 from thermofleet.inputs.signal.reach import emulated_sample, warn_of_reach
 from thermofleet.inputs.signal.reader import SignalSeries, read_signal
@@ -35,7 +37,7 @@ from thermofleet.inputs.tables.stamps import spell_duration
 from thermofleet.inputs.weather.reader import WeatherSeries, read_weather
 from thermofleet.inputs.weather.run_up import warn_of_a_short_run_up
 from thermofleet.scenario.model import ENDLESS_ROUNDS, MAX_ROUNDS, RunSettings, Scenario
-from thermofleet.scenario.signal import SIGNAL_FILE_KEYS
+from thermofleet.scenario.signal import SIGNAL_FILE_KEYS, MeterKeys
 from thermofleet.scenario.timing import refuse_lost_requests
 from thermofleet.scenario.weather import WEATHER_FILE_KEYS
 
@@ -65,6 +67,8 @@ class Plan:
     """A line on each file that was read."""
     requests: Sequence[Change] | None = None
     """The live setpoints of an earlier run, to replay."""
+    meter_series: MeterSeries | None = None
+    """The fleet's past, from `signal.history_file`."""
 
     def weather_at(self, round_number: int) -> Weather:
         """A round's weather. Past the plan's end, the last values hold.
@@ -145,6 +149,9 @@ class Plan:
             changes["signal"] = {"recording": REQUESTS}
         elif self.requests is not None:
             changes["signal"] = {"recording": kept.keep(folder, REQUESTS, recording_lines(self.requests))}
+        if self.meter_series is not None:
+            file = kept.keep(folder, "history.csv", self.meter_series.lines())
+            changes["signal"] = changes.get("signal", {}) | {"history_file": file, "history": None}
         if self.weather_series is not None:
             file = kept.keep(folder, "weather.csv", kept.weather_lines(self.weather_series))
             # Whatever gaps were allowed in the original are in the copy too.
@@ -209,7 +216,8 @@ def _plan(scenario: Scenario) -> Plan:
         scenario = scenario.model_copy(update={"weather": by_the_file})
     if fleet_file is not None:
         check_loads(fleet_file, scenario, float(ambient_c.min()))
-    accounts = tuple(read.account for read in (series, weather, fleet_file) if read is not None)
+    meters = _meters(scenario)
+    accounts = tuple(read.account for read in (series, weather, meters, fleet_file) if read is not None)
     for account in accounts:
         _log.info("%s", account)
     if weather is not None:
@@ -217,9 +225,31 @@ def _plan(scenario: Scenario) -> Plan:
         warn_of_a_short_run_up(-weather.times_s[0], _run_up_s(scenario))
     check_kinds(fleet, kinds, ambient_c)
     _advise(scenario, ambient_c, table, kinds)
-    warn_of_reach(scenario, signal, ambient_c, *emulated_sample(scenario, table))
+    sample, scale = emulated_sample(scenario, table)
+    warn_of_reach(scenario, signal, ambient_c, sample, scale)
+    if meters is not None:
+        warn_of_an_unfit_history(
+            meters, ambient_c, scale * float(np.maximum(sample.rated_kw, sample.backup_kw).sum())
+        )
     solar_w_per_m2, humidity = outdoors["solar_w_per_m2"], outdoors["humidity"]
-    return Plan(scenario, signal, ambient_c, solar_w_per_m2, humidity, table, series, weather, accounts)
+    return Plan(
+        scenario,
+        signal,
+        ambient_c,
+        solar_w_per_m2,
+        humidity,
+        table,
+        series,
+        weather,
+        accounts,
+        meter_series=meters,
+    )
+
+
+def _meters(scenario: Scenario) -> MeterSeries | None:
+    if (file := scenario.signal.history_file) is None:
+        return None
+    return read_history(Path(file), scenario.signal.history or MeterKeys())
 
 
 def resolve_fleet(scenario: Scenario) -> tuple[FleetSettings, FleetTable | None]:

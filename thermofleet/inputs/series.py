@@ -14,20 +14,20 @@ from thermofleet.inputs.tables.formats import read_table
 from thermofleet.inputs.tables.stamps import spell_duration
 from thermofleet.inputs.tables.table import Column, Table, cell_at, first_where, listed, shortened
 from thermofleet.inputs.tables.times import TimeColumns, find_times, is_row_number, named_times, tells_time
-from thermofleet.scenario.file_keys import ALL, SeriesKeys, conditions
+from thermofleet.scenario.file_keys import ALL, SeriesKeys, TableKeys, conditions
 
 _PLACE = r"(station|entity|sensor|zone|site|location|region|city|node)s?"
 _IDENTIFIER = re.compile(r".*id|.*\b(code|no|nr|stn|lat|lon|latitude|longitude|area)|" + _PLACE)
 
 
 def open_series(
-    path: Path, section: str, keys: SeriesKeys, find: Callable[[Table], Table | None]
+    path: Path, section: str, keys: TableKeys, find: Callable[[Table], Table | None]
 ) -> tuple[Table, TimeColumns | None]:
     """The table, cut to the rows of `keys.where`, and its columns of time. Several series are refused."""
     lack = "no rows of numbers: name a table with a value in each row"
     table = read_table(Table(path, section, keys.format or TableFormat()), keys.sheet, find, 10, lack)
     table.check_commas()
-    flag = f"--{section}-where"
+    flag = table.flag("where")
     for name, value in conditions(keys.where):
         column = table.named(name, flag, table.columns)
         cells, wanted = table.cells(column), tidy(value).casefold()
@@ -40,9 +40,10 @@ def open_series(
     if keys.where != ALL and (parting := _parting_column(table, times)):
         cells = table.cells(parting)
         first = f"{parting.heading or parting.index + 1}={next(filter(None, cells))}"
+        choice = shlex.quote(",".join(filter(None, (keys.where, first))))
         raise table.refusal(
             f"it holds several series, which column {parting.label} tells apart: {_values(cells)}. "
-            f"Choose one, as in {flag} {shlex.quote(','.join(filter(None, (keys.where, first))))}"
+            f"Choose one, as in {table.flag('where', choice)}"
         )
     return table, times
 
@@ -63,7 +64,7 @@ def headed(columns: Sequence[Column], pattern: str) -> list[Column]:
 def main_column(
     table: Table, what: str, wanted: str | None, likely: Sequence[Column], columns: Sequence[Column]
 ) -> Column:
-    flag = f"--{table.section}-column"
+    flag = table.flag("column")
     if column := table.choose(what, flag, wanted, likely):
         return column
     raise table.refusal(f"no column is named as {what}: give {flag} one of {listed(columns)}", 0)

@@ -29,16 +29,14 @@ ANY_CASE = BeforeValidator(_lowered)
 Label = Annotated[str, BeforeValidator(_as_text)]
 
 
-class SeriesKeys(Settings):
-    """The keys that name a file of values in time, and overrule what its reader would infer."""
+class TableKeys(Settings):
+    """The keys that overrule what the reader of a table of values in time would infer."""
 
-    file: str | None = None
     sheet: Label | None = None
     column: Label | None = None
     time: Label | None = None
     where: str | None = None
     format: TableFormat | None = None
-    max_gap_s: Seconds | None = None
 
     @field_validator("where", mode="before")
     @classmethod
@@ -50,6 +48,13 @@ class SeriesKeys(Settings):
         if where is not None and not re.match(r"\s*[^=\s][^=]*=", str(where)):
             raise ValueError(f"should be a column and one of its values, such as Name=EAST, or {ALL}")
         return where
+
+
+class SeriesKeys(TableKeys):
+    """The same, with the file's name and the longest gap that may be bridged."""
+
+    file: str | None = None
+    max_gap_s: Seconds | None = None
 
 
 def conditions(where: str | None) -> list[tuple[str, str]]:

@@ -19,7 +19,13 @@ from thermofleet.scenario.toml_file import read_toml
 MAX_SCENARIO_BYTES = 2_000_000
 BUILT_IN_FOLDER = Path(__file__).with_name("built_in")
 _KEYWORD_KEYS = ("start", "kind", "direction", "per")
-FILE_KEYS = (("fleet", "file"), ("signal", "file"), ("signal", "recording"), ("weather", "file"))
+FILE_KEYS = (
+    ("fleet", "file"),
+    ("signal", "file"),
+    ("signal", "recording"),
+    ("signal", "history_file"),
+    ("weather", "file"),
+)
 
 
 def built_in_names() -> list[str]:

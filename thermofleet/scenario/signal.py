@@ -8,7 +8,14 @@ from aggregator.dispatch.events import MAX_EVENTS, PeakEvent
 from aggregator.dispatch.live.settings import OpenAdrSettings, Topic
 from aggregator.service.live_inputs import chosen_inputs
 from fleet_core.settings import Count, Number, Seconds, Settings
-from thermofleet.scenario.file_keys import ANY_CASE, SERIES_KEYS, SeriesKeys, check_keys_have_a_file
+from thermofleet.scenario.file_keys import (
+    ANY_CASE,
+    SERIES_KEYS,
+    Label,
+    SeriesKeys,
+    TableKeys,
+    check_keys_have_a_file,
+)
 
 MAX_KW = 1e10
 SIGNAL_FILE_KEYS = (*SERIES_KEYS, "step_s", "unit", "droop_hz", "nominal_hz")
@@ -22,6 +29,16 @@ class SetpointChange(Settings):
     offset_kw: Number = Field(ge=-1e9, le=1e9)
 
 
+class MeterKeys(TableKeys):
+    """`[signal.history]`: what the reader of `signal.history_file` cannot infer. `column` is the power's."""
+
+    unit: Annotated[Literal["kw", "mw", "w", "kwh", "mwh", "wh"], ANY_CASE] | None = None
+    temp_column: Label | None = None
+    temp_unit: Annotated[Literal["c", "f", "k", "tenths"], ANY_CASE] | None = None
+    dates: Annotated[Literal["dmy", "mdy"], ANY_CASE] | None = None
+    utc_offset_h: Number | None = Field(None, ge=-12, le=14)
+
+
 class SignalSettings(SeriesKeys):
     """What the fleet is asked to draw: a built-in signal or a file, and its scale."""
 
@@ -32,6 +49,8 @@ class SignalSettings(SeriesKeys):
     nominal_hz: Number | None = Field(None, ge=10, le=1000)
     known: Annotated[Literal["after", "before"], ANY_CASE] = "after"
     baseline_kw: _Power | Annotated[Literal["natural", "forecast"], ANY_CASE] | None = None
+    history_file: str | None = None
+    history: MeterKeys | None = None
     capacity_kw: _Power | None = None
     mean_kw_per_load: Number = Field(2.4, gt=0, le=1000)
     std_kw_per_load: Number = Field(0.3, ge=0, le=1000)
@@ -78,6 +97,10 @@ class SignalSettings(SeriesKeys):
     @model_validator(mode="after")
     def _check_keys_apply(self) -> Self:
         check_keys_have_a_file(self, "signal", SIGNAL_FILE_KEYS)
+        if self.history is not None and self.history_file is None:
+            raise ValueError("history describes a file, but none is named: add signal.history_file")
+        if self.history_file is not None and not self.is_forecast:
+            raise ValueError("history_file is what a forecast learns from: add --baseline-kw forecast")
         if len(live := chosen_inputs(self)) > 1:
             raise ValueError(f"{live[0].key} and {live[1].key} both give the request: keep one")
         # A live or endless run keeps its finished events, however many, to score and replay them.

@@ -1,9 +1,8 @@
 """Choose the source of a run's baseline."""
 
 from aggregator.estimation.baseline import BaselineSource, InfoBaseline
-from aggregator.estimation.baseline_forecast import ForecastBaseline
+from thermofleet.experiment.feed.forecast import forecast_baseline
 from thermofleet.experiment.feed.oracle import EmulatedLoads, OracleBaseline
-from thermofleet.experiment.feed.past import emulated_history
 from thermofleet.inputs.plan import Plan
 
 
@@ -14,7 +13,6 @@ def baseline_source(plan: Plan, emulated: EmulatedLoads) -> BaselineSource:
     still take the natural draw from this source.
     """
     if plan.scenario.signal.is_forecast:
-        round_s, loads = plan.scenario.run.round_s, plan.scenario.fleet.agents
-        return ForecastBaseline(emulated_history(plan), loads, plan.weather_at, round_s)
+        return forecast_baseline(plan)
     oracle = OracleBaseline(plan, emulated)
     return oracle if oracle.has_twins else InfoBaseline()

@@ -17,7 +17,7 @@ _USUAL_S, _USUAL_WITHOUT_A_FILE_S = 14 * DAY_S, 4 * DAY_S
 
 def wanted_history_s(scenario: Scenario) -> float:
     """0 where no past is emulated."""
-    if not scenario.signal.is_forecast:
+    if not scenario.signal.is_forecast or scenario.signal.history_file is not None:
         return 0.0
     return scenario.run.history_s or (_USUAL_S if scenario.weather.file else _USUAL_WITHOUT_A_FILE_S)
 

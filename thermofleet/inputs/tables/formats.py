@@ -49,7 +49,7 @@ def read_table(
         raise BadInputError(f"{blank.title} has {lack}. If it is misread, check {keys}")
     best = max(tables, key=lambda one: len(one.rows))
     if others := [one.sheet for one in tables if one is not best] + unread:
-        best.warn(f"this is read. --{best.section}-sheet chooses another: {', '.join(map(repr, others))}")
+        best.warn(f"this is read. {best.flag('sheet')} chooses another: {', '.join(map(repr, others))}")
     return best
 
 
@@ -64,7 +64,7 @@ def _sheets(blank: Table, wanted: str | None) -> Iterator[tuple[Table, list[str]
 
         yield from workbook_sheets(blank, content, wanted)
     elif wanted is not None:
-        raise blank.refusal(f"it is not a workbook: leave out --{blank.section}-sheet")
+        raise blank.refusal(f"it is not a workbook: leave out {blank.flag('sheet')}")
     else:
         text = decode(content, blank.path, blank.format.encoding, f"{blank.section}.format.encoding")
         yield delimited_sheet(blank, text), []

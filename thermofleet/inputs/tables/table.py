@@ -68,6 +68,12 @@ class Table:
     def numeric(self) -> list[Column]:
         return [column for column in self.columns if column.kind == "number"]
 
+    def flag(self, key: str, value: str = "") -> str:
+        """How the command line sets one of the section's keys. A nested section has no flags of its own."""
+        if "." in self.section:
+            return f"--set {self.section}.{key}={value or '…'}"
+        return f"--{self.section}-{key} {value}".rstrip()
+
     def filled(self, numbered_rows: Iterable[tuple[int, Iterable[str]]]) -> Self:
         """This table with the given rows, leaving out the empty ones."""
         rows, lines, cells = [], [], 0

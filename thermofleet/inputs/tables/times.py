@@ -149,7 +149,7 @@ def find_times(table: Table) -> TimeColumns | None:
 def named_times(table: Table, names: str) -> TimeColumns:
     """The user's own choice: one column, or several separated by commas, from the largest part down."""
     roles = _roles(table)
-    columns = [table.named(name.strip(), f"--{table.section}-time", list(roles)) for name in names.split(",")]
+    columns = [table.named(name.strip(), table.flag("time"), list(roles)) for name in names.split(",")]
     if (times := _by_roles(table, columns, roles)) and len(times.parts) == len(columns):
         return times
     parts = list(_PARTS)[{2: 3, 3: 1}.get(len(columns), 0) :]

@@ -16,20 +16,16 @@ from thermofleet.inputs.weather.assumed import clock_assumptions, humidity_assum
 from thermofleet.inputs.weather.calendar import WeatherTimeline, make_timeline
 from thermofleet.inputs.weather.formats import with_epw_times, with_named_facts
 from thermofleet.inputs.weather.run_up import with_earlier_weather
-from thermofleet.inputs.weather.units import celsius, possible_units, unit_flag
+from thermofleet.inputs.weather.units import (
+    TEMPERATURE,
+    celsius,
+    outdoor_temperatures,
+    possible_units,
+    unit_flag,
+)
 from thermofleet.inputs.weather.zones import find_zones, zones_in_words
 from thermofleet.scenario.weather import MAX_AMBIENT_C, MIN_AMBIENT_C, WeatherSettings
 
-_TEMPERATURE = (
-    r"temp([cfs]|air|out|amb)?(?![a-z])|temperat|dry ?bulb|° [cf]\b"
-    r"|\b(t|ta|t2m|tair|tamb|tout|tdry|tmp[cf]?|oat|tdb|dbt|tt tu)\b"
-    r"|^(ambient|outdoors?|outside)( air)?( [cf])?$"
-)
-_OUTDOOR_AIR = r"dry ?bulb|(?<!\d)2 ?m\b|\b(t|temp)?(air|out|outdoors?|outside|ambient)(\b|temp)"
-_SOMETHING_ELSE = (
-    r"dew|wet|apparent|feel|chill|index|soil|ground|surface|sea\b|water|indoor|inside|room|module|cell"
-    r"|source|uncert|flag|quality|units|min\b|max\b|minimum|maximum"
-)
 # In a file without a regular step, a longer interval counts as a gap: it could hide a day's peak.
 _IRREGULAR_GAP_S = 12 * 3600.0
 
@@ -74,7 +70,7 @@ def read_weather(
     if (at := first_where((temp_c[rows] < MIN_AMBIENT_C) | (temp_c[rows] > MAX_AMBIENT_C))) is not None:
         # Another unit is no remedy for a lone spike.
         others = possible_units(values) if np.mean(np.abs(temp_c) > MAX_AMBIENT_C) > 0.05 else []
-        remedy = "correct it" + f", or give {unit_flag(others)}" * bool(others)
+        remedy = "correct it" + f", or give {unit_flag(table, others)}" * bool(others)
         raise table.refusal(f"{temp_c[rows[at]]:g} °C is no outdoor temperature: {remedy}", rows[at])
     times_s, columns = _resampled(timeline, quantities, windows)
     met_c = np.interp(np.append(times_s[times_s < span_s], span_s), times_s, columns["temp_c"])
@@ -106,14 +102,13 @@ def read_weather(
 
 
 def _find_table(sheet: Table) -> Table | None:
-    table = find_table(sheet, _TEMPERATURE)
+    table = find_table(sheet, TEMPERATURE)
     return None if table is None else with_named_facts(sheet, table)
 
 
 def _choose_column(table: Table, times: TimeColumns, wanted: str | None) -> Column:
     columns = value_columns(table, times)
-    named = [one for one in headed(columns, _TEMPERATURE) if not headed([one], _SOMETHING_ELSE)]
-    likely = headed(named, _OUTDOOR_AIR) or named or headed(columns, r"^(|value|(deg ?)?[cf])$")
+    likely = outdoor_temperatures(columns) or headed(columns, r"^(|value|(deg ?)?[cf])$")
     return main_column(table, "the outdoor temperature", wanted, likely, columns)
 
 

@@ -1,13 +1,25 @@
-"""The unit of a column of outdoor temperatures: by its heading, or else by its values."""
+"""A column of outdoor temperatures, and its unit: by its heading, or else by its values."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from fleet_core.arrays import Floats
+from thermofleet.inputs.series import headed
 from thermofleet.inputs.tables.stamps import Days, date_parts
 from thermofleet.inputs.tables.table import Column, Table
 
+TEMPERATURE = (
+    r"temp([cfs]|air|out|amb)?(?![a-z])|temperat|dry ?bulb|° [cf]\b"
+    r"|\b(t|ta|t2m|tair|tamb|tout|tdry|tmp[cf]?|oat|tdb|dbt|tt tu)\b"
+    r"|^(ambient|outdoors?|outside)( air)?( [cf])?$"
+)
+_OUTDOOR_AIR = r"dry ?bulb|(?<!\d)2 ?m\b|\b(t|temp)?(air|out|outdoors?|outside|ambient)(\b|temp)"
+_SOMETHING_ELSE = (
+    r"dew|wet|apparent|feel|chill|index|soil|ground|surface|sea\b|water|indoor|inside|room|module|cell"
+    r"|source|uncert|flag|quality|units|min\b|max\b|minimum|maximum"
+)
 _MISSING_MARKS = (-999, -999.9, -9900, -9999, -9999.9, 999, 999.9, 9999, 9999.9)
 # For each unit: its name, how headings spell it, its reading at 0 °C, its steps in a kelvin, and the marks
 # for a missing value that are no real temperature in it. The unit that values suggest is the first that fits.
@@ -20,14 +32,20 @@ _UNITS = {
 }
 
 
+def outdoor_temperatures(columns: Sequence[Column]) -> list[Column]:
+    """The columns whose headings suggest the outdoor temperature most."""
+    named = [one for one in headed(columns, TEMPERATURE) if not headed([one], _SOMETHING_ELSE)]
+    return headed(named, _OUTDOOR_AIR) or named
+
+
 def celsius(
-    table: Table, column: Column, values: Floats, unit: str | None, days: Days | None
+    table: Table, column: Column, values: Floats, unit: str | None, days: Days | None, key: str = "unit"
 ) -> tuple[Floats, str]:
-    """The temperatures, with NaN where missing, and the unit in which they were written."""
+    """The temperatures, with NaN where missing, and the unit in which they were written. `key` sets that."""
     if unit := unit or _stated(table.described(column)):
         return _converted(values, unit), _UNITS[unit][0]
-    unit = _judged(table, column, values, days)
-    basis = "judged by the values; --weather-unit overrules that"
+    unit = _judged(table, column, values, days, key)
+    basis = f"judged by the values; {table.flag(key)} overrules that"
     return _converted(values, unit), f"{_UNITS[unit][0]} ({basis})"
 
 
@@ -43,8 +61,8 @@ def possible_units(values: Floats) -> list[str]:
     return possible
 
 
-def unit_flag(units: list[str]) -> str:
-    return "--weather-unit " + " or ".join(unit.upper() if len(unit) == 1 else unit for unit in units)
+def unit_flag(table: Table, units: list[str], key: str = "unit") -> str:
+    return table.flag(key, " or ".join(unit.upper() if len(unit) == 1 else unit for unit in units))
 
 
 def _stated(heading: str) -> str | None:
@@ -56,7 +74,7 @@ def _stated(heading: str) -> str | None:
     return letters[-1] if letters else None
 
 
-def _judged(table: Table, column: Column, values: Floats, days: Days | None) -> str:
+def _judged(table: Table, column: Column, values: Floats, days: Days | None, key: str) -> str:
     """The first unit that fits, unless another fits too and is no less plausible."""
     unit, *others = possible_units(values) or ["c"]
     temp_c = _converted(values, unit)
@@ -74,7 +92,7 @@ def _judged(table: Table, column: Column, values: Floats, days: Days | None) -> 
         usual = np.nanmedian(np.where(np.isin(values, _MISSING_MARKS), np.nan, values), keepdims=True)
         readings = " or ".join(f"{_converted(usual, one)[0]:.3g} °C" for one in (unit, *others))
         problem = f"column {column.label} states no unit, and its {usual[0]:g} may mean {readings}"
-        raise table.refusal(f"{problem}: say which with {unit_flag([unit, *others])}", 0)
+        raise table.refusal(f"{problem}: say which with {unit_flag(table, [unit, *others], key)}", 0)
     return unit
 
 
