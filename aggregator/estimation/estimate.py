@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,10 +40,6 @@ class Belief(Columns):
     command_round: Ints
     """The round of the last command that it was sent."""
 
-    @classmethod
-    def untracked(cls, count: int) -> Self:
-        return zeroed(cls, count)
-
 
 class Estimate:
     """A table with an entry for each load, as of the end of the last closed round.
@@ -52,6 +48,11 @@ class Estimate:
     between its reports. A load that has not reported, or is written off, runs at its natural duty.
     Columns are worked out when they are first read, so an unused one costs nothing.
     """
+
+    delivery = 1.0
+    """The share of the commands to tracked loads that take effect."""
+    command_delay_s = 0.0
+    """How long those commands take to arrive."""
 
     def __init__(
         self,
@@ -62,16 +63,10 @@ class Estimate:
         closed_round: int,
         round_s: float,
         ambient_c: float,
-        delivery: float = 1.0,
-        command_delay_s: float = 0.0,
     ) -> None:
         self._loads, self._reports, self._belief, self._written_off = loads, reports, belief, written_off
         self._closed_round, self._round_s, self._ambient_c = closed_round, round_s, ambient_c
         self.any_tracked = len(belief.tracked) > 0
-        self.delivery = delivery
-        """The share of the commands to tracked loads that take effect."""
-        self.command_delay_s = command_delay_s
-        """How long those commands take to arrive."""
 
     def __len__(self) -> int:
         return len(self._reports)
@@ -189,7 +184,7 @@ class Estimate:
 
 
 NO_ESTIMATE = Estimate(
-    Parameters.from_rows([]), Reports.from_rows([]), Belief.untracked(0), np.zeros(0, dtype=bool), 0, 0.0, 0.0
+    Parameters.from_rows([]), Reports.from_rows([]), zeroed(Belief, 0), np.zeros(0, dtype=bool), 0, 0.0, 0.0
 )
 
 
