@@ -12,7 +12,6 @@ import numpy as np
 from aggregator.command_kinds import CommandCheck
 from aggregator.controller import Controller, Decision, View
 from aggregator.estimation.battery import Battery
-from aggregator.estimation.estimate import Estimate
 from aggregator.estimation.state_estimate import StateEstimate
 from aggregator.estimation.tracker import Tracker
 from aggregator.read_only import TableWindow, read_only
@@ -142,7 +141,7 @@ class RoundEngine(Stateful):
                 commands.offset_c = np.where(self.estimate.parameters.takes_offset, decision.offset_c, 0.0)[
                     loads
                 ]
-        self._tracker.note_commands(now.round, commands)
+        self._tracker.note_commands(now.round, commands, self.estimate.parameters)
         sent = self._channel.send(now.round, commands, self.estimate.roster, now.faults)
         relaxed = None if decision is None or decision.relaxed is None else decision.relaxed.copy()
         return Opening(sent, relaxed)
@@ -152,7 +151,10 @@ class RoundEngine(Stateful):
         view = self._view(now, now.target_kw, closed_round=now.round)
         if self._tracker.is_needed(self.estimate.parameters):
             self._tracker.hear(view)
-            view = self._view(now, now.target_kw, closed_round=now.round)
+            estimate = self._tracker.estimate(
+                view.loads, view.reports, view.written_off, now.round, now.ambient_c
+            )
+            view = replace(view, estimate=estimate)
         if self.steers(now):
             with self._blaming_the_controller(now.round):
                 self.controller.learn(view)
@@ -170,14 +172,17 @@ class RoundEngine(Stateful):
         """True in a round in which no command can be sent."""
         return now.aggregator_away or in_outage(now.faults, now.round, self.round_s)
 
-    def estimate_of(self, written_off: Bools, closed_round: int, ambient_c: float) -> Estimate:
-        """Each load as of the end of the last round that was closed."""
-        loads = self._loads_window.onto(self.estimate.parameters)
-        reports = self._reports_window.onto(self.estimate.newest)
-        return self._tracker.estimate(loads, reports, written_off, closed_round, ambient_c)
+    def expected_reports(self, written_off: Bools, closed_round: int, ambient_c: float) -> Reports:
+        """What `view.estimate.as_reports` will be in the next round."""
+        loads, reports = self.estimate.parameters, self.estimate.newest
+        if not self._tracker.is_needed(loads):
+            return reports
+        return self._tracker.estimate(loads, reports, written_off, closed_round, ambient_c).as_reports
 
     def _view(self, now: Conditions, setpoint_kw: float | None, closed_round: int) -> View:
         written_off = read_only(self.estimate.written_off(closed_round))
+        loads = self._loads_window.onto(self.estimate.parameters)
+        reports = self._reports_window.onto(self.estimate.newest)
         return View(
             round=now.round,
             round_s=self.round_s,
@@ -189,11 +194,11 @@ class RoundEngine(Stateful):
             last_setpoint_kw=self._last_setpoint_kw,
             ids=read_only(self.estimate.roster.ids),
             keys=read_only(self.estimate.roster.keys),
-            loads=self._loads_window.onto(self.estimate.parameters),
-            reports=self._reports_window.onto(self.estimate.newest),
+            loads=loads,
+            reports=reports,
             arrivals=self._arrivals_window.onto(self._arrivals),
             written_off=written_off,
-            estimate=self.estimate_of(written_off, closed_round, now.ambient_c),
+            estimate=self._tracker.estimate(loads, reports, written_off, closed_round, now.ambient_c),
             battery=now.battery,
             event_phase=now.event_phase,
         )

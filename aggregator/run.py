@@ -92,7 +92,9 @@ class Run(Stateful, ABC):
         ambient_c, faults = self.environment(number)
         estimate = self.engine.estimate
         natural_draw_kw = _once(lambda: self.baseline.natural_kw(number, ambient_c, self.first_info))
-        battery = self._estimator.estimate(estimate, estimate.written_off(number - 1), ambient_c)
+        written_off = estimate.written_off(number - 1)
+        reports = self.engine.expected_reports(written_off, number - 1, ambient_c)
+        battery = self._estimator.estimate(estimate, written_off, ambient_c, reports)
         self._request, target_kw, phase = self.dispatcher.dispatch(
             round_start_s(number, self.engine.round_s),
             self.setpoints.at(number, natural_draw_kw),

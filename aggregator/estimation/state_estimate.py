@@ -72,12 +72,12 @@ class StateEstimate(Stateful):
         return sifted, tally
 
     def written_off(self, closed_round: int) -> Bools:
-        """The loads whose newest report is more than `write_off_s` old."""
+        """The loads that have been silent for `write_off_s` longer than their `info` says that they may be."""
         if (closed_round - self.newest.round.min(initial=closed_round)) * self._round_s <= self._write_off_s:
             return np.zeros(len(self.newest), dtype=bool)
         last_sign = np.maximum(self.newest.round, self._joined_round - 1)
         silent_s: Floats = (closed_round - last_sign) * self._round_s
-        return silent_s > self._write_off_s
+        return silent_s > self._write_off_s + self.parameters.report_every_s
 
     def _move_bands(self, reports: Reports) -> None:
         known_c = self.parameters.desired_c[reports.load]

@@ -207,7 +207,9 @@ class Tracker(Stateful):
         # A load that has just reported had not switched when its thermostat last looked.
         last_look = Approach._make(column[heard] for column in approach)
         since_c = last_look.step_c * (self._round_s <= LONGEST_UNSPLIT_ROUND_S)
-        tracks.uncrossed[heard] = np.maximum(last_look.uncrossed(0.0, since_c), fleet.switches_by_round[heard])
+        tracks.uncrossed[heard] = np.maximum(
+            last_look.uncrossed(0.0, since_c), fleet.switches_by_round[heard]
+        )
 
         has_arrived = told.last_round <= view.round - self._switches.network.command_delay_rounds
         unswitched = (1.0 - tracks.slipped) * (1.0 - told.obeyed * has_arrived)
@@ -252,7 +254,9 @@ class Tracker(Stateful):
             return stays
 
         obeys = ~(view.reports.opted_out | view.loads.takes_offset) * (1.0 - told.refusing)
-        other_edge_c = np.where(approach.on, loads.run_edge_c - now.offset_c, now.offset_c - loads.stop_edge_c)
+        other_edge_c = np.where(
+            approach.on, loads.run_edge_c - now.offset_c, now.offset_c - loads.stop_edge_c
+        )
         tracks.free = obeys * (approach.timer_rounds <= network.command_delay_rounds + 0.5)
         tracks.free *= chance_positive(other_edge_c + loads.tolerance_c, approach.variance)
         # A second command before the first could be confirmed would hide whether that was lost.

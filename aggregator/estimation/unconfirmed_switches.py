@@ -65,7 +65,9 @@ class UnconfirmedSwitches(Stateful):
     def taken_as_obeyed(self, round_number: int, fleet: FleetTraits) -> Ints:
         """The loads that have more likely switched than not, and from which no word of it is awaited."""
         network, rows = self.network, (self.each.obeyed > 0.5).nonzero()[0]
-        awaited = np.where(fleet.announces_changes[rows], network.longest_rounds, network.command_delay_rounds)
+        awaited = np.where(
+            fleet.announces_changes[rows], network.longest_rounds, network.command_delay_rounds
+        )
         taken: Ints = rows[round_number - self.each.last_round[rows] >= awaited]
         return taken
 
