@@ -72,7 +72,7 @@ class StateEstimate(Stateful):
         return sifted, tally
 
     def written_off(self, closed_round: int) -> Bools:
-        """The loads that have been silent for `write_off_s` longer than their `info` says that they may be."""
+        """The loads that have been silent for `write_off_s` longer than their `info` announces."""
         if (closed_round - self.newest.round.min(initial=closed_round)) * self._round_s <= self._write_off_s:
             return np.zeros(len(self.newest), dtype=bool)
         last_sign = np.maximum(self.newest.round, self._joined_round - 1)
