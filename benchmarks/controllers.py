@@ -61,7 +61,7 @@ MEASURES = {
     "rmse_kw": ("RMSE, kW", "{:.0f}"),
     "times_follower": ("RMSE over the follower's", "{:.3f}"),
     "relative_rmse": ("relative RMSE", "{:.2%}"),
-    "starts_per_load_hour": ("starts a load-hour", "{:.2f}"),
+    "starts_per_load_hour": ("starts per load per hour", "{:.2f}"),
     "mean_abs_offset_c": ("distance from desired, °C", "{:.3f}"),
     "pjm": ("PJM score", "{:.3f}"),
     "precision": ("PJM precision", "{:.3f}"),

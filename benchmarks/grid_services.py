@@ -80,9 +80,8 @@ def spread(values: Iterable[float | None], form: str, worst: Callable[[list[floa
 
 
 def print_governor(results: Mapping[str, list[Scores]]) -> None:
-    print_row(
-        ("Case", "Governor", "Wrong way", "RMSE, kW", "Starts a load-hour", "Precision", "Rounds eased")
-    )
+    starts = "Starts per load per hour"
+    print_row(("Case", "Governor", "Wrong way", "RMSE, kW", starts, "Precision", "Rounds eased"))
     print_row(("---", "---", *["--:"] * 5))
     for name, runs in results.items():
         for state in ("off", "on"):

@@ -1,4 +1,4 @@
-"""The least run, the tolerance and its hold, and all the rules under any commands."""
+"""The minimum on-time, the tolerance and its hold, and all the rules under any commands."""
 
 import numpy as np
 import pytest
@@ -18,7 +18,7 @@ HOT = Weather(35.0, 200.0)
 
 
 def control_of(kind=Code.AIR_CONDITIONER):
-    """A band from 21 to 23 °C, a lockout of 300 s, a least run of 180 s, and 2 °C of tolerance for 60 s."""
+    """A band from 21 to 23 °C, a 300 s lockout, a 180 s minimum on-time, and 2 °C of tolerance for 60 s."""
     return LocalControl(Parameters.from_rows([[2, 2, 3, 3, 22, 21, 23, kind, 300, 180, 2, 60]]))
 
 
