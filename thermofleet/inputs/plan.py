@@ -13,7 +13,6 @@ from fleet_core.arrays import Floats, Ints
 from fleet_core.errors import BadInputError
 from fleet_core.loads.kind import EmulatedKind
 from fleet_core.loads.model import Weather
-from fleet_core.loads.paper import PAPER
 from fleet_core.loads.weather_history import TimedWeather, WeatherHistory
 from load_agent.population import FleetTable
 from load_agent.settings import FLEET_FILE_KEYS, FleetSettings
@@ -356,11 +355,16 @@ def _advise(
     signal, has_weather = scenario.signal, scenario.weather.file is not None
     given_c = np.zeros(0) if table is None else table.columns.get("desired_c", np.zeros(0))
     desired_c = np.nanmean(given_c) if np.isfinite(given_c).any() else np.mean(scenario.fleet.desired_c)
-    if has_weather and kinds == {PAPER} and ambient_c.max() < desired_c:
+    is_first_order = all(kind.has_exact_model for kind in kinds)
+    if has_weather and is_first_order and ambient_c.max() < desired_c:
         _log.warning("it stays cooler outdoors than most rooms, so few units will run: try another --start")
     left_as_the_papers = not {"baseline_kw", "mean_kw_per_load"} & signal.model_fields_set
-    if signal.is_the_papers and left_as_the_papers and (has_weather or table is not None or kinds != {PAPER}):
+    if (
+        signal.is_the_papers
+        and left_as_the_papers
+        and (has_weather or table is not None or not is_first_order)
+    ):
         _log.info(
-            "The setpoint is still the paper's %g kW a load. --baseline-kw natural fits it to this run",
+            "The setpoint is still the paper's %g kW per load. --baseline-kw natural fits it to this run",
             signal.mean_kw_per_load,
         )

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from aggregator.dispatch.events import Phase
 from fleet_core.arrays import Floats
-from fleet_core.loads.paper import PAPER
 from thermofleet.report.events import KEPT_PROMISE_SHARE, scored_events
 from thermofleet.report.scores import Summary, kinds_that_ran
 from thermofleet.scenario.model import Scenario
@@ -65,7 +64,9 @@ def _shed_with_no_tolerance(run: ScoredRun) -> bool:
 
 
 def _noisy_rooms(run: ScoredRun) -> bool:
-    is_noisy = kinds_that_ran(run.summary) == [PAPER] and run.scenario.fleet.noise_c >= _LARGE_NOISE_C
+    # Only a load that otherwise follows its model exactly is given noise.
+    has_noise = {kind.has_exact_model for kind in kinds_that_ran(run.summary)} == {True}
+    is_noisy = has_noise and run.scenario.fleet.noise_c >= _LARGE_NOISE_C
     return is_noisy and (run.summary["outside_deadband"] or 0.0) > _POOR_SHARE_OUTSIDE
 
 

@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from fleet_core.loads.kind import EmulatedKind
 from thermofleet.inputs.fleet.headings import column_for, is_known
+from thermofleet.inputs.fleet.values import fields_of
 from thermofleet.inputs.tables.table import NO_COLUMN, Column, Table, joined
 
 KIND = "kind"
@@ -45,6 +47,37 @@ def find_kind_column(head: Table, chosen: Mapping[str, str], names: KindNames) -
             head.warn(f"column {one.label} is ignored, as it holds none of {names.labels}", 0)
         elif names.in_column(head, one, _SAMPLE_ROWS):
             head.warn(f"column {one.label} is ignored. If it says what each load is, head it {KIND}", 0)
+    return None
+
+
+class SizedKind(NamedTuple):
+    """A kind, and the column of sizes that shows which rows are of it."""
+
+    kind: EmulatedKind
+    column: Column
+
+
+def kind_by_size(
+    head: Table, chosen: Mapping[str, str], names: KindNames, asked_kinds: Sequence[EmulatedKind]
+) -> SizedKind | None:
+    """The kind that a file without a column of kinds must mean, although its scenario has no such loads.
+
+    The file gives a size that only this kind has, such as a tank's volume, and no value that it lacks.
+    """
+    headed = [one for one in head.columns if not is_known(one.heading, ())]
+    sizes = [kind.size_column for kind in names.kinds]
+    for kind, size in zip(names.kinds, sizes, strict=True):
+        if size is None or sizes.count(size) > 1 or size in fields_of(asked_kinds):
+            continue
+        if chosen.keys() & {KIND, size}:
+            continue
+        lacked = [name for name in fields_of(names.kinds) if name not in fields_of([kind])]
+        column = next((one for one in headed if is_known(one.heading, [size])), None)
+        if column and not any(is_known(one.heading, lacked) for one in headed):
+            head.warn(
+                f"rows with a {column.label} are taken as {kind.name}s. A {KIND} column overrules that", 0
+            )
+            return SizedKind(kind, column)
     return None
 
 

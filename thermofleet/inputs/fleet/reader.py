@@ -9,10 +9,7 @@ import numpy as np
 
 from fleet_core.loads.house import HARMONICS
 from fleet_core.loads.house_stock import THERMAL_LIMITS
-from fleet_core.loads.kind import EmulatedKind
-from fleet_core.loads.paper import PAPER
 from fleet_core.loads.parameters import FIRST_ORDER_FIELDS
-from fleet_core.loads.water_heater import WATER_HEATER
 from fleet_core.settings import ID_PATTERN
 from fleet_core.table_format import TableFormat
 from fleet_wire.protocol.messages import MIN_TEMP_C
@@ -20,7 +17,7 @@ from load_agent.fleet_table import COPY_MARK, FleetTable
 from load_agent.population import kinds_of, populate
 from load_agent.settings import FleetSettings
 from thermofleet.inputs.fleet.headings import ID, field_columns, is_known, not_given
-from thermofleet.inputs.fleet.kinds import KIND, KindNames, checked_kinds, find_kind_column
+from thermofleet.inputs.fleet.kinds import KIND, KindNames, checked_kinds, find_kind_column, kind_by_size
 from thermofleet.inputs.fleet.schedules import read_schedules
 from thermofleet.inputs.fleet.units import units_for
 from thermofleet.inputs.fleet.values import (
@@ -83,12 +80,12 @@ def read_fleet(path: Path, settings: FleetSettings) -> FleetFile:
         lack,
     )
     kind_column = find_kind_column(head, chosen, names)
-    volume_column = None if kind_column else _tanks_volume(head, names, asked_kinds, chosen)
-    named_kinds = (
-        names.in_column(head, kind_column) if kind_column else {WATER_HEATER} if volume_column else set()
-    )
+    sized = None if kind_column else kind_by_size(head, chosen, names, asked_kinds)
+    named_kinds = names.in_column(head, kind_column) if kind_column else {sized.kind} if sized else set()
     _check_not_a_runs_loads(head, kind_column, names)
-    fields = fields_of({PAPER, *asked_kinds, *named_kinds})
+    # A first-order model's columns are always looked for, so that a house's R is refused and not ignored.
+    first_order_kinds = [kind for kind in names.kinds if kind.has_exact_model]
+    fields = fields_of({*first_order_kinds, *asked_kinds, *named_kinds})
     found = field_columns(head, fields, {name: one for name, one in chosen.items() if name != KIND})
     ignored = [column.label for column in head.columns if column not in (*found.values(), kind_column)]
     id_column = found.pop(ID, None)
@@ -108,8 +105,8 @@ def read_fleet(path: Path, settings: FleetSettings) -> FleetFile:
     if ids and agents > count:
         _check_no_copy_ids(table, ids)
     labels = checked_kinds(table, kind_column, names) if kind_column else None
-    if volume_column:
-        labels = [WATER_HEATER.label * bool(cell) for cell in table.cells(volume_column)]
+    if sized:
+        labels = [sized.kind.label * bool(cell) for cell in table.cells(sized.column)]
     loads = FleetTable(ids, kinds=labels)
     codes = kinds_of(settings.model_copy(update={"agents": count}), np.arange(count), loads)
     kinds = RowKinds(names.kinds, codes)
@@ -137,21 +134,6 @@ def _as_given(table: Table, name: str, column: Column) -> str:
     converted = [label for label in unit_labels_in(table, name, column) if label != units_for(name)[0].label]
     heading = f" as {column.label}" * (column.heading != name)
     return name + heading + f" (converted from {' and '.join(converted)})" * bool(converted)
-
-
-def _tanks_volume(
-    head: Table, names: KindNames, asked_kinds: list[EmulatedKind], chosen: dict[str, str]
-) -> Column | None:
-    """The column of volumes, in a file of tanks alone that is given to a scenario without any."""
-    if "volume_l" in fields_of(asked_kinds) or chosen.keys() & {KIND, "volume_l"}:
-        return None
-    not_a_tanks = [name for name in fields_of(names.kinds) if name not in WATER_HEATER.limits]
-    columns = [one for one in head.columns if not is_known(one.heading, ())]
-    volume = next((one for one in columns if is_known(one.heading, ["volume_l"])), None)
-    if volume is None or any(is_known(one.heading, not_a_tanks) for one in columns):
-        return None
-    head.warn(f"rows with a {volume.label} are taken as water heaters. A {KIND} column overrules that", 0)
-    return volume
 
 
 def _drawn(loads: FleetTable, kinds: RowKinds) -> list[str]:
