@@ -30,6 +30,9 @@ class PeakEvent(Settings):
     name: str | None = Field(None, min_length=1, max_length=200)
     start_s: Seconds
     end_s: Seconds
+    start: str | None = Field(None, min_length=1, max_length=60)
+    end: str | None = Field(None, min_length=1, max_length=60)
+    """A scenario may give these dates and times instead. They are turned into seconds before the run."""
     reduction_kw: Number | None = Field(None, gt=0, le=1e10)
     reduction_share: Number | None = Field(None, gt=0, le=1)
     notice_s: Seconds = 0.0
@@ -39,9 +42,19 @@ class PeakEvent(Settings):
     """The most that the recovery may add to the baseline."""
     cancelled_s: Seconds | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _take_dates(cls, given: object) -> object:
+        if not isinstance(given, dict) or (given.get("start") is None and given.get("end") is None):
+            return given
+        if None in (given.get("start"), given.get("end")) or given.get("start_s") or given.get("end_s"):
+            raise ValueError("give either start and end, as dates and times, or start_s and end_s")
+        # TOML reads an unquoted date or time as an object.
+        return given | {"start": str(given["start"]), "end": str(given["end"]), "start_s": 0, "end_s": 0}
+
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.end_s <= self.start_s:
+        if self.start is None and self.end_s <= self.start_s:
             raise ValueError("end_s must come after start_s: both count from the start of the run")
         if (self.reduction_kw is None) == (self.reduction_share is None):
             raise ValueError("give either reduction_kw, or reduction_share as in 0.4 for 40% of the baseline")

@@ -6,9 +6,7 @@ import pytest
 import thermofleet
 from thermofleet.report import external
 from thermofleet.report.history import History
-from thermofleet.results import tables
 from thermofleet.results.folder import RunFolder
-from thermofleet.results.records import RoundRecord, round_columns
 from thermofleet.results.table_text import parse_columns, split_header
 
 SMALL = {"fleet.agents": 12, "run.rounds": 3}
@@ -32,13 +30,11 @@ def test_the_data_frames_are_what_pandas_reads(tmp_path):
 
 
 @pytest.mark.parametrize("keeps_files", [False, True])
-def test_a_text_column_in_rounds_reaches_the_result(keeps_files, tmp_path, monkeypatch):
-    plain, cells = thermofleet.simulate("paper", SMALL), RoundRecord.cells
-    monkeypatch.setattr(tables, "round_columns", lambda labels: (*round_columns(labels), "timestamp"))
-    monkeypatch.setattr(RoundRecord, "cells", lambda one: cells(one) | {"timestamp": f"12:0{one.row.round}"})
-    result = thermofleet.simulate("paper", SMALL, out=tmp_path if keeps_files else None)
+def test_a_text_column_in_rounds_reaches_the_result(keeps_files, tmp_path):
+    plain, dated = thermofleet.simulate("paper", SMALL), SMALL | {"weather.date": "2025-07-07"}
+    result = thermofleet.simulate("paper", dated, out=tmp_path if keeps_files else None)
 
-    assert result.rounds.pop("timestamp").tolist() == ["12:01", "12:02", "12:03"]
+    assert result.rounds.pop("timestamp").tolist() == [f"2025-07-07T12:0{minute}:00" for minute in range(3)]
     assert result.rounds.equals(plain.rounds)
     if keeps_files:
         history = History(tmp_path)

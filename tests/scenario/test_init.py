@@ -36,9 +36,14 @@ def test_the_example_fleet_drives_a_run(processes, tmp_path):
 
 
 def test_the_starter_holds_every_key_and_each_can_be_switched_on(tmp_path):
-    text = re.sub(r"^# (?=\w+ = |\[\[)", "", TEMPLATE.read_text(), flags=re.MULTILINE)
+    text = re.sub(r"^# (?=\w+ = |\[(?!signal.openadr))", "", TEMPLATE.read_text(), flags=re.MULTILINE)
     # These exclude others, or need a kind of one's own.
-    given = {("run", "duration_s"), ("signal", "topic"), ("fleet", "options")}
+    given = {
+        ("run", "duration_s"),
+        ("signal", "topic"),
+        ("fleet", "options"),
+        ("settlement", "control_share"),
+    }
     for _, key in given:
         text = text.replace(f"\n{key} =", f"\n# {key} =", 1)
     openadr = re.search(r"^# \[signal.openadr\]\n(.+\n)+", text, flags=re.MULTILINE)[0]
@@ -58,7 +63,9 @@ def test_the_starter_holds_every_key_and_each_can_be_switched_on(tmp_path):
     assert given == set(all_keys(Scenario))
 
 
-@pytest.mark.parametrize("section", ["run", "fleet", "signal", "weather", "controller"])
+@pytest.mark.parametrize(
+    "section", ["run", "fleet", "signal", "weather", "controller", "events", "settlement", "prices"]
+)
 def test_the_reference_lists_every_key(section):
     page = (Path(__file__).parents[2] / "docs" / "reference" / "scenario.md").read_text()
     part = page.split(f"## `[{section}]`")[1].split("\n## ")[0]

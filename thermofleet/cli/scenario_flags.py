@@ -45,9 +45,18 @@ _KEY_OF_FLAG = {
     "weather_gap": "weather.max_gap_s",
     "fleet": "fleet.file",
     "fleet_sheet": "fleet.sheet",
+    "events": "events.file",
+    "events_sheet": "events.sheet",
+    "prices": "prices.file",
+    "prices_sheet": "prices.sheet",
+    "prices_column": "prices.column",
+    "prices_time": "prices.time",
+    "prices_where": "prices.where",
+    "prices_gap": "prices.max_gap_s",
 }
 
 _SMALL_FLEET = 10_000
+_PROGRAMME = "A programme"
 _LIVE = "Requests from outside"
 
 ScenarioName = Annotated[str, typer.Argument(help="A TOML file, a run's folder, or a built-in scenario.")]
@@ -135,6 +144,15 @@ class ScenarioFlags:
     weather_gap: Annotated[str | None, _input("TIME", "Interpolate over gaps up to this long.")] = None
     fleet: Annotated[str | None, _input("FILE", "A table with a row for each load.")] = None
     fleet_sheet: Annotated[str | None, _input("NAME", "Which sheet of a workbook.")] = None
+    events: Annotated[str | None, _flag("FILE", "A table of events, with dates.", panel=_PROGRAMME)] = None
+    prices: Annotated[str | None, _flag("FILE", "Energy prices by time.", panel=_PROGRAMME)] = None
+    # The readers' messages name these where a file needs them.
+    events_sheet: Annotated[str | None, HIDDEN] = None
+    prices_sheet: Annotated[str | None, HIDDEN] = None
+    prices_column: Annotated[str | None, HIDDEN] = None
+    prices_time: Annotated[str | None, HIDDEN] = None
+    prices_where: Annotated[str | None, HIDDEN] = None
+    prices_gap: Annotated[str | None, HIDDEN] = None
 
     def overrides(self) -> dict[str, object]:
         from thermofleet.scenario.overrides import parse_assignment

@@ -17,6 +17,7 @@ from thermofleet.report import scores
 from thermofleet.report.advice import advice
 from thermofleet.report.events import event_lines, score_tiles, scored_events
 from thermofleet.report.kinds import plural
+from thermofleet.report.settlement import money_lines
 from thermofleet.results.folder import ROUNDS, RunFolder
 from thermofleet.results.records import RoundRecord
 from thermofleet.results.result import Result, rounds_as_arrays
@@ -134,6 +135,7 @@ def _print_summary(result: Result, scenario: Scenario | None) -> None:
 
 def _score_lines(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield from event_lines(scored_events(summary))
+    yield from money_lines(summary)
     label = "RMSE, fully metered" if (summary.get("fully_metered") or {}).get("rounds") else "RMSE"
     rmse, relative = scores.shown(summary, "rmse_kw"), scores.shown(summary, "relative_rmse")
     yield label, f"{rmse}, {relative} of the mean setpoint"

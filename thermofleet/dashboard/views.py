@@ -24,6 +24,7 @@ from thermofleet.report.load_charts import SILENT, STATES, load_note
 from thermofleet.results.folder import RunFolder
 from thermofleet.results.records import RoundRow
 from thermofleet.scenario.model import Scenario
+from thermofleet.scenario.run_calendar import moment_text
 from thermofleet.scores.accounts import message_account
 from thermofleet.scores.catalogue import computed_events, computed_run_scores
 from thermofleet.scores.metered import fully_metered_scores
@@ -101,6 +102,8 @@ class Views:
             kinds = RoundRow.__annotations__
             newest = {name: kinds.get(name, float)(column[-1]) for name, column in history.rounds.items()}
             state["latest"] = dict.fromkeys(RoundRow._fields) | newest
+            if (calendar := scenario.weather.calendar()) is not None:
+                state["latest"]["timestamp"] = calendar.timestamp(newest["time_s"], run.round_s % 1 > 0)
             state["scores"] = self._scores.get(len(history), moment, lambda: _scores(history, scenario))
         return state
 
@@ -119,16 +122,17 @@ class Views:
         if moment.status == "finished" and not forgotten:
             with suppress(BadInputError):
                 summary = RunFolder(moment.folder).read_summary()
+        is_settled = moment.scenario.settlement is not None
         fleet = counted(max(state["agents"], moment.connected_loads), "load")
         return {
             "state": state,
             "subtitle": f"{state['controller']} · {fleet} · rounds of {duration_text(state['round_s'])}",
-            "elapsed": duration_text(state["round"] * state["round_s"]),
+            "elapsed": _elapsed_text(state, moment.scenario),
             "is_endless": moment.scenario.run.endless,
             "window": _window_note(state, forgotten),
             "peak_events": {
-                "header": peak_event_header(),
-                "rows": peak_event_rows((summary or {}).get("events") or ())[-_MOST_EVENTS:],
+                "header": peak_event_header(is_settled),
+                "rows": peak_event_rows((summary or {}).get("events") or (), is_settled)[-_MOST_EVENTS:],
                 "note": PEAK_NOTE,
             },
             "tiles": [tile._asdict() for tile in scores.tiles(summary)] if summary else [],
@@ -152,7 +156,12 @@ class Views:
         def work_out() -> tuple[str, bytes]:
             drawn = []
             if charts := self._run_charts(moment):
-                drawn = [charts.power(), *charts.of_events(), *charts.of_the_battery()]
+                drawn = [
+                    charts.power(),
+                    *charts.of_the_weather(),
+                    *charts.of_events(),
+                    *charts.of_the_battery(),
+                ]
                 drawn += [*charts.of_the_loads(), *charts.of_the_network()]
             cards = [chart._asdict() | {"figure": plotly_ready(chart.figure)} for chart in drawn]
             return str(time.time_ns()), json.dumps(cards, separators=(",", ":")).encode()
@@ -177,6 +186,13 @@ class Views:
         if moment.scenario is None or not self._history:
             return None
         return RunCharts(self._history, moment.scenario, _LIVE_POINTS)
+
+
+def _elapsed_text(state: dict[str, Any], scenario: Scenario) -> str:
+    elapsed_s, calendar = state["round"] * state["round_s"], scenario.weather.calendar()
+    if calendar is None or state["latest"] is None:
+        return duration_text(elapsed_s)
+    return f"{moment_text(calendar.moment(elapsed_s))} · {state['latest']['ambient_c']:.1f} °C outdoors"
 
 
 def _window_note(state: dict[str, Any], forgotten: int) -> str:
@@ -204,6 +220,7 @@ def _scores(history: History, scenario: Scenario) -> dict[str, Any]:
         "rounds": len(history),
         "fully_metered": fully_metered_scores(rounds, round_s, with_pjm=False),
         **computed_run_scores(rounds, scenario),
+        "currency": scenario.settlement and scenario.settlement.currency,
         "events": computed_events(rounds, events, scenario),
         "missed_deadlines": int(history.total("missed_deadline")),
         "messages": {way: message_account(network, way) for way in ("commands", "reports")},

@@ -13,11 +13,14 @@ from fleet_wire.protocol.tables import Roster
 from fleet_wire.rig.metering import traced_numbers
 from thermofleet.inputs.plan import Plan
 from thermofleet.results.ledger import Ledger
-from thermofleet.results.records import RoundRecord
+from thermofleet.results.records import RoundRecord, RoundRow
 from thermofleet.results.tables import TableWriter
 from thermofleet.results.traces import traced_count
 from thermofleet.scenario.model import Scenario
+from thermofleet.scores.control_group import ControlGroup
 from thermofleet.scores.counterfactual import Counterfactual
+from thermofleet.scores.energy_cost import PRICE_COLUMN
+from thermofleet.scores.settlement import CONTROL_COLUMN
 from thermofleet.scores.true_info import true_info, true_roster_info
 
 
@@ -29,6 +32,9 @@ class Scorer:
         self._fleet, self._round_s, self._recorder = fleet, plan.scenario.run.round_s, recorder
         self._plan, self._true_info = plan, Parameters.from_rows([])
         self._counterfactual = Counterfactual(plan)
+        self._calendar, self._prices = plan.scenario.weather.calendar(), plan.prices
+        share = plan.scenario.settlement.control_share if plan.scenario.settlement else None
+        self._control_group = None if share is None else ControlGroup(plan, share)
         self.ledger = Ledger(fleet.lockout_s, self._round_s, fleet.kind_labels())
         self.traced = traced_numbers(traced_count(plan.scenario), plan.scenario.fleet.agents)
 
@@ -55,17 +61,29 @@ class Scorer:
         record = self.ledger.settle(pending, info, self._counterfactual_kw(pending, scenario, info))
         if external := self.ledger.external_rows(pending, roster.ids):
             record = replace(record, external=external)
+        if optional := self._optional_cells(record.row):
+            record = replace(record, optional=optional)
         self._recorder.save_round(record, self.ledger.trace_columns(pending, roster.ids))
         return record
 
+    def _optional_cells(self, row: RoundRow) -> dict[str, float | str]:
+        cells: dict[str, float | str] = {}
+        if self._control_group is not None:
+            cells[CONTROL_COLUMN] = round(self._control_group.kw_per_home(row.round) * row.loads, 6)
+        if self._prices is not None:
+            cells[PRICE_COLUMN] = round(self._prices.mean_per_kwh(row.time_s, row.time_s + self._round_s), 9)
+        if self._calendar is not None:
+            cells["timestamp"] = self._calendar.timestamp(row.time_s, with_fraction=self._round_s % 1 > 0)
+        return cells
+
     def _counterfactual_kw(self, pending: PendingRound, scenario: Scenario, info: Parameters) -> float:
-        """0 until the first event is announced, unless a forecast is to be judged against it.
+        """0 until the first event is announced, unless a forecast, a settlement or a cost is set against it.
 
         External devices have no twin, and count by their `info`.
         """
         now, events, loads = pending.conditions, scenario.signal.events, len(pending.state)
-        is_forecast = scenario.signal.is_forecast
-        if not events and scenario.signal.openadr is None and not is_forecast:
+        is_always = bool(scenario.signal.is_forecast or scenario.settlement or self._prices)
+        if not events and scenario.signal.openadr is None and not is_always:
             return 0.0
         positions, total_kw = self.ledger.position_of, 0.0
         emulated = positions[(positions >= 0) & (positions < loads)]
@@ -76,4 +94,4 @@ class Scorer:
         if len(emulated) < loads:
             total_kw += info.take(np.delete(np.arange(loads), emulated)).natural_kw(now.ambient_c)
         time_s = round_start_s(now.round, self._round_s)
-        return total_kw if is_forecast or any(event.announced_s <= time_s for event in events) else 0.0
+        return total_kw if is_always or any(event.announced_s <= time_s for event in events) else 0.0

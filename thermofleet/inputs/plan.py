@@ -14,14 +14,17 @@ from fleet_core.errors import BadInputError
 from fleet_core.loads.kind import EmulatedKind
 from fleet_core.loads.model import Weather
 from fleet_core.loads.weather_history import TimedWeather, WeatherHistory
+from fleet_core.settings import MAX_DURATION_S
 from load_agent.population import FleetTable
 from load_agent.settings import FLEET_FILE_KEYS, FleetSettings
 from thermofleet.inputs import kept
+from thermofleet.inputs.events import with_dated_events
 from thermofleet.inputs.fleet.advice import check_kinds, kinds_in
 from thermofleet.inputs.fleet.reader import FleetFile, check_loads, read_fleet
 from thermofleet.inputs.history.advice import warn_of_an_unfit_history
 from thermofleet.inputs.history.reader import MeterSeries, read_history
 from thermofleet.inputs.history.span import WARM_UP_S, check_earlier_weather, wanted_history_s
+from thermofleet.inputs.prices import PriceSeries, read_prices
 from thermofleet.inputs.signal.reach import emulated_sample, warn_of_reach
 from thermofleet.inputs.signal.reader import SignalSeries, read_signal
 from thermofleet.inputs.signal.recording import (
@@ -33,9 +36,12 @@ from thermofleet.inputs.signal.recording import (
 )
 from thermofleet.inputs.signal.setpoint import Signal, built_in_signal, planned_rows, scaled_signal
 from thermofleet.inputs.tables.stamps import spell_duration
+from thermofleet.inputs.weather.generated import summer_days
 from thermofleet.inputs.weather.reader import WeatherSeries, read_weather
 from thermofleet.inputs.weather.run_up import warn_of_a_short_run_up
+from thermofleet.scenario.like_days import check_settlement
 from thermofleet.scenario.model import ENDLESS_ROUNDS, MAX_ROUNDS, RunSettings, Scenario
+from thermofleet.scenario.programme import PRICE_FILE_KEYS
 from thermofleet.scenario.signal import SIGNAL_FILE_KEYS, MeterKeys
 from thermofleet.scenario.timing import refuse_lost_requests
 from thermofleet.scenario.weather import WEATHER_FILE_KEYS
@@ -68,6 +74,7 @@ class Plan:
     """The live setpoints of an earlier run, to replay."""
     meter_series: MeterSeries | None = None
     """The fleet's past, from `signal.history_file`."""
+    prices: PriceSeries | None = None
 
     def weather_at(self, round_number: int) -> Weather:
         """A round's weather. Past the plan's end, the last values hold.
@@ -151,7 +158,7 @@ class Plan:
         if self.meter_series is not None:
             file = kept.keep(folder, "history.csv", self.meter_series.lines())
             changes["signal"] = changes.get("signal", {}) | {"history_file": file, "history": None}
-        if self.weather_series is not None:
+        if self.weather_series is not None and scenario.weather.file is not None:
             file = kept.keep(folder, "weather.csv", kept.weather_lines(self.weather_series))
             # Whatever gaps were allowed in the original are in the copy too.
             widest_s = float(np.ceil(np.diff(self.weather_series.times_s).max()))
@@ -164,6 +171,15 @@ class Plan:
                 **dict.fromkeys(FLEET_FILE_KEYS),
                 "file": kept.keep(folder, "fleet.csv", lines),
             }
+        if self.prices is not None:
+            file = kept.keep(
+                folder, "prices.csv", self.prices.lines(scenario.run.rounds * scenario.run.round_s)
+            )
+            changes["prices"] = {
+                **dict.fromkeys(PRICE_FILE_KEYS),
+                "file": file,
+                "max_gap_s": float(MAX_DURATION_S),
+            }
         if self.accounts:
             kept.keep(folder, "sources.txt", self.accounts)
         sections = {name: getattr(scenario, name).model_copy(update=keys) for name, keys in changes.items()}
@@ -174,6 +190,8 @@ def make_plan(scenario: Scenario) -> Plan:
     """Read the scenario's files, and say in the log what was read."""
     if scenario.run.endless and (scenario.signal.file or scenario.weather.file):
         raise BadInputError("a run that reads its signal or weather from a file must end: give --duration")
+    if scenario.run.endless and (scenario.weather.days or scenario.prices.file or scenario.settlement):
+        raise BadInputError("a run with generated days, prices or a settlement must end: give --duration")
     if scenario.signal.recording is not None:
         return _replay(scenario, Path(scenario.signal.recording))
     return _plan(scenario)
@@ -213,10 +231,17 @@ def _plan(scenario: Scenario) -> Plan:
     if weather is not None:
         by_the_file = scenario.weather.model_copy(update=weather.clock)
         scenario = scenario.model_copy(update={"weather": by_the_file})
+    listed = scenario.signal.events
+    scenario, of_events = with_dated_events(scenario)
+    if scenario.signal.events is not listed:
+        refuse_lost_requests(scenario)
+    check_settlement(scenario)
+    prices = None if scenario.prices.file is None else read_prices(Path(scenario.prices.file), scenario)
     if fleet_file is not None:
         check_loads(fleet_file, scenario, float(ambient_c.min()))
     meters = _meters(scenario)
-    accounts = tuple(read.account for read in (series, weather, meters, fleet_file) if read is not None)
+    files = (series, weather, meters, fleet_file, prices)
+    accounts = tuple(read.account for read in files if read is not None) + of_events
     for account in accounts:
         _log.info("%s", account)
     if weather is not None:
@@ -242,6 +267,7 @@ def _plan(scenario: Scenario) -> Plan:
         weather,
         accounts,
         meter_series=meters,
+        prices=prices,
     )
 
 
@@ -321,11 +347,16 @@ def _weather(scenario: Scenario, kinds: set[EmulatedKind]) -> tuple[dict[str, Fl
     columns = {
         name: np.broadcast_to(getattr(weather, name), len(rows)) for name in ("solar_w_per_m2", "humidity")
     }
-    if weather.file is None:
-        return columns | {"temp_c": _sine_c(scenario, rows)}, None
     for_houses, for_tanks = any(kind.uses_sun for kind in kinds), any(kind.uses_clock for kind in kinds)
     span_s = (run.rounds - 1) * run.round_s
-    series = read_weather(Path(weather.file), weather, span_s, for_houses, for_tanks, _earlier_s(scenario))
+    if weather.file is not None:
+        series = read_weather(
+            Path(weather.file), weather, span_s, for_houses, for_tanks, _earlier_s(scenario)
+        )
+    elif weather.days is not None and (calendar := weather.calendar()) is not None:
+        series = summer_days(weather.days, weather.solar_w_per_m2, calendar, span_s, _earlier_s(scenario))
+    else:
+        return columns | {"temp_c": _sine_c(scenario, rows)}, None
     starts_s = np.arange(run.rounds) * run.round_s
     return columns | {
         name: np.interp(starts_s, series.times_s, one) for name, one in series.columns.items()

@@ -7,6 +7,7 @@ import numpy as np
 from fleet_core.arrays import Floats
 from thermofleet.report import figures as kit
 from thermofleet.report.battery_charts import battery_charts
+from thermofleet.report.close_ups import close_ups, outdoor_chart
 from thermofleet.report.events import counterfactual_kw, phase_marks, reduction_chart
 from thermofleet.report.history import History
 from thermofleet.report.load_charts import LoadCharts
@@ -53,10 +54,13 @@ class RunCharts:
         figure = timeline.figure(lines, "Power (kW)", ",.1f", **phase_marks(timeline))
         return Chart("Power against the setpoint", figure, " ".join(notes), half=False)
 
+    def of_the_weather(self) -> list[Chart]:
+        return in_full_rows([outdoor_chart(self._timeline)])
+
     def of_events(self) -> list[Chart]:
-        if self._is_forecast and not self._timeline.rounds["event_phase"].any():
+        if not self._timeline.scenario.signal.events and not self._timeline.history.total("event_phase"):
             return []
-        return in_full_rows([reduction_chart(self._timeline)])
+        return in_full_rows([*close_ups(self._timeline), reduction_chart(self._timeline)])
 
     def of_the_battery(self) -> list[Chart]:
         return battery_charts(self._timeline, self.loads.kinds)

@@ -1,6 +1,7 @@
 """Peak events in words, tiles, a table and a chart, from the `events` of a run's summary."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from thermofleet.report.faults import counted, duration_text
 from thermofleet.report.page import Tile, Tone
 from thermofleet.report.timeline import Chart, Timeline
 from thermofleet.results.compat import with_recovery_complete
-from thermofleet.scores.catalogue import EVENT_SCORES, shown_in
+from thermofleet.scenario.run_calendar import day_text, moment_text
+from thermofleet.scores.catalogue import EVENT_SCORES, SETTLEMENT_SCORES, shown_in
 from thermofleet.scores.score import Score, Shown
 
 Event = Mapping[str, Any]
@@ -49,30 +51,50 @@ def weakest(events: Sequence[Event]) -> Event:
     return min(events, key=lambda event: event["worst_quarter_hour_of_promise"] or 0.0)
 
 
-def peak_event_header() -> tuple[str, ...]:
+def _table_scores(with_settlement: bool) -> list[Score]:
+    return [score for score in EVENT_SCORES if with_settlement or score not in SETTLEMENT_SCORES]
+
+
+def peak_event_header(with_settlement: bool = False) -> tuple[str, ...]:
     """The scores come before the times, because a phone shows only the first columns."""
-    return "Event", *(score.heading for score in EVENT_SCORES), "Recovery", "From", "Until"
+    return "Event", *(score.heading for score in _table_scores(with_settlement)), "Recovery", "From", "Until"
 
 
-def peak_event_rows(events: Sequence[Event]) -> list[tuple[str, ...]]:
+def peak_event_rows(events: Sequence[Event], with_settlement: bool = False) -> list[tuple[str, ...]]:
     """The rows under `peak_event_header`."""
-
-    def cell(score: Score, event: Event) -> str:
-        if (value := score.value(event)) is None:
-            return "–"
-        is_unit_in_heading = score.heading != score.label
-        return format(value * score.scale, score.form) if is_unit_in_heading else score.text(event)
-
     return [
         (
-            f"{event['name'] or number}{_standing(event)}",
-            *(cell(score, event) for score in EVENT_SCORES),
+            event_label(number, event),
+            *(score_cell(score, event) for score in _table_scores(with_settlement)),
             _recovery_text(event),
-            duration_text(event["start_s"]),
-            duration_text(event["end_s"]),
+            *_span_texts(event),
         )
         for number, event in enumerate(events, 1)
     ]
+
+
+def event_label(number: int, event: Event) -> str:
+    """Its name, or else its day, or else its number."""
+    name = event["name"] or (
+        day_text(datetime.fromisoformat(event["start"])) if event.get("start") else number
+    )
+    return f"{name}{_standing(event)}"
+
+
+def score_cell(score: Score, event: Event) -> str:
+    if (value := score.value(event)) is None:
+        return "–"
+    is_unit_in_heading = score.heading != score.label
+    return format(value * score.scale, score.form) if is_unit_in_heading else score.text(event)
+
+
+def _span_texts(event: Event) -> tuple[str, str]:
+    if not event.get("start"):
+        return duration_text(event["start_s"]), duration_text(event["end_s"])
+    start, end = datetime.fromisoformat(event["start"]), datetime.fromisoformat(event["end"])
+    return moment_text(start), moment_text(end).split(", ")[1] if end.date() == start.date() else moment_text(
+        end
+    )
 
 
 def score_tiles(view: Shown, scores: Sequence[Score], fields: Mapping[str, Any]) -> list[Tile]:
@@ -204,9 +226,9 @@ def reduction_chart(timeline: Timeline) -> Chart | None:
     return Chart("Reduction below the counterfactual", figure, note, half=False)
 
 
-def phase_marks(timeline: Timeline) -> dict[str, Any]:
+def phase_marks(timeline: Timeline, with_faults: bool = True) -> dict[str, Any]:
     """Layout keys that shade and name the phases of the events, beside the faults."""
-    shapes, labels = timeline.shading.behind(), []
+    shapes, labels = timeline.shading.behind() * with_faults, []
     stretches = list(_stretches(timeline))
     sheds = [right - left for phase, left, right in stretches if phase == Phase.SHED]
     is_crowded = bool(sheds) and max(sheds) < _NARROW_SHED_SHARE * np.ptp(timeline.time)
@@ -221,7 +243,7 @@ def phase_marks(timeline: Timeline) -> dict[str, Any]:
         labels += [{"text": name, "x": a + share * (b - a), "xanchor": anchor} | look for a, b in spans]
     return {
         "shapes": shapes,
-        "annotations": labels * (len(labels) <= _MOST_LABELS) + timeline.shading.labels(),
+        "annotations": labels * (len(labels) <= _MOST_LABELS) + timeline.shading.labels() * with_faults,
     }
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from fleet_wire.faults.model import Fault
 from thermofleet.report.figures import VERMILION, shade
 from thermofleet.scenario.model import Scenario
+from thermofleet.scenario.run_calendar import moment_text
 
 EVENT_HEADER = ("From", "Until", "What")
 _MOST_LABELS = 8
@@ -72,10 +73,11 @@ def _description(fault: Fault) -> str:
 
 def event_rows(scenario: Scenario) -> list[tuple[str, str, str]]:
     """Under `EVENT_HEADER`: each fault and each move of the setpoint, in the order of their starts."""
-    run = scenario.run
+    run, calendar = scenario.run, scenario.weather.calendar()
 
     def moment(number: int, time_s: float) -> str:
-        return f"round {number:,} ({duration_text(time_s)})"
+        when = duration_text(time_s) if calendar is None else moment_text(calendar.moment(time_s))
+        return f"round {number:,} ({when})"
 
     events = []
     for fault in scenario.faults:

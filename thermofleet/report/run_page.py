@@ -14,6 +14,7 @@ from thermofleet.report.faults import EVENT_HEADER, event_rows
 from thermofleet.report.history import History
 from thermofleet.report.load_charts import load_note
 from thermofleet.report.page import Page
+from thermofleet.report.settlement import settlement_table
 from thermofleet.report.timeline import Chart
 from thermofleet.results.folder import SCENARIO, SUMMARY, RunFolder
 from thermofleet.scenario.assumptions import assumptions_note
@@ -64,7 +65,8 @@ def run_page(run: StoredRun) -> Page:
 
 def _add_charts(page: Page, run: StoredRun, history: History) -> None:
     charts = RunCharts(history, run.scenario)
-    page.chart(*charts.power())
+    for chart in (charts.power(), *charts.of_the_weather()):
+        page.chart(*chart)
     if events := event_rows(run.scenario):
         left_out = len(events[_MOST_EVENTS:])
         note = f"{left_out:,} more are in {SCENARIO}." if left_out else "The charts shade the faults."
@@ -76,6 +78,8 @@ def _add_charts(page: Page, run: StoredRun, history: History) -> None:
         page.section("Peak events")
         more = f" {len(peaks) - _MOST_EVENTS:,} more are in {SUMMARY}." if peaks[_MOST_EVENTS:] else ""
         page.table(peak_event_header(), peaks[:_MOST_EVENTS], PEAK_NOTE + more)
+        if run.scenario.settlement is not None:
+            page.table(*settlement_table(run.summary, run.scenario.settlement))
         for chart in charts.of_events():
             page.chart(*chart)
     _add_section(page, "The fleet as a battery", charts.of_the_battery())

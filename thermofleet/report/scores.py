@@ -11,6 +11,7 @@ from thermofleet.report.events import event_tiles, event_verdict, score_tiles, s
 from thermofleet.report.faults import counted, duration_text
 from thermofleet.report.kinds import plural
 from thermofleet.report.page import Tile, Tone
+from thermofleet.report.settlement import money_tiles, settlement_sentences
 from thermofleet.scenario.model import RunSettings
 from thermofleet.scores.catalogue import RUN_SCORES, run_score
 from thermofleet.scores.metered import leading_scores
@@ -98,6 +99,7 @@ def tiles(whole_run: Summary) -> list[Tile]:
             "Discomfort (°C·h)", "< 0.001" if 0 < discomfort_c_h < 0.001 else f"{discomfort_c_h:,.3f}", note
         )
     return [
+        *money_tiles(whole_run),
         *(event_tiles(events) if events else _tracking_tiles(whole_run)),
         Tile("Starts", shown(summary, "starts_per_load_hour"), starts_note),
         comfort,
@@ -163,6 +165,7 @@ def verdict(
     if not summary["rounds"]:
         return "The run stopped before its first round ended, so it has no scores.", "warning", ""
     sentences, tone = event_verdict(events) if events else _tracking_verdict(summary, rounds)
+    sentences = settlement_sentences(whole_run) + sentences
     if caveats := _caveats(whole_run, run):
         sentences, tone = sentences + caveats, "warning"
     if violations := _violations(summary):

@@ -98,7 +98,8 @@ def _score_rows(summaries: Sequence[scores.Summary]) -> Iterator[tuple[str, ...]
     weakest_events = [weakest(events) if (events := scored_events(one)) else {} for one in summaries]
     if any(weakest_events):
         for score in EVENT_SCORES:
-            yield score.label, *map(score.text, weakest_events)
+            if any(score.value(event) is not None for event in weakest_events):
+                yield score.label, *map(score.text, weakest_events)
     for score in scores.measured(summaries):
         yield score.label, *map(score.text, summaries)
     for direction in ("commands", "reports"):

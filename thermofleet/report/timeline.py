@@ -1,12 +1,14 @@
 """What the charts of a run share: the time axis, the shading of faults, and the thinning of long lines."""
 
+import copy
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from fleet_core.arrays import Floats
 from thermofleet.report import figures as kit
+from thermofleet.report.date_axis import with_dates
 from thermofleet.report.faults import Shading
 from thermofleet.report.figures import Figure, Trace
 from thermofleet.report.history import History
@@ -46,6 +48,13 @@ class Timeline:
         self.unit_s, self._time_title = kit.time_unit(len(history) * self.round_s)
         self.time = self.rounds["time_s"] / self.unit_s
         self.shading = Shading(scenario, len(history), self.unit_s, history.forgotten + 1)
+        self.calendar = scenario.weather.calendar()
+
+    def between(self, start_s: float, end_s: float) -> Self:
+        """The timeline of only these rounds."""
+        part, rows = copy.copy(self), slice(*self.rounds["time_s"].searchsorted([start_s, end_s]))
+        part.rounds, part.time = {name: column[rows] for name, column in self.rounds.items()}, self.time[rows]
+        return part
 
     def line(self, name: str, values: Floats, colour: str, **more: Any) -> Trace:
         return kit.line(name, self.time, values, colour, most_points=self._most_points, **more)
@@ -89,4 +98,5 @@ class Timeline:
         axes = {"xaxis": {"hoverformat": ".4~f"}, "yaxis": {"hoverformat": y_format, "rangemode": rangemode}}
         # A reader's zoom means nothing once the axis has another unit.
         usual = {"shapes": self.shading.behind(), "showlegend": True, "uirevision": self._time_title}
-        return kit.figure(traces, self._time_title, y_title, **(axes | usual | layout))
+        figure = kit.figure(traces, self._time_title, y_title, **(axes | usual | layout))
+        return figure if self.calendar is None else with_dates(figure, self.calendar, self.unit_s)

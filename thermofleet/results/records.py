@@ -13,6 +13,9 @@ from fleet_core.loads.kind import power_column
 from fleet_core.loads.kinds import BUILT_IN
 from fleet_core.loads.parameters import RARE_FIELDS, Parameters
 from fleet_wire.protocol.tally import Tally
+from thermofleet.scenario.model import Scenario
+from thermofleet.scores.energy_cost import PRICE_COLUMN
+from thermofleet.scores.settlement import CONTROL_COLUMN
 
 
 class RoundRow(NamedTuple):
@@ -95,10 +98,12 @@ class RoundRecord:
     external: Sequence[ExternalRow] = ()
     own_kinds_kw: Mapping[str, float] = field(default_factory=dict)
     """The power of each kind that is not built in, by its column."""
+    optional: Mapping[str, float | str] = field(default_factory=dict)
+    """The cells of `optional_columns`."""
 
-    def cells(self) -> dict[str, float]:
+    def cells(self) -> dict[str, Any]:
         """Its row of rounds.csv."""
-        return self.row._asdict() | dict(self.own_kinds_kw)
+        return self.row._asdict() | dict(self.own_kinds_kw) | dict(self.optional)
 
 
 def round_columns(kind_labels: Sequence[str]) -> tuple[str, ...]:
@@ -110,6 +115,16 @@ def round_columns(kind_labels: Sequence[str]) -> tuple[str, ...]:
             "rename its class"
         )
     return (*RoundRow._fields, *own)
+
+
+def optional_columns(scenario: Scenario) -> list[str]:
+    """The last columns of rounds.csv, which only some runs have."""
+    has = {
+        CONTROL_COLUMN: scenario.settlement is not None and scenario.settlement.control_share is not None,
+        PRICE_COLUMN: scenario.prices.file is not None,
+        "timestamp": scenario.weather.date is not None,
+    }
+    return [column for column, is_there in has.items() if is_there]
 
 
 NETWORK_COLUMNS = (

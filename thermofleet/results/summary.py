@@ -53,6 +53,7 @@ def summarise(
         "missed_deadlines": int(network["missed_deadline"].sum()),
         "pjm": pjm_of_rounds(rounds, scenario.run.round_s),
         "fully_metered": fully_metered_scores(rounds, scenario.run.round_s),
+        "currency": scenario.settlement and scenario.settlement.currency,
         "events": computed_events(rounds, scenario.signal.events, scenario),
         **computed_run_scores(rounds, scenario),
     }

@@ -27,6 +27,7 @@ from thermofleet.results.records import (
     TRACE_COLUMNS,
     ExternalRow,
     RoundRecord,
+    optional_columns,
     round_columns,
 )
 from thermofleet.results.table_text import (
@@ -41,7 +42,7 @@ from thermofleet.scenario.model import Scenario
 
 
 def headers_of(scenario: Scenario) -> dict[str, Sequence[str]]:
-    rounds = round_columns(scenario.fleet.kind_labels())
+    rounds = (*round_columns(scenario.fleet.kind_labels()), *optional_columns(scenario))
     traces = (*TRACE_COLUMNS, "desired_c") if scenario.fleet.may_have_schedules() else TRACE_COLUMNS
     return {ROUNDS: rounds, NETWORK: NETWORK_COLUMNS, TRACES: traces, LOADS: LOAD_COLUMNS}
 

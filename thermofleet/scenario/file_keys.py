@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Annotated
 
 from pydantic import BeforeValidator, field_validator
@@ -25,8 +26,16 @@ def _as_text(value: object) -> object:
     return str(value) if type(value) is int else value
 
 
+def _as_day(value: object) -> datetime.date:
+    with suppress(ValueError):
+        if 1900 <= (day := datetime.date.fromisoformat(str(value).strip())).year <= 2200:
+            return day
+    raise ValueError("should be a date from 1900 to 2200, such as 2025-07-07")
+
+
 ANY_CASE = BeforeValidator(_lowered)
 Label = Annotated[str, BeforeValidator(_as_text)]
+Day = Annotated[datetime.date, BeforeValidator(_as_day)]
 
 
 class TableKeys(Settings):

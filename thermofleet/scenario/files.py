@@ -25,6 +25,8 @@ FILE_KEYS = (
     ("signal", "recording"),
     ("signal", "history_file"),
     ("weather", "file"),
+    ("events", "file"),
+    ("prices", "file"),
 )
 
 
@@ -72,6 +74,7 @@ def scenario_toml(scenario: Scenario) -> str:
     if scenario.run.duration_s is not None or scenario.run.endless:
         del tree["run"]["rounds"]
     faults = tree.pop("faults")
+    tree = {name: section for name, section in tree.items() if section != {}}
     # One heading a fault, so that a reader can append another.
     return tomli_w.dumps(tree) + "".join(f"\n[[faults]]\n{tomli_w.dumps(fault)}" for fault in faults)
 

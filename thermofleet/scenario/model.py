@@ -8,6 +8,7 @@ from aggregator.settings import ControllerSettings
 from fleet_core.settings import MAX_LOADS, Count, Seconds, Settings
 from fleet_wire.faults.model import Fault
 from load_agent.settings import FleetSettings
+from thermofleet.scenario.programme import EventTableSettings, PriceSettings, SettlementSettings
 from thermofleet.scenario.signal import SignalSettings
 from thermofleet.scenario.weather import WeatherSettings
 
@@ -58,4 +59,7 @@ class Scenario(Settings):
     signal: SignalSettings = Field(default_factory=SignalSettings)
     weather: WeatherSettings = Field(default_factory=WeatherSettings)
     controller: ControllerSettings = Field(default_factory=ControllerSettings)
+    events: EventTableSettings = Field(default_factory=EventTableSettings)
+    settlement: SettlementSettings | None = None
+    prices: PriceSettings = Field(default_factory=PriceSettings)
     faults: tuple[Fault, ...] = Field((), max_length=MAX_FAULTS)

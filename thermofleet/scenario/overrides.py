@@ -17,11 +17,14 @@ _RIVAL_KEYS = {
     "run.endless": ("rounds", "duration_s"),
     "fleet.kind": ("mix",),
     "fleet.mix": ("kind",),
+    "settlement.days": ("control_share",),
+    "settlement.control_share": ("days", "highest"),
     "signal.topic": ("recording",),
     "signal.openadr.url": ("recording",),
 }
 # The same within an event.
-_RIVAL_REDUCTIONS = {"reduction_kw": "reduction_share", "reduction_share": "reduction_kw"}
+_RIVALS_IN_AN_EVENT = {"reduction_kw": "reduction_share", "start": "start_s", "end": "end_s"}
+_RIVALS_IN_AN_EVENT |= {second: first for first, second in _RIVALS_IN_AN_EVENT.items()}
 
 
 def parse_value(text: str) -> object:
@@ -67,8 +70,8 @@ def _set(tree: Tree, key: str, value: object) -> None:
         place = _place(holder, section, key)
         holder = holder.setdefault(place, {}) if isinstance(holder, dict) else holder[place]
     holder[_place(holder, last, key)] = value
-    if sections[:2] == ["signal", "events"] and last in _RIVAL_REDUCTIONS and value is not None:
-        holder.pop(_RIVAL_REDUCTIONS[last], None)
+    if sections[:2] == ["signal", "events"] and last in _RIVALS_IN_AN_EVENT and value is not None:
+        holder.pop(_RIVALS_IN_AN_EVENT[last], None)
 
 
 def _place(holder: object, part: str, key: str) -> str | int:

@@ -21,7 +21,9 @@ def lost_requests(scenario: Scenario) -> Iterator[str]:
     """A line on each event and each change of the setpoint that no round would see."""
     signal, round_s = scenario.signal, scenario.run.round_s
     spans = [
-        (f"signal.events.{place}", event.start_s, event.end_s) for place, event in enumerate(signal.events)
+        (f"signal.events.{place}", event.start_s, event.end_s)
+        for place, event in enumerate(signal.events)
+        if event.start is None
     ]
     # Of two changes that begin together, the later is meant to replace the other.
     changes = sorted((change.start_s, place) for place, change in enumerate(signal.changes))

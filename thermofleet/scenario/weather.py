@@ -4,8 +4,16 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from fleet_core.settings import Number, Seconds, Share
-from thermofleet.scenario.file_keys import ANY_CASE, SERIES_KEYS, Label, SeriesKeys, check_keys_have_a_file
+from fleet_core.settings import Number, Seconds, Settings, Share
+from thermofleet.scenario.file_keys import (
+    ANY_CASE,
+    SERIES_KEYS,
+    Day,
+    Label,
+    SeriesKeys,
+    check_keys_have_a_file,
+)
+from thermofleet.scenario.run_calendar import RunCalendar
 
 MIN_AMBIENT_C, MAX_AMBIENT_C = -90.0, 70.0
 MAX_SOLAR_W_PER_M2 = 1500.0
@@ -24,8 +32,26 @@ WEATHER_FILE_KEYS = (
 _ClockChange = Annotated[Number, Field(ge=-2 * 86400, le=2 * 86400)]
 
 
+class SummerDays(Settings):
+    """The `[weather.days]` section: generated days, each warmest in the afternoon."""
+
+    low_c: Number = Field(22.0, ge=-50, le=45)
+    high_c: Number = Field(33.0, ge=-50, le=50)
+    day_to_day_c: Number = Field(1.5, ge=0, le=10)
+    """The most by which chance makes a day warmer or cooler."""
+    heat_wave: tuple[Label, Label] | None = None
+    """Its first day and its last."""
+    heat_wave_c: Number = Field(4.0, ge=-10, le=10)
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.high_c < self.low_c:
+            raise ValueError("high_c must be at least low_c")
+        return self
+
+
 class WeatherSettings(SeriesKeys):
-    """The weather outdoors: a file, or a sine around a mean."""
+    """The weather outdoors: a file, or else generated days, or else a sine around a mean."""
 
     start: Label | None = Field(None, min_length=1, max_length=60)
     unit: Annotated[Literal["c", "f", "k", "tenths"], ANY_CASE] | None = None
@@ -48,6 +74,15 @@ class WeatherSettings(SeriesKeys):
     clock_changes_s: tuple[tuple[Seconds, _ClockChange], ...] | None = None
     """Pairs of a time into the run, and how far the clocks then go forward."""
 
+    date: Day | None = None
+    """The day on which the run starts. With it, the run has a calendar."""
+    days: SummerDays | None = None
+
+    def calendar(self) -> RunCalendar | None:
+        if self.date is None:
+            return None
+        return RunCalendar(self.date, self.time_of_day_s, self.clock_changes_s or ())
+
     def clock_s(self, elapsed_s: float) -> float:
         """What the site's clock shows this far into the run, counted from the midnight before its start."""
         if not self.clock_changes_s:
@@ -57,6 +92,10 @@ class WeatherSettings(SeriesKeys):
 
     @model_validator(mode="after")
     def _check_keys_apply(self) -> Self:
+        if self.days is not None and self.file is None and (self.date is None or self.start is not None):
+            raise ValueError(
+                "generated days start on weather.date, such as 2025-07-07, at weather.time_of_day_s"
+            )
         check_keys_have_a_file(self, "weather", WEATHER_FILE_KEYS)
         if unknown := sorted(set(self.columns or ()) - set(_QUANTITIES)):
             raise ValueError(f"columns has no key {unknown[0]}: its keys are {', '.join(_QUANTITIES)}")

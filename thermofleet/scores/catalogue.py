@@ -13,12 +13,15 @@ from typing import Any
 from aggregator.dispatch.events import PeakEvent
 from fleet_core.arrays import Floats
 from thermofleet.scenario.model import Scenario
-from thermofleet.scores.events import event_scores, opted_out_share
+from thermofleet.scores.energy_cost import counterfactual_energy_cost, energy_cost
+from thermofleet.scores.events import event_dates, event_scores, highest_ambient_c, opted_out_share
 from thermofleet.scores.forecast import forecast_bias, forecast_error
 from thermofleet.scores.score import Score, Shown
+from thermofleet.scores.settlement import mean_credit_kw, settle, total_payment
 
 _PJM = "PJM score (pre-Oct 2025)"
 _TABLES = Shown.TABLES_ONLY
+_OF_MONEY = Shown.METRIC | Shown.COMPARE
 
 RUN_SCORES = [
     Score("fully_metered.rounds", "Fully metered rounds", "", ",.0f", None, _TABLES),
@@ -65,6 +68,13 @@ RUN_SCORES = [
         "energy_kwh", "Energy", "kWh", ",.1f", None, Shown.METRIC | Shown.COMPARE,
         meaning="The energy that the fleet drew.", is_cost=True, is_counter=True,
     ),
+    Score("energy_cost", "Energy cost", "", "z,.2f", "lower", _OF_MONEY, compute=energy_cost, is_cost=True),
+    Score(
+        "counterfactual_energy_cost", "Energy cost on thermostats", "", "z,.2f", None, _OF_MONEY,
+        compute=counterfactual_energy_cost, is_cost=True,
+    ),
+    Score("credited_kw", "Mean credit", "kW", "z,.1f", "higher", _OF_MONEY, compute=mean_credit_kw),
+    Score("payment", "Paid in all", "", ",.2f", "higher", _OF_MONEY, compute=total_payment),
     Score(
         "lockout_violations", "Lockout violations", "", ",.0f", "lower", Shown.METRIC,
         meaning="Starts within a lockout.", is_counter=True,
@@ -84,6 +94,14 @@ RUN_SCORES = [
     ),
 ]  # fmt: skip
 
+SETTLEMENT_SCORES = [
+    Score("credited_kw", "Credited", "kW", "z,.1f", "higher", _TABLES),
+    Score("payment", "Paid", "", ",.2f", "higher", _TABLES),
+    Score("baseline_error_kw", "Baseline's error", "kW", "+z,.1f", None, _TABLES),
+    Score("inflated_kw", "Inflated by charging ahead", "kW", "z,.1f", "lower", _TABLES),
+    Score("settlement_baseline_kw", "Payer's baseline", "kW", "z,.1f", None, _TABLES),
+]
+
 EVENT_SCORES = [
     Score("delivered_kw", "Delivered", "kW", "z,.1f", "higher", _TABLES),
     Score("promised_kw", "Promised", "kW", "z,.1f", None, _TABLES),
@@ -91,7 +109,13 @@ EVENT_SCORES = [
     Score("rebound_ratio", "Rebound", "×", ".2f", "lower", Shown.COMPARE),
     Score("counterfactual_kw", "Counterfactual", "kW", "z,.1f", None, _TABLES),
     Score("opted_out_share", "Opted out", "%", ".1f", "lower", _TABLES, compute=opted_out_share),
+    Score("highest_ambient_c", "Outdoors", "°C", "z.1f", None, _TABLES, compute=highest_ambient_c),
+    *SETTLEMENT_SCORES,
 ]
+
+
+def event_score(path: str) -> Score:
+    return {score.path: score for score in EVENT_SCORES}[path]
 
 
 def run_score(path: str) -> Score:
@@ -113,5 +137,6 @@ def computed_events(
     """The `events` field of summary.json."""
     listed = event_scores(rounds, events, scenario.run.round_s, scenario.signal.is_live)
     for event, fields in zip(events, listed, strict=True):
+        fields |= event_dates(event, scenario) | settle(rounds, event, scenario)._asdict()
         fields |= {one.path: one.compute(rounds, event, scenario) for one in EVENT_SCORES if one.compute}
     return listed

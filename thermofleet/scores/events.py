@@ -8,6 +8,7 @@ import numpy as np
 from aggregator.dispatch.dispatcher import LONGEST_RECOVERY_S
 from aggregator.dispatch.events import PeakEvent, Phase
 from fleet_core.arrays import Bools, Floats
+from thermofleet.scenario.model import Scenario
 
 QUARTER_HOUR_S = 900.0
 WATCHED_AFTER_HANDBACK_S = 3600.0
@@ -48,6 +49,19 @@ def opted_out_share(rounds: Mapping[str, Floats], event: PeakEvent, _: object) -
     if "opted_out" not in rounds or not during.any():
         return None
     return float((rounds["opted_out"][during] / np.maximum(rounds["loads"][during], 1)).max())
+
+
+def event_dates(event: PeakEvent, scenario: Scenario) -> dict[str, str | None]:
+    calendar = scenario.weather.calendar()
+    return {
+        name: None if calendar is None else calendar.timestamp(time_s)
+        for name, time_s in (("start", event.start_s), ("end", event.end_s))
+    }
+
+
+def highest_ambient_c(rounds: Mapping[str, Floats], event: PeakEvent, _: Scenario) -> float | None:
+    during = (rounds["time_s"] >= event.start_s) & (rounds["time_s"] < event.over_s)
+    return float(rounds["ambient_c"][during].max()) if during.any() else None
 
 
 def _shed_scores(rounds: Mapping[str, Floats], event: PeakEvent, round_s: float) -> dict[str, float | None]:

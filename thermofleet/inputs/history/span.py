@@ -11,15 +11,17 @@ _log = logging.getLogger(__name__)
 
 WARM_UP_S = DAY_S / 2
 """The emulated past begins this much earlier, so that its loads forget how they were started."""
-# Generated weather repeats, so more days of it would teach little.
-_USUAL_S, _USUAL_WITHOUT_A_FILE_S = 14 * DAY_S, 4 * DAY_S
+# The generated sine repeats, so more days of it would teach little.
+_USUAL_S, _USUAL_ON_A_SINE_S = 14 * DAY_S, 4 * DAY_S
 
 
 def wanted_history_s(scenario: Scenario) -> float:
     """0 where no past is emulated."""
     if not scenario.signal.is_forecast or scenario.signal.history_file is not None:
         return 0.0
-    return scenario.run.history_s or (_USUAL_S if scenario.weather.file else _USUAL_WITHOUT_A_FILE_S)
+    return scenario.run.history_s or (
+        _USUAL_S if scenario.weather.file or scenario.weather.days else _USUAL_ON_A_SINE_S
+    )
 
 
 def check_earlier_weather(scenario: Scenario, found_s: float) -> None:

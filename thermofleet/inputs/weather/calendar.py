@@ -3,6 +3,7 @@
 import calendar
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 
@@ -24,6 +25,8 @@ from thermofleet.inputs.tables.times import TimeColumns
 from thermofleet.inputs.weather.zones import Zones
 
 _COMMON_YEAR = 1901
+# A typical year has no weekdays of its own. It takes those of these years, unless the start names one.
+_USUAL_YEAR, _USUAL_LEAP_YEAR = 2023, 2024
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,8 @@ class WeatherTimeline:
     """In the table's own order and zone."""
     time_of_day_s: float
     """Of the run's start, by the site's clock."""
+    first_day: date | None
+    """Of the run, by the site's clock. None for a file without dates."""
     start_unix_s: float
     """It means something only where the file has dates and its zone is known."""
     clock_changes_s: list[tuple[float, float]]
@@ -99,6 +104,7 @@ def make_timeline(
         rows=rows,
         stamps=stamps,
         time_of_day_s=float(start_s % DAY_S),
+        first_day=None if stamps.days is None else _first_day(float(start_s), is_typical, start),
         start_unix_s=start_unix_s,
         clock_changes_s=changes_s,
         step_s=step_s,
@@ -106,6 +112,17 @@ def make_timeline(
         extent=extent,
         start=start or "the first row (--start chooses another time)",
     )
+
+
+def _first_day(start_s: float, is_typical: bool, start: str | None) -> date | None:
+    first: date = dated(np.array([start_s])).days[0].item()  # type: ignore[index]
+    if not is_typical:
+        return first if isinstance(first, date) and 1900 <= first.year <= 2200 else None
+    asked = None if start is None else _parse_start(start)[0].days
+    if asked is not None and NO_YEAR < (year := asked[0].item().year) <= 2200:
+        with suppress(ValueError):  # 29 February
+            return first.replace(year=year)
+    return first.replace(year=_USUAL_LEAP_YEAR if calendar.isleap(first.year) else _USUAL_YEAR)
 
 
 def _likeliest(times: TimeColumns, readings: list[Stamps], start: str | None) -> tuple[Stamps, bool]:

@@ -98,6 +98,8 @@ def read_weather(
     account += f". Not read, and so assumed: {'; '.join(assumed)}" * bool(assumed)
     changes_s = tuple((max(at_s, 0.0), by_s) for at_s, by_s in timeline.clock_changes_s if at_s <= span_s)
     clock: dict[str, object] = {"time_of_day_s": timeline.time_of_day_s, "clock_changes_s": changes_s or None}
+    if timeline.first_day is not None:
+        clock["date"] = timeline.first_day
     return WeatherSeries(times_s, columns, clock if has_clock else {}, account)
 
 

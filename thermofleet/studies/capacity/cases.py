@@ -43,6 +43,8 @@ def capacity_grid(source: str, lists: Mapping[str, Sequence[object]], seeds: str
     scenario = load_scenario(source, {key: values[0] for key, values in lists.items()})
     if scenario.weather.file is None:
         raise BadInputError("--hours sweeps the hours of a weather file: add --weather FILE --start DATE")
+    if scenario.events.file is not None or any(event.start for event in scenario.signal.events):
+        raise BadInputError("--hours moves the run, but dated events stay put: give them start_s and end_s")
     hour_of = {_start_at(scenario, hour): hour for hour in parse_hours(hours)}
     grid = make_grid(source, {**lists, "weather.start": list(hour_of)}, seeds, over_mqtt=False)
     cases = []
