@@ -12,7 +12,7 @@ from fleet_wire.mqtt.link import KEEPALIVE_S, Link, Links
 from fleet_wire.protocol.fast_decoding import FastDecoder
 from fleet_wire.protocol.inbox import Inbox
 from fleet_wire.protocol.messages import OFFLINE, ONLINE, Command, HubCommand
-from fleet_wire.protocol.packing import Layout, hub_commands, info_fields
+from fleet_wire.protocol.packing import MOST_READ_AS_ROWS, Layout, hub_commands, hub_rows, info_fields
 from fleet_wire.protocol.tables import Commands, Reports
 from fleet_wire.protocol.topics import AGENTS, HUBS
 from load_agent.population import Population
@@ -98,11 +98,22 @@ class Devices:
     def _on_hub_command(self, index: int, topic: str, payload: bytes, retained: bool) -> None:
         message = None if retained else self._hub_commands.decode(payload)
         first, size = int(self._layout.firsts[index]), int(self._layout.sizes[index])
-        commands = None if message is None else hub_commands(message, first, size)
-        if commands is None or commands.round[0] > self.horizon or self.inbox.size > self._most_waiting:
+        commands: Commands | list[tuple[Any, ...]] | None = None
+        if message is not None and len(message.on) <= MOST_READ_AS_ROWS:
+            commands = hub_rows(message, Command, first, size)
+        elif message is not None:
+            commands = hub_commands(message, first, size)
+        if (
+            not message
+            or not commands
+            or message.round > self.horizon
+            or self.inbox.size > self._most_waiting
+        ):
             self._discard(topic, commands is not None)
+        elif isinstance(commands, list):
+            self.inbox.add_rows(message.round, commands)
         else:
-            self.inbox.add_batch(int(commands.round[0]), commands)
+            self.inbox.add_batch(message.round, commands)
 
     def _discard(self, topic: str, well_formed: bool) -> None:
         # A host that is rejoining hears real commands before its run config: those are lost, not garbage.

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Sequence
+from operator import gt
 
 import numpy as np
 
-from aggregator.service.registry import NO_RIG, Announcement
+from aggregator.service.registry import NO_RIG, Announcement, Place
 from aggregator.service.run_state import RunState
 from aggregator.service.session import Session
 from fleet_core.arrays import constant
@@ -27,7 +28,7 @@ from fleet_wire.protocol.messages import (
     Report,
     decode,
 )
-from fleet_wire.protocol.packing import Layout, binary_hub_reports, hub_reports
+from fleet_wire.protocol.packing import MOST_READ_AS_ROWS, Layout, binary_hub_reports, hub_reports, hub_rows
 from fleet_wire.protocol.tables import Commands, Reports
 from fleet_wire.protocol.topics import AGENTS, HUBS
 
@@ -137,9 +138,12 @@ class Service:
             return False
         if is_binary(payload):
             reports = binary_hub_reports(payload, place.first, place.size)
+        elif (message := self._hub_reports.decode(payload)) is None:
+            return False
+        elif len(message.on) <= MOST_READ_AS_ROWS and message.round != NO_ROUND:
+            return self._hear_short_hub_report(message, place)
         else:
-            message = self._hub_reports.decode(payload)
-            reports = None if message is None else hub_reports(message, place.first, place.size)
+            reports = hub_reports(message, place.first, place.size)
         if reports is None:
             return False
         highest_kw = np.fmax(np.maximum(reports.controllable_kw, reports.override_kw), reports.mean_kw)
@@ -151,6 +155,17 @@ class Service:
                 round_number = self._external.round_of_unnumbered(reports.load)
                 reports.round = constant(round_number, len(reports))
             inbox.add_batch(round_number, reports)
+        return inbox is not None or not self.open_round
+
+    def _hear_short_hub_report(self, message: HubReport, place: Place) -> bool:
+        """A hub whose loads report rarely sends a few rows at a time. They are filed like single agents'."""
+        if (rows := hub_rows(message, Report, place.first, place.size)) is None:
+            return False
+        powers_kw = message.controllable_kw, message.override_kw, message.power_kw or message.override_kw
+        if any(map(gt, map(max, *powers_kw), [self._most_kw.item(row[0]) for row in rows])):
+            return False
+        if (inbox := self._inbox_for(message.round, place.number)) is not None:
+            inbox.add_rows(message.round, rows)
         return inbox is not None or not self.open_round
 
     def _inbox_for(self, round_number: int, number: int) -> Inbox[Reports] | None:

@@ -52,6 +52,13 @@ class Inbox(Generic[BatchT]):
         if not self._until_wake:
             self.wake()
 
+    def add_rows(self, round_number: int, rows: Sequence[Sequence[float]]) -> None:
+        """The rows of one sender's message."""
+        self._rows[round_number] += rows
+        self._senders[round_number].add(rows[0][0])
+        self.size += len(rows)
+        self._count_down(len(rows))
+
     def add_batch(self, round_number: int, batch: BatchT) -> None:
         self._batches[round_number].append(batch)
         self._senders[round_number].update(batch.load[:1].tolist())

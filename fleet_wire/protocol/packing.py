@@ -3,7 +3,8 @@
 import math
 import struct
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from functools import cache
+from itertools import pairwise, repeat
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from fleet_core.loads.kinds import BUILT_IN, KIND_LABELS
 from fleet_core.loads.parameters import TELEMETRY_FIELDS, Parameters
 from fleet_wire.faults.channel import Transmission, garble
 from fleet_wire.protocol.binary_reports import NamedColumns, decode_binary, encode_binary
-from fleet_wire.protocol.messages import HubCommand, HubEncoding, HubInfo, HubReport, Info
+from fleet_wire.protocol.messages import Command, HubCommand, HubEncoding, HubInfo, HubReport, Info, Report
 from fleet_wire.protocol.tables import Batch, Commands, Reports
 from fleet_wire.protocol.tally import BatchT
 from fleet_wire.protocol.topics import HUBS
@@ -27,6 +28,8 @@ _IMPLIED_ROWS = slice(_INFO_COLUMNS.index("heating"), _INFO_COLUMNS.index("room_
 _IMPLIED_VALUES = np.array([(kind.heats, kind.room_c) for kind in BUILT_IN.values()], dtype=np.float64).T
 _REPORT_COLUMNS = tuple(name for name in HubReport.model_fields if name != "round")
 _NOT_AS_THEY_ARE = ("load", "round", "mean_kw", "min_on_s", "offset_c", "opted_out")
+MOST_READ_AS_ROWS = 32
+"""Up to this many loads, a hub's message is read faster by `hub_rows` than into arrays of its own."""
 
 
 class Layout:
@@ -77,12 +80,12 @@ class Layout:
             batch, starts = batch.take(order), np.flatnonzero(np.diff(group[order], prepend=-1))
         starts = starts[np.diff(starts, append=len(batch)) > 0]
         devices, edges = self._devices_of(batch.load[starts]).tolist(), [*starts.tolist(), len(batch)]
+        fields = _fields(batch).items()
         for device, (start, stop) in zip(devices, pairwise(edges), strict=True):
-            rows = batch.take(slice(start, stop))
-            columns = _fields(rows)
-            if stop - start != self.sizes[device] or (rows.load[1:] <= rows.load[:-1]).any():
-                columns = {"loads": rows.load - self.firsts[device], **columns}
-            yield device, self._encode(rows.round.item(0), columns)
+            loads, columns = batch.load[start:stop], {name: column[start:stop] for name, column in fields}
+            if stop - start != self.sizes.item(device) or (loads[1:] <= loads[:-1]).any():
+                columns = {"loads": loads - self.firsts[device], **columns}
+            yield device, self._encode(batch.round.item(start), columns)
 
     def _devices_of(self, loads: Ints) -> Ints:
         return self.firsts.searchsorted(loads, side="right") - 1
@@ -140,6 +143,22 @@ def info_values(info: Info | HubInfo, labels: Sequence[str] = KIND_LABELS) -> Fl
     is_built_in = codes < len(KIND_LABELS)
     values[_IMPLIED_ROWS, is_built_in] = _IMPLIED_VALUES[:, codes[is_built_in]]
     return values
+
+
+def hub_rows(
+    message: HubCommand | HubReport, single: type[Command | Report], first: int, size: int
+) -> list[tuple[Any, ...]] | None:
+    """Each load's position, and then the fields of its `single` message. None unless the rows fit the hub."""
+    places = range(len(message.on)) if message.loads is None else message.loads
+    if not places or max(places) >= size or (message.loads is None and len(places) < size):
+        return None
+    columns = [getattr(message, name) or repeat(default) for name, default in _defaults(single)]
+    return list(zip([first + place for place in places], repeat(message.round), *columns, strict=False))
+
+
+@cache
+def _defaults(single: type[Command | Report]) -> list[tuple[str, Any]]:
+    return [(name, field.default) for name, field in single.model_fields.items() if name != "round"]
 
 
 def hub_commands(message: HubCommand, first: int, size: int) -> Commands | None:
