@@ -108,3 +108,19 @@ def test_an_emulated_load_must_name_the_round(wire):
 
     assert fleet.play(pose_as_one()) == simulated(BESIDE_HOUSES)
     assert sum(fleet.table("network.csv")["reports_invalid"]) == 1
+
+
+@pytest.mark.parametrize(
+    "wrong", [{"controllable_kw": [900]}, {"override_kw": [900]}, {"power_kw": [900]}, {"loads": [2]}]
+)
+def test_a_hubs_short_report_is_checked_like_a_long_one(wire, wrong):
+    overrides = BESIDE_HOUSES | {"fleet.hub_size": 2, "run.rounds": 5}
+    fleet = Fleet(wire, overrides)
+
+    async def send_it():
+        await fleet.reach(3)
+        columns = {name: [value] for name, value in UNASKED.items()}
+        wire.publish(f"{ROOT}/hubs/hub-0/report", columns | {"round": 3, "loads": [1]} | wrong)
+
+    assert fleet.play(send_it()) == simulated(overrides)
+    assert sum(fleet.table("network.csv")["reports_invalid"]) == 1
