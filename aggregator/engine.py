@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from aggregator.command_kinds import CommandCheck
+from aggregator.command_kinds import CommandCheck, NotAcceptedError
 from aggregator.controller import Controller, Decision, View
 from aggregator.estimation.battery import Battery
 from aggregator.estimation.state_estimate import StateEstimate
@@ -18,7 +18,7 @@ from aggregator.read_only import TableWindow, read_only
 from aggregator.settings import ControllerSettings
 from fleet_core.arrays import Bools, Floats, constant
 from fleet_core.errors import RunFailedError
-from fleet_core.loads.parameters import Accepts, Parameters
+from fleet_core.loads.parameters import Parameters
 from fleet_core.stateful import Stateful
 from fleet_wire.faults.channel import Channel, Transmission
 from fleet_wire.faults.model import Fault, in_outage
@@ -121,10 +121,7 @@ class RoundEngine(Stateful):
             return None
         decision = answer if isinstance(answer, Decision) else Decision(answer)
         checked = _checked(decision, len(self.estimate.roster), self.controller.fractional)
-        if decision.on is not None and decision.offset_c is not None:
-            return checked
-        sent: Accepts = "offset" if decision.on is None else "on-off"
-        if (accepting := self._command_check.accepting(sent, self.estimate.parameters)) is None:
+        if (accepting := self._command_check.recipients(decision, self.estimate.parameters)) is None:
             return checked
         return replace(checked, send=accepting if checked.send is None else checked.send & accepting)
 
@@ -138,9 +135,9 @@ class RoundEngine(Stateful):
             loads = np.arange(len(decision.on)) if decision.send is None else decision.send.nonzero()[0]
             commands = Commands(loads, constant(now.round, len(loads)), decision.on[loads])
             if isinstance(decision.offset_c, np.ndarray):
-                commands.offset_c = np.where(self.estimate.parameters.takes_offset, decision.offset_c, 0.0)[
-                    loads
-                ]
+                info = self.estimate.parameters
+                commands.offset_c = np.where(info.takes_offset[loads], decision.offset_c[loads], 0.0)
+                self._command_check.note_offsets(commands.offset_c, info.tolerance_c[loads])
         self._tracker.note_commands(now.round, commands, self.estimate.parameters)
         sent = self._channel.send(now.round, commands, self.estimate.roster, now.faults)
         relaxed = None if decision is None or decision.relaxed is None else decision.relaxed.copy()
@@ -208,6 +205,8 @@ class RoundEngine(Stateful):
         """A controller may be the user's own code: say where it failed, in one line."""
         try:
             yield
+        except NotAcceptedError:
+            raise
         except Exception as error:
             frames = traceback.extract_tb(error.__traceback__)
             theirs = [frame for frame in frames if frame.filename != __file__]

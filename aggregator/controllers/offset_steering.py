@@ -55,7 +55,8 @@ class OffsetSteering:
             )
         self.last_target_kw, self.last_round = target_kw, view.round
         own_level = draws.uniform(view.seed, view.keys, 0, "controller/offset step")
-        return self.sender.decision(view, np.floor(self.level_c / _STEP_C + own_level) * _STEP_C)
+        offset_c = np.floor(self.level_c / _STEP_C + own_level) * _STEP_C
+        return self.sender.decision(view, np.clip(offset_c, -loads.tolerance_c, loads.tolerance_c))
 
     def _move(self, view: View, error_c: float, change_c: float) -> None:
         """The last error and the fall of the target are each given as the offset that would shed them."""
