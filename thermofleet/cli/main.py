@@ -21,7 +21,7 @@ from thermofleet.cli.interrupts import interrupts_unwrapped, take_stop_signals
 _HELP_WIDTH = 76
 _COMMANDS = {
     "Run a fleet": ("run", "simulate", "init"),
-    "Study runs": ("report", "compare", "capacity", "reproduce"),
+    "Study runs": ("report", "compare", "capacity", "fit", "reproduce"),
     "One part at a time": ("broker", "aggregator", "agents", "bridge", "chaos"),
 }
 

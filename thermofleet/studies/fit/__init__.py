@@ -1,0 +1,1 @@
+"""`thermofleet fit`: from thermostat logs to houses that the emulator can run, with honest scores."""
