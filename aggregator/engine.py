@@ -67,6 +67,8 @@ class Closing:
     reports: Tally
     loads_heard: int
     loads_written_off: int
+    loads_quiet: int = 0
+    """Those that sent no report, and had announced that they would not."""
 
 
 class RoundEngine(Stateful):
@@ -163,7 +165,8 @@ class RoundEngine(Stateful):
             self._believed_kw = Controller.believed_kw(self.controller, view)
         loads = self._arrivals.load
         heard = len(loads) - int(np.count_nonzero(loads[1:] == loads[:-1]))
-        return Closing(self._believed_kw, tally, heard, int(np.count_nonzero(view.written_off)))
+        quiet = self.estimate.count_quiet(now.round, loads) if heard < len(view.written_off) else 0
+        return Closing(self._believed_kw, tally, heard, int(np.count_nonzero(view.written_off)), quiet)
 
     def is_away(self, now: Conditions) -> bool:
         """True in a round in which no command can be sent."""

@@ -75,9 +75,24 @@ class StateEstimate(Stateful):
         """The loads that have been silent for `write_off_s` longer than their `info` announces."""
         if (closed_round - self.newest.round.min(initial=closed_round)) * self._round_s <= self._write_off_s:
             return np.zeros(len(self.newest), dtype=bool)
+        return self._silence_s(closed_round) > self._write_off_s + self.parameters.report_every_s
+
+    def overdue(self, closed_round: int) -> Bools:
+        """The loads that have been silent for longer than their `info` announces."""
+        return self._silence_s(closed_round) > self.parameters.report_every_s + 1e-9
+
+    def count_quiet(self, closed_round: int, heard: Ints) -> int:
+        """How many loads are not overdue, though they are not among those `heard` in this round."""
+        if not np.count_nonzero(self.parameters.report_every_s):
+            return 0
+        is_quiet = ~self.overdue(closed_round)
+        is_quiet[heard] = False
+        return int(np.count_nonzero(is_quiet))
+
+    def _silence_s(self, closed_round: int) -> Floats:
         last_sign = np.maximum(self.newest.round, self._joined_round - 1)
-        silent_s: Floats = (closed_round - last_sign) * self._round_s
-        return silent_s > self._write_off_s + self.parameters.report_every_s
+        silence_s: Floats = (closed_round - last_sign) * self._round_s
+        return silence_s
 
     def _move_bands(self, reports: Reports) -> None:
         known_c = self.parameters.desired_c[reports.load]

@@ -37,3 +37,10 @@ def test_a_load_that_is_cut_off_shows_as_silent_and_leaves_a_gap(tmp_path):
     live, _ = watched(tmp_path, {"fleet.agents": 3, "run.rounds": 4, "faults": faults})
     assert [code == SILENT_CODE for code in live.cells()["codes"]] == [False, True, False]
     assert np.isnan(live.reported_history("load-1").temp_c).tolist() == [False, False, True, True]
+
+
+def test_a_load_that_reports_rarely_is_silent_only_once_it_is_overdue(tmp_path):
+    faults = [{"kind": "partition", "loads": [1], "start_s": 60}]
+    rare = {"fleet.agents": 20, "fleet.telemetry.report_every_s": 300, "run.rounds": 8, "faults": faults}
+    live, _ = watched(tmp_path, rare)
+    assert [code == SILENT_CODE for code in live.cells()["codes"]] == [False, True] + [False] * 18

@@ -71,6 +71,13 @@ def test_its_figures_equal_the_summary(tab, outage):
     assert sum(series(tab.charts()["Reports by fate"])["Delivered"]) == reports["delivered"]
 
 
+def test_a_load_that_reports_rarely_is_not_drawn_as_silent(browser, tmp_path):
+    rare = {"fleet.agents": 20, "run.rounds": 12, "fleet.telemetry.report_every_s": 300}
+    thermofleet.simulate("paper", rare, out=tmp_path)
+    states = series(browser.open(tmp_path / "report.html").charts()["The fleet by state"])
+    assert states["Silent"] == [0] * 12
+
+
 def test_its_charts_equal_the_tables(tab, outage):
     charts = tab.charts()
     power, states = series(charts["Power against the setpoint"]), series(charts["The fleet by state"])

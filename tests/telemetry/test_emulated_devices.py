@@ -142,3 +142,16 @@ def test_agents_with_other_telemetry_are_another_fleet():
 def test_a_bad_value_is_refused_by_its_key(key, value):
     with pytest.raises(BadInputError, match=f"fleet.telemetry.{key}"):
         Simulation("field", telemetry(**{key: value}))
+
+
+def test_announced_silence_is_not_loss(tmp_path, caplog):
+    """The one load that is cut off after round 1 may be silent for 10 rounds, and is written off 5 later."""
+    faults = [{"kind": "partition", "loads": [1], "start_s": 60}]
+    run = {"fleet.agents": 20, "run.rounds": 20, "faults": faults} | telemetry(report_every_s=600)
+    result = thermofleet.simulate("paper", run, out=tmp_path)
+    rounds = result.rounds
+    silent = [0] * 11 + [1] * 9
+    assert (rounds["loads"] - rounds["reports"] - rounds["quiet"]).tolist() == silent
+    assert rounds["written_off"].tolist() == [0] * 16 + [1] * 4
+    assert result.summary["messages"]["reports"]["lost"] == result.summary["unmetered_load_rounds"] == 0
+    assert not caplog.records

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from aggregator.estimation.state_estimate import StateEstimate
-from fleet_core.arrays import Ints
+from fleet_core.arrays import Bools, Ints
 from fleet_core.loads.kinds import KIND_LABELS, described, in_order
 from fleet_core.loads.states import State
 from thermofleet.report.history import Deadband, LoadHistory
@@ -39,6 +39,7 @@ class LoadGrid:
         self._peaks = np.full((2, _STRETCHES, MOST_CELLS), _UNHEARD)
         self._first_round, self._stretch_rounds, self._used = 0, 1, 0
         self._latest = np.zeros(0, _SAMPLE)
+        self._is_silent: Bools = np.zeros(0, dtype=bool)
 
     def add(self, record: RoundRecord, estimate: StateEstimate) -> None:
         if len(record.state) > self._fleet_size:
@@ -48,6 +49,7 @@ class LoadGrid:
         sample["round"], sample["state"], sample["on"] = number, record.state[at], record.on[at] > 0
         sample["temp_c"] = np.where(estimate.newest.round[at] >= number, estimate.newest.temp_c[at], np.nan)
         sample["desired_c"] = estimate.parameters.desired_c[at]
+        self._is_silent = estimate.overdue(number)[at]
         self._latest, self._first_round = sample, self._first_round or number
         while (stretch := (number - self._first_round) // self._stretch_rounds) >= _STRETCHES:
             if self._most_rounds and self._stretch_rounds * _STRETCHES // 2 >= self._most_rounds:
@@ -60,7 +62,7 @@ class LoadGrid:
 
     def cells(self) -> dict[str, Any]:
         """A state's code, or `SILENT_CODE`, for each load whose id is given."""
-        codes = np.where(np.isnan(self._latest["temp_c"]), SILENT_CODE, self._latest["state"])
+        codes = np.where(self._is_silent, SILENT_CODE, self._latest["state"])
         on = self._latest["on"].astype(int)
         # In a mixed fleet, loads that do not heat or cool a room are drawn as circles.
         kinds = in_order(band.kind for band in self._deadbands.values())

@@ -70,7 +70,8 @@ def _of_round(latest: Mapping[str, float], kind_labels: Iterable[str]) -> Iterat
     for label in kind_labels:
         by_kind.add_metric([label], latest[power_column(label)])
     yield by_kind
-    yield _gauge("silent_loads", "Loads from which no report arrived.", latest["loads"] - latest["reports"])
+    overdue = latest["loads"] - latest["reports"] - latest.get("quiet", 0)
+    yield _gauge("silent_loads", "Loads whose report was due and did not arrive.", overdue)
     loads = GaugeMetricFamily("thermofleet_loads", "Loads by their true state.", labels=["state"])
     for state in State:
         if (name := state.name.lower()) in latest:

@@ -43,10 +43,11 @@ class LoadCharts:
         timeline, rounds = self._timeline, self._rounds
         shown = [state for state in STATES if state == State.AVAILABLE or self._has_had(state)]
         layers = [(*STATES[state], rounds[state.name.lower()]) for state in shown]
-        silent = timeline.line(SILENT[0], rounds["loads"] - rounds["reports"], SILENT[1])
+        overdue = rounds["loads"] - rounds["reports"] - rounds.get("quiet", 0)
+        silent = timeline.line(SILENT[0], overdue, SILENT[1])
         note = (
             f"True states, at each round's start. Only an available load obeys. {_forcing(self.kinds)} "
-            "A silent load, in any state, is one from which no report arrived."
+            "A silent load, in any state, is one whose report was due and did not arrive."
         )
         return Chart("The fleet by state", timeline.stack(layers, [silent], "Loads", ",d"), note, half=False)
 

@@ -107,6 +107,7 @@ class Ledger(Stateful):
             counterfactual_kw=_tidy(counterfactual_kw),
             released=int(now.released),
             opted_out=pending.opted_out,
+            quiet=pending.closing.loads_quiet,
             **counts,
             **dict(zip(_RUN_COLUMNS, counts_by_length, strict=True)),
             **by_kind_kw,

@@ -70,6 +70,7 @@ class RoundRow(NamedTuple):
     counterfactual_kw: float
     released: int
     opted_out: int
+    quiet: int
 
 
 MOST_EXTERNAL_RECORDED = 200
