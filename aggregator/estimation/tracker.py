@@ -9,6 +9,7 @@ of being in the other:
 - It has obeyed a command, and no report has said so. See `UnconfirmedSwitches`.
 
 A report settles both. A switch that nobody asked for also shows that the load is at the edge of its band.
+For loads that do not announce their changes, `SilenceBias` corrects what is left over the whole fleet.
 """
 
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ from aggregator.estimation.duty import LONGEST_UNSPLIT_ROUND_S
 from aggregator.estimation.estimate import Belief, Estimate, needs_tracking, running_kw, zeroed
 from aggregator.estimation.prediction import Odds, Physics, Prediction, rest_offset_c
 from aggregator.estimation.running_mean import RunningMean
+from aggregator.estimation.silence_bias import SilenceBias
 from aggregator.estimation.temperature_filter import Readings, TemperatureFilter, reading_bound_c
 from aggregator.estimation.thermostat_edges import Approach, chance_positive
 from aggregator.estimation.traits import FleetTraits, single, traits_of
@@ -65,24 +67,33 @@ class _Tracks(Columns):
 class Tracker(Stateful):
     """Call `note_commands` as a round opens, and `hear` as it closes."""
 
-    SAVED = ("_now", "_tracks", "_temperatures", "_switches", "_starts_seen", "_stops_seen", "_belief")
+    SAVED = (
+        "_now",
+        "_tracks",
+        "_temperatures",
+        "_switches",
+        "_bias",
+        "_starts_seen",
+        "_stops_seen",
+        "_belief",
+    )
 
     def __init__(self, round_s: float) -> None:
         self._round_s = round_s
         self._now, self._tracks = Prediction.unheard(np.zeros(0)), zeroed(_Tracks, 0)
         self._temperatures, self._switches = TemperatureFilter(round_s), UnconfirmedSwitches(round_s)
+        self._bias = SilenceBias()
         # The thermostats' switches that were reported, as a multiple of those that were predicted.
         self._starts_seen, self._stops_seen = RunningMean(1.0, weight=10.0), RunningMean(1.0, weight=10.0)
         self._belief = zeroed(Belief, 0)
-        self._checked: Parameters | None = None
-        self._is_needed = False
+        self._needed_for: tuple[Parameters | None, bool] = (None, False)
+        """The loads that `is_needed` was last asked about, and its answer."""
 
     def is_needed(self, loads: Parameters) -> bool:
         """False for a fleet that has only ever reported exactly and in every round. That costs nothing."""
-        if loads is not self._checked:
-            self._checked = loads
-            self._is_needed = bool(len(self._tracks) or needs_tracking(loads, self._round_s).any())
-        return self._is_needed
+        if loads is not self._needed_for[0]:
+            self._needed_for = loads, bool(len(self._tracks) or needs_tracking(loads, self._round_s).any())
+        return self._needed_for[1]
 
     def estimate(
         self, loads: Parameters, reports: Reports, written_off: Bools, closed_round: int, ambient_c: float
@@ -120,8 +131,12 @@ class Tracker(Stateful):
         self._advance(view, fleet)
         is_new = view.reports.round > self._tracks.heard_round
         reports = view.reports.take(is_new.nonzero()[0])
+        if not fleet.all_announce_changes:
+            self._check_bias(view, fleet, reports)
         self._take_reports(view, fleet, is_new, reports)
         self._belief = self._believe(view, fleet, reports)
+        if not fleet.all_announce_changes:
+            self._correct_bias(view, fleet)
 
     def _weigh_thermostats(self, view: View, fleet: FleetTraits) -> None:
         """Bayes' rule, for a round in which a thermostat might have switched and no report says so."""
@@ -202,7 +217,7 @@ class Tracker(Stateful):
         )
 
     def _believe(self, view: View, fleet: FleetTraits, reports: Reports) -> Belief:
-        tracks, told, approach = self._tracks, self._switches.each, self._approach(view, fleet)
+        tracks, approach = self._tracks, self._approach(view, fleet)
         on, heard = approach.on, reports.load
         # A load that has just reported had not switched when its thermostat last looked.
         last_look = Approach._make(column[heard] for column in approach)
@@ -211,9 +226,7 @@ class Tracker(Stateful):
             last_look.uncrossed(0.0, since_c), fleet.switches_by_round[heard]
         )
 
-        has_arrived = told.last_round <= view.round - self._switches.network.command_delay_rounds
-        unswitched = (1.0 - tracks.slipped) * (1.0 - told.obeyed * has_arrived)
-        chance_on = np.where(on, unswitched, 1.0 - unswitched)
+        chance_on = self._chance_on(view)
         power_kw = chance_on * tracks.running_kw
         power_kw[heard] = np.where(reports.round == view.round, reports.power_kw(), power_kw[heard])
         # A load that is free to switch, and has not, is short of its edge whatever was predicted.
@@ -265,6 +278,35 @@ class Tracker(Stateful):
         if fleet.has_tolerance:
             can_stay = obeys * (stays_in_band(loads.tolerance_c - now.slack_c(loads)) - stays)
         return stays, stays * tracks.free * is_answered, can_stay
+
+    def _check_bias(self, view: View, fleet: FleetTraits, reports: Reports) -> None:
+        rows, tracks = reports.load, self._tracks
+        arrival_round = tracks.command_round[rows] + self._switches.network.command_delay_rounds
+        # An answer to a command is no fair sample of the fleet.
+        is_answer = view.loads.report_on_command[rows] & (reports.round <= arrival_round)
+        rows = rows[~fleet.announces_changes[rows] & (tracks.heard_round[rows] > 0) & ~is_answer]
+        silence, believed_on = self._silence(view, fleet)[rows], self._chance_on(view)[rows]
+        self._bias.check(view.loads.kind[rows], silence, believed_on, view.reports.on[rows])
+
+    def _correct_bias(self, view: View, fleet: FleetTraits) -> None:
+        belief = self._belief
+        really_on, really_off = self._bias.mistaken(view.loads.kind, self._silence(view, fleet))
+        belief.power_kw += (really_on * (1.0 - belief.on) - really_off * belief.on) * belief.running_kw
+        for chance in (belief.on, belief.will_run):
+            chance += really_on * (1.0 - chance) - really_off * chance
+        belief.can_start *= 1.0 - really_on
+        belief.can_stop *= 1.0 - really_off
+
+    def _silence(self, view: View, fleet: FleetTraits) -> Floats:
+        """As `SilenceBias` takes it. 0 for a load that announces its changes."""
+        silent_s = (view.round - self._tracks.heard_round) * self._round_s * ~fleet.announces_changes
+        return np.minimum(silent_s / np.maximum(view.loads.report_every_s, self._round_s), 1.0)
+
+    def _chance_on(self, view: View) -> Floats:
+        told = self._switches.each
+        has_arrived = told.last_round <= view.round - self._switches.network.command_delay_rounds
+        unswitched = (1.0 - self._tracks.slipped) * (1.0 - told.obeyed * has_arrived)
+        return np.where(self._now.on > 0.5, unswitched, 1.0 - unswitched)
 
     def _unswitched(self) -> Floats:
         return (1.0 - self._tracks.slipped) * (1.0 - self._switches.each.obeyed)

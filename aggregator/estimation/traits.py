@@ -71,6 +71,10 @@ class FleetTraits:
         return self._loads.report_on_change | ~self.reports_rarely
 
     @cached_property
+    def all_announce_changes(self) -> bool:
+        return bool(self.announces_changes.all())
+
+    @cached_property
     def cooling_c(self) -> Floats:
         return self._loads.cooling_c()
 
