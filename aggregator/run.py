@@ -49,7 +49,7 @@ class Run(Stateful, ABC):
         self, engine: RoundEngine, setpoints: SetpointSource, baseline: BaselineSource, rounds: int
     ) -> None:
         self.engine, self.setpoints, self.baseline, self.rounds = engine, setpoints, baseline, rounds
-        self.dispatcher = Dispatcher(engine.round_s, engine.settings.governor)
+        self.dispatcher = Dispatcher(engine.round_s, engine.settings.governor, baseline.is_forecast)
         self._estimator = BatteryEstimator(engine.round_s)
         self.next_round = 1
         self.is_catching_up = False

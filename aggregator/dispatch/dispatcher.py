@@ -53,7 +53,11 @@ class Dispatch(NamedTuple):
 
 
 class Dispatcher(Stateful):
-    """Gives each round its dispatch. `events` may be replaced between rounds."""
+    """Gives each round its dispatch. `events` may be replaced between rounds.
+
+    With `goal_follows_duty`, a recovery's goal falls as the weather lets the loads run less. Runs without a
+    forecast keep the fixed goal, with which their stored results were made.
+    """
 
     SAVED = (
         "_governor",
@@ -65,8 +69,9 @@ class Dispatcher(Stateful):
         "_most_heard_share",
     )
 
-    def __init__(self, round_s: float, is_governed: bool) -> None:
+    def __init__(self, round_s: float, is_governed: bool, goal_follows_duty: bool = False) -> None:
         self.events: Sequence[PeakEvent] = ()
+        self._goal_follows_duty = goal_follows_duty
         self._governor, self._is_governed = Governor(round_s), is_governed
         self._recovery_share = self._most_heard_share = 0.0
         # The battery as the event began. The last two are 0 if no load was heard then.
@@ -160,7 +165,14 @@ class Dispatcher(Stateful):
     def _goal_kwh(self, battery: Battery) -> float:
         """The charge before the event, scaled to the loads that are heard if many came or went."""
         ratio = self._heard_ratio(battery)
-        return self._usual_kwh * (ratio if abs(ratio - 1) > _FEW_LOADS_SHARE else 1.0)
+        goal_kwh = self._usual_kwh * (ratio if abs(ratio - 1) > _FEW_LOADS_SHARE else 1.0)
+        if not self._goal_follows_duty:
+            return goal_kwh
+        # A room's air changes fastest just after a switch. So the less its unit runs, the more of each
+        # cycle it spends near the edge at which the unit starts, and the less charge its thermostat holds.
+        # From a summer afternoon to dawn, the default houses lose 0.9 in duty and 0.9 of their capacity.
+        lost_duty = max(self._usual_natural_kw * ratio - battery.natural_kw, 0.0) / battery.rated_kw
+        return goal_kwh - lost_duty * battery.capacity_kwh
 
     def _recovery_effort(self, battery: Battery) -> float:
         """1 while the fleet is far below its charge before the event or is not heard, and less near it."""

@@ -12,6 +12,7 @@ class BaselineSource(Stateful, ABC):
 
     is_oracle = False
     """Whether it knows what no real aggregator could, such as the true houses or their future."""
+    is_forecast = False
 
     @abstractmethod
     def natural_kw(self, round_number: int, ambient_c: float, loads: Parameters) -> float:

@@ -40,6 +40,7 @@ class ForecastBaseline(BaselineSource):
     for rounds that have begun.
     """
 
+    is_forecast = True
     SAVED = (
         "_learnt",
         "_model",
