@@ -12,7 +12,8 @@ ColumnsT = TypeVar("ColumnsT", bound=Columns)
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
     window = array.view()
-    window.setflags(False)  # `write`, which numpy reads much faster by position
+    # That is `write`, which numpy reads much faster by position.
+    window.setflags(False)  # type: ignore[call-arg]
     return window
 
 

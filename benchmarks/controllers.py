@@ -34,6 +34,8 @@ LARGE_FLEET = 1_000_000
 TIMED_ROUNDS = 12
 _FROM_SUMMARY = (
     "starts_per_load_hour",
+    "reports_per_load_hour",
+    "commands_per_load_hour",
     "mean_abs_offset_c",
     "discomfort_c_h",
     "lockout_violations",

@@ -33,9 +33,11 @@ class Columns:
         return table
 
     def put(self, rows: Bools | Ints | slice, source: Self) -> None:
+        if not len(source):
+            return
         for name, column in vars(self).items():
             values = getattr(source, name)
-            if column.strides == (0,) and len(column):
+            if column.strides == (0,):
                 # A `constant` takes memory only once it is given another value.
                 if not np.count_nonzero(single(values) != column[0]):
                     continue

@@ -40,13 +40,15 @@ class BaselineModel:
         mean_terms = terms.mean(axis=0)
         design = np.hstack([np.ones((len(terms), 1)), _knot_shares(history.clocks_s), terms - mean_terms])
         days = (history.times_s[-1] - history.times_s) // DAY_S
+        fold_of_row = np.unique(days, return_inverse=True)[1]
         folds = [days == day for day in np.unique(days)]
         grams = np.array([design[fold].T @ design[fold] for fold in folds])
         moments = np.array([design[fold].T @ power_kw[fold] for fold in folds])[..., np.newaxis]
 
         def misses_kw(penalty: Floats) -> Floats:
             others = np.linalg.solve(grams.sum(axis=0) - grams + penalty, moments.sum(axis=0) - moments)
-            return power_kw - (design * others[np.unique(days, return_inverse=True)[1], :, 0]).sum(axis=1)
+            predicted_kw: Floats = (design * others[fold_of_row, :, 0]).sum(axis=1)
+            return power_kw - predicted_kw
 
         penalties = [
             np.diag(np.repeat([1e-9, profile, weather], [1, _KNOTS, terms.shape[1]]))

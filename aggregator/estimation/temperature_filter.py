@@ -30,7 +30,7 @@ _INDEPENDENT_S = 120.0
 _LEAST_DOUBT_C = 1e-4
 
 
-class Readings(NamedTuple):
+class OffsetReadings(NamedTuple):
     """What some loads' reports say of their offsets."""
 
     rows: Ints
@@ -87,7 +87,7 @@ class TemperatureFilter(Stateful):
         variance = of[:, 0, 0] + idle**2 * of[:, 1, 1] + running**2 * of[:, 2, 2] + wander * (idle + running)
         return variance + _LEAST_DOUBT_C**2, wander
 
-    def correct(self, now: Prediction, readings: Readings) -> None:
+    def correct(self, now: Prediction, readings: OffsetReadings) -> None:
         rows, read_c = readings.rows, readings.offset_c
         doubt = self._doubt.take(rows)
         rounds = doubt.idle_rounds + doubt.running_rounds

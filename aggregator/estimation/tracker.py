@@ -22,7 +22,7 @@ from aggregator.estimation.estimate import Belief, Estimate, needs_tracking, run
 from aggregator.estimation.prediction import Odds, Physics, Prediction, rest_offset_c
 from aggregator.estimation.running_mean import RunningMean
 from aggregator.estimation.silence_bias import SilenceBias
-from aggregator.estimation.temperature_filter import Readings, TemperatureFilter, reading_bound_c
+from aggregator.estimation.temperature_filter import OffsetReadings, TemperatureFilter, reading_bound_c
 from aggregator.estimation.thermostat_edges import Approach, chance_positive
 from aggregator.estimation.traits import FleetTraits, single, traits_of
 from aggregator.estimation.unconfirmed_switches import UnconfirmedSwitches
@@ -194,7 +194,7 @@ class Tracker(Stateful):
         tracks.heard_round[rows], tracks.reported_on[rows], tracks.slipped[rows] = reports.round, on, 0.0
         tracks.running_kw[rows] = running_kw(reports, tracks.running_kw[rows])
 
-    def _readings(self, view: View, fleet: FleetTraits, reports: Reports, unasked: Bools) -> Readings:
+    def _readings(self, view: View, fleet: FleetTraits, reports: Reports, unasked: Bools) -> OffsetReadings:
         """What these reports say of the temperatures. The edge is a better reading than a coarse sensor's."""
         loads, rows, on, was_on = view.loads, reports.load, reports.on > 0.5, self._now.on > 0.5
         step_c, noise_c = loads.temp_step_c[rows], loads.temp_noise_c[rows]
@@ -208,7 +208,7 @@ class Tracker(Stateful):
         bound_c = reading_bound_c(step_c, noise_c)
         at_edge &= (bound_c > near_c) & (abs(read_c - edge_c) <= bound_c + near_c)
         missed_switch = surprised & (switched_s_ago > _JUST_SWITCHED_S + self._round_s)
-        return Readings(
+        return OffsetReadings(
             rows,
             offset_c=np.where(at_edge, edge_c, read_c),
             step_c=step_c * ~at_edge,
@@ -276,7 +276,8 @@ class Tracker(Stateful):
         is_answered = (told.first_round == 0) | (told.last_round <= view.round - network.usual_rounds)
         stays, can_stay = stays_in_band(0.0), np.zeros(len(tracks))
         if fleet.has_tolerance:
-            can_stay = obeys * (stays_in_band(loads.tolerance_c - now.slack_c(loads)) - stays)
+            unused_c = (loads.tolerance_c - now.slack_c(loads)).astype(np.float64)
+            can_stay = (stays_in_band(unused_c) - stays) * obeys
         return stays, stays * tracks.free * is_answered, can_stay
 
     def _check_bias(self, view: View, fleet: FleetTraits, reports: Reports) -> None:
@@ -342,7 +343,7 @@ class Tracker(Stateful):
 
     def _looks_within_round(self, fleet: FleetTraits) -> Floats | float:
         """1 for a load whose thermostat may switch it in the middle of a round, and 0 for any other."""
-        return 1.0 - fleet.switches_by_round if self._round_s > LONGEST_UNSPLIT_ROUND_S else 0.0
+        return np.where(fleet.switches_by_round, 0.0, 1.0) if self._round_s > LONGEST_UNSPLIT_ROUND_S else 0.0
 
     def _follow_bands(self, view: View, fleet: FleetTraits) -> None:
         """A band that moves leaves the temperature where it is."""

@@ -28,7 +28,7 @@ _CHANGE = re.compile(
 )
 
 
-class SetpointChange(NamedTuple):
+class ScheduleEntry(NamedTuple):
     """One entry of a schedule."""
 
     minute: int
@@ -37,10 +37,10 @@ class SetpointChange(NamedTuple):
     is_shift: bool = False
 
 
-def parse_schedule(text: str, unit: str = "c") -> list[SetpointChange]:
+def parse_schedule(text: str, unit: str = "c") -> list[ScheduleEntry]:
     """The changes in order of time. `unit` is that of values that state none. Raises ValueError."""
     rest = " ".join(text[: 40 * MOST_CHANGES].lower().replace("\N{MINUS SIGN}", "-").split())
-    changes: dict[int, SetpointChange] = {}
+    changes: dict[int, ScheduleEntry] = {}
     while rest or not changes:
         if (entry := _CHANGE.match(rest)) is None:
             raise ValueError(f"should be times and setpoints, such as {_EXAMPLE}, but has {rest[:30]!r}")
@@ -52,7 +52,7 @@ def parse_schedule(text: str, unit: str = "c") -> list[SetpointChange]:
     return sorted(changes.values())
 
 
-def _change(entry: re.Match[str], unit: str) -> SetpointChange:
+def _change(entry: re.Match[str], unit: str) -> ScheduleEntry:
     written, hour, minute = entry[0].strip(" ,;|"), int(entry["hour"]), int(entry["minute"] or 0)
     if not (1 <= hour <= 12 if entry["half"] else 60 * hour + minute <= _DAY_MIN):
         raise ValueError(f"should have times from 00:00 to 23:59, but has {written!r}")
@@ -69,20 +69,20 @@ def _change(entry: re.Match[str], unit: str) -> SetpointChange:
             f"from -{MOST_SHIFT_C:g} to +{MOST_SHIFT_C:g} with their sign, but has {written!r}. "
             "Write °F as 75F"
         )
-    return SetpointChange((60 * hour + minute) % _DAY_MIN, round(value, DECIMALS) + 0.0, is_shift)
+    return ScheduleEntry((60 * hour + minute) % _DAY_MIN, round(value, DECIMALS) + 0.0, is_shift)
 
 
 def _clock(minute: int) -> str:
     return f"{minute // 60:02}:{minute % 60:02}"
 
 
-def spell_changes(changes: Iterable[SetpointChange]) -> str:
+def spell_changes(changes: Iterable[ScheduleEntry]) -> str:
     return " ".join(f"{_clock(one.minute)}={one.value_c:{'+' * one.is_shift}g}" for one in changes)
 
 
 def spell_schedule(setpoints: Iterable[tuple[float, float]]) -> str:
     """The text for pairs of a time of day in seconds and a setpoint in °C."""
-    changes = (SetpointChange(round(time_s / 60) % _DAY_MIN, value_c) for time_s, value_c in setpoints)
+    changes = (ScheduleEntry(round(time_s / 60) % _DAY_MIN, value_c) for time_s, value_c in setpoints)
     return spell_changes(sorted(changes))
 
 
@@ -118,9 +118,9 @@ class Schedules:
     @classmethod
     def of(cls, texts: Sequence[str], row: Ints, late_h: Floats, warmer_c: Floats) -> Self:
         """An empty text is no schedule."""
-        parsed = [parse_schedule(text) if text else [SetpointChange(0, np.nan)] for text in texts]
+        parsed = [parse_schedule(text) if text else [ScheduleEntry(0, np.nan)] for text in texts]
         longest = max(map(len, parsed))
-        padding = SetpointChange(_DAY_MIN, 0.0)
+        padding = ScheduleEntry(_DAY_MIN, 0.0)
         table = np.array([[one[-1], *one, *[padding] * (longest - len(one))] for one in parsed])
         late_min = np.rint(late_h * 60).astype(np.int64)
         return cls(table[:, 1:, 0].astype(np.int64), table[..., 1], table[..., 2], row, late_min, warmer_c)

@@ -90,6 +90,18 @@ def test_rows_from_the_runs_start_on_are_left_out_and_so_are_old_ones(tmp_path):
     assert (starts_s[0], starts_s[-1]) == (start_s - 28 * 86400, start_s - 3600)
 
 
+def test_a_dated_run_never_learns_from_meters_of_its_own_future(tmp_path):
+    def baseline_kw(later_share):
+        def row(time, kw, c):
+            return f"{time},{kw * (later_share if time >= FIRST + datetime.timedelta(days=3) else 1):g},{c}"
+
+        keys = {"weather.date": "2024-07-04", "weather.time_of_day_s": 0}
+        keys["signal.history_file"] = str(write(tmp_path, meters(row=row, days=5)))
+        return thermofleet.simulate("field", RUN | keys).rounds["baseline_kw"].tolist()
+
+    assert baseline_kw(1) == baseline_kw(1.5)
+
+
 def test_each_remedy_works_as_typed(tmp_path):
     text = meters("time,A,B,C", lambda t, kw, c: f"{t:%Y-%m-%dT%H:%M}Z,{kw},7,{c}")
     said = "--set signal.history."

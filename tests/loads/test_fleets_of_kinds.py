@@ -71,7 +71,11 @@ def test_a_fingerprint_gains_keys_only_for_what_the_release_lacked():
             {"fleet.mix": {"fridge": 1}},
             "'fridge' is not a kind: choose from paper, air-conditioner",
         ),
-        ("summer", {"fleet.mix.heat-pump": 1}, "kind and mix both say what the loads are"),
+        (
+            "summer",
+            {"fleet": {"kind": "heat-pump", "mix": {"paper": 1}}},
+            "kind and mix both say what the loads are",
+        ),
         ("summer", {"fleet.kind": "fridge"}, "air-conditioner, heat-pump, water-heater, or name your own"),
         ("summer", {"weather.mean_c": -5}, "too cold for air conditioners: set fleet.kind to heat-pump"),
         ("summer", {"fleet.house.area": 90}, "unknown key fleet.house.area"),

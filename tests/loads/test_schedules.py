@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fleet_core.loads.model import Weather
-from fleet_core.loads.schedule import SetpointChange, parse_schedule, spell_changes
+from fleet_core.loads.schedule import ScheduleEntry, parse_schedule, spell_changes
 from load_agent.fleet_table import FleetTable
 from load_agent.loads import LoadGroup
 from load_agent.population import populate
@@ -67,7 +67,7 @@ _VALUES = st.one_of(
 
 @given(st.dictionaries(st.integers(0, 1439), _VALUES, min_size=1, max_size=48))
 def test_a_schedule_is_read_back_exactly_as_it_was_written(values):
-    changes = sorted(SetpointChange(minute, *value) for minute, value in values.items())
+    changes = sorted(ScheduleEntry(minute, *value) for minute, value in values.items())
     assert parse_schedule(spell_changes(changes)) == changes
 
 

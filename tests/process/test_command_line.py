@@ -27,7 +27,7 @@ def test_a_refused_flag_is_not_listed_but_still_gets_its_reason(invoke, command,
     assert name not in invoke(command, "--help").output
     refusal = invoke(command, "summer", flag, "--agents=5", f"--out={tmp_path}").exception
     assert isinstance(refusal, BadInputError)
-    assert "live request" in str(refusal) or "leave it out" in str(refusal)
+    assert any(reason in str(refusal) for reason in ("live request", "leave it out", "never gets a score"))
 
 
 @pytest.mark.parametrize("command", ["run", "simulate", "compare", "capacity", "aggregator", "agents"])

@@ -46,6 +46,7 @@ def test_the_starter_holds_every_key_and_each_can_be_switched_on(tmp_path):
     }
     for _, key in given:
         text = text.replace(f"\n{key} =", f"\n# {key} =", 1)
+    text = text.replace("baseline_kw = 2400", 'baseline_kw = "forecast"')
     openadr = re.search(r"^# \[signal.openadr\]\n(.+\n)+", text, flags=re.MULTILINE)[0]
     (tmp_path / "all.toml").write_text(text.replace(openadr, ""))
     (tmp_path / "openadr.toml").write_text(openadr.removeprefix("# "))

@@ -31,6 +31,17 @@ def columns_of(table):
         return {heading: cells for heading, *cells in zip(*csv.reader(file), strict=True)}
 
 
+def assert_same_cells(now, then, heading):
+    """To the last digit, but for two columns that come from single precision.
+
+    numpy's exponential rounds differently with and without AVX-512, so a release differs from itself there.
+    """
+    if heading in ("relaxed_kw", "believed_kw"):
+        assert list(map(float, now)) == pytest.approx(list(map(float, then)), rel=1e-5), heading
+    else:
+        assert now == then, heading
+
+
 def fields_of(value, prefix=""):
     """Nested fields by their dotted names. The entries of a list of objects are numbered from 0."""
     if isinstance(value, list) and value and all(isinstance(entry, dict) for entry in value):

@@ -5,12 +5,13 @@ import json
 import pytest
 
 import thermofleet
-from tests.stored.release import columns_of, fields_of, in_every_release
+from tests.stored.release import assert_same_cells, columns_of, fields_of, in_every_release
 
 TABLES = ("rounds.csv", "network.csv", "loads.csv", "traces.csv")
 TIMINGS = ("round_ms", "decision_ms")
 # Release 0.1.0 left PJM's allowance of 10 s out of the precision, and so out of the composite.
 CORRECTED = {"release-0.1.0": ("pjm.precision", "pjm.score")}
+FROM_SINGLE_PRECISION = ("relaxed_", "randomization_gap")
 # A live run went over MQTT until Ctrl-C. Its replay goes through memory, to the end of the recording.
 OF_A_LIVE_RUN = ("transport", "broker", "complete")
 
@@ -23,7 +24,8 @@ def test_a_stored_run_replays(stored, tmp_path):
         then, now = columns_of(stored / table), columns_of(replay / table)
         assert [heading for heading in now if heading in then] == list(then), table
         for heading in then:
-            assert heading in TIMINGS or now[heading] == then[heading], f"{heading} in {table}"
+            if heading not in TIMINGS:
+                assert_same_cells(now[heading], then[heading], heading)
 
     then, now = (fields_of(json.loads((run / "summary.json").read_text())) for run in (stored, replay))
     assert then.keys() - now.keys() == set()
@@ -33,4 +35,5 @@ def test_a_stored_run_replays(stored, tmp_path):
     for path, value in then.items():
         if not path.startswith(may_differ):
             # A sum's last bits depend on the processor and on numpy's version.
-            assert now[path] == (pytest.approx(value, rel=1e-12) if isinstance(value, float) else value), path
+            share = 1e-4 if path.startswith(FROM_SINGLE_PRECISION) else 1e-12
+            assert now[path] == (pytest.approx(value, rel=share) if isinstance(value, float) else value), path

@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from tests.stored.release import RELEASE, columns_of, in_every_release, name_of
+from tests.stored.release import RELEASE, assert_same_cells, columns_of, in_every_release, name_of
 from tests.support.fleet import assert_whole, summary_of
 
 ROUNDS = 60
@@ -38,4 +38,4 @@ def test_it_resumes_with_no_gap_in_its_tables(processes, broker, tmp_path, store
     if not (stored.is_relative_to(RELEASE) and "afresh" in output):
         now = columns_of(run / "rounds.csv")
         for heading, cells in columns_of(stored.with_name(f"{stored.name}-resumed.csv")).items():
-            assert now[heading] == cells, heading
+            assert_same_cells(now[heading], cells, heading)

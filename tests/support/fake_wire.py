@@ -38,7 +38,11 @@ class JumpingSelector(selectors.SelectSelector):
     now_s = 0.0
 
     def select(self, timeout=None):
-        assert timeout is not None, "everything waits for ever"
+        if timeout is None:
+            # Only a thread can still wake the loop, such as that of a host's run-up.
+            events = super().select(5)
+            assert events, "everything waits for ever"
+            return events
         self.now_s += timeout
         assert self.now_s < 3600, "still running after an hour"
         return []

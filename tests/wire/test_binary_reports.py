@@ -72,6 +72,8 @@ def test_a_report_reads_as_in_json():
         11,
         4.8,
         30,
+        0,
+        True,
     )
 
 

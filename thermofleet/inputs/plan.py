@@ -274,7 +274,10 @@ def _plan(scenario: Scenario) -> Plan:
 def _meters(scenario: Scenario) -> MeterSeries | None:
     if (file := scenario.signal.history_file) is None:
         return None
-    return read_history(Path(file), scenario.signal.history or MeterKeys())
+    calendar = scenario.weather.calendar()
+    return read_history(
+        Path(file), scenario.signal.history or MeterKeys(), calendar and calendar.start_wall_s
+    )
 
 
 def resolve_fleet(scenario: Scenario) -> tuple[FleetSettings, FleetTable | None]:

@@ -10,7 +10,7 @@ from thermofleet.scores.catalogue import EVENT_SCORES, RUN_SCORES, run_score, sh
 from thermofleet.scores.score import Score, Shown
 from thermofleet.studies.files import MEANS, RUNS, Row, append_row, save_table
 from thermofleet.studies.grid import Case, Grid
-from thermofleet.studies.intervals import Estimate, estimate
+from thermofleet.studies.intervals import MeanOfSeeds, estimate
 from thermofleet.studies.measures import Scores, measure
 from thermofleet.studies.workers import Workers, work_through
 
@@ -26,7 +26,7 @@ class CaseScores:
     runs: Sequence[Scores]
     """One for each seed, in order."""
 
-    def mean(self, key: str) -> Estimate | None:
+    def mean(self, key: str) -> MeanOfSeeds | None:
         """None if any run lacks the score."""
         values = [run[key] for run in self.runs]
         return None if None in values else estimate(values)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 
-class Estimate(NamedTuple):
+class MeanOfSeeds(NamedTuple):
     """A mean, and half the width of its 95% confidence interval."""
 
     mean: float
@@ -25,12 +25,12 @@ class Estimate(NamedTuple):
         return self.half_width is not None and abs(self.mean) > self.half_width
 
 
-def estimate(values: Sequence[float]) -> Estimate:
+def estimate(values: Sequence[float]) -> MeanOfSeeds:
     """Student's interval, which takes the values as independent and their mean as about normal."""
     count, mean = len(values), float(np.mean(values))
     if count == 1:
-        return Estimate(mean, None)
-    return Estimate(mean, t_quantile(0.975, count - 1) * float(np.std(values, ddof=1)) / math.sqrt(count))
+        return MeanOfSeeds(mean, None)
+    return MeanOfSeeds(mean, t_quantile(0.975, count - 1) * float(np.std(values, ddof=1)) / math.sqrt(count))
 
 
 @cache

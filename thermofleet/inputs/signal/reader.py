@@ -9,7 +9,7 @@ import numpy as np
 from fleet_core.arrays import Floats
 from thermofleet.inputs.series import headed, main_column, open_series, source, value_columns
 from thermofleet.inputs.signal.setpoint import Meaning
-from thermofleet.inputs.signal.steps import Samples, evenly_spaced, row_times
+from thermofleet.inputs.signal.steps import SignalSamples, evenly_spaced, row_times
 from thermofleet.inputs.signal.units import FREQUENCY, REGULATION, SETPOINT, interpret
 from thermofleet.inputs.tables.cells import split_stamp
 from thermofleet.inputs.tables.layout import find_table
@@ -83,7 +83,9 @@ def _days(columns: list[Column]) -> _Days:
     return dict(zip(columns, min(dated, key=np.ptp).tolist(), strict=True)) if dated else {}
 
 
-def _joined(table: Table, days: _Days, times_s: Floats, settings: SignalSettings) -> tuple[Samples, Floats]:
+def _joined(
+    table: Table, days: _Days, times_s: Floats, settings: SignalSettings
+) -> tuple[SignalSamples, Floats]:
     """The values of the columns, one after another, with NaN where missing, and their times."""
     if len(days) * len(table.rows) > MAX_ROWS:
         raise table.too_long()
@@ -93,4 +95,4 @@ def _joined(table: Table, days: _Days, times_s: Floats, settings: SignalSettings
     all_times_s = np.concatenate([(day - min(days.values())) * DAY_S + times_s for day in days.values()])
     # PJM ends each day with the midnight that also begins the next.
     kept = (rows < len(table.rows) - 1) | (np.diff(all_times_s, append=np.inf) != 0)
-    return Samples(table, values[kept], rows[kept]), all_times_s[kept]
+    return SignalSamples(table, values[kept], rows[kept]), all_times_s[kept]

@@ -21,7 +21,7 @@ _IGNORE_TIMES = "or add --signal-step to take the rows as evenly spaced"
 
 
 @dataclass(frozen=True)
-class Samples:
+class SignalSamples:
     """A signal's values, each with its row in the table, by which a refusal names the line."""
 
     table: Table
@@ -59,7 +59,9 @@ def row_times(table: Table, times: TimeColumns | None, step_s: float | None) -> 
     return table.numbers(column), f"{basis}, as seconds"
 
 
-def evenly_spaced(samples: Samples, times_s: Floats, settings: SignalSettings) -> tuple[Samples, Ints, float]:
+def evenly_spaced(
+    samples: SignalSamples, times_s: Floats, settings: SignalSettings
+) -> tuple[SignalSamples, Ints, float]:
     """The values that are not missing, in the order of time; for how many steps each holds; and the step."""
     table, values, rows = samples.table, samples.values, samples.rows
     if len(times_s) > 2 and (np.diff(times_s) < 0).all():
@@ -79,7 +81,7 @@ def evenly_spaced(samples: Samples, times_s: Floats, settings: SignalSettings) -
         raise table.too_long()
     if held := (spans - 1).sum():
         table.warn(f"it lacks {held} of its values: the last one before each holds")
-    return Samples(table, values[known], rows[known]), np.append(spans, 1), step_s
+    return SignalSamples(table, values[known], rows[known]), np.append(spans, 1), step_s
 
 
 def _slots(table: Table, times_s: Floats, rows: Ints) -> tuple[Ints, float]:

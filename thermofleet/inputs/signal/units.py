@@ -7,7 +7,7 @@ import numpy as np
 
 from fleet_core.arrays import Floats
 from thermofleet.inputs.signal.setpoint import Meaning
-from thermofleet.inputs.signal.steps import Samples
+from thermofleet.inputs.signal.steps import SignalSamples
 from thermofleet.inputs.tables.table import Column
 from thermofleet.scenario.signal import MAX_KW, SignalSettings
 
@@ -24,7 +24,9 @@ _MAX_DEVIATION_HZ = 5.0
 _AS_A_GAP = "correct it, or empty the cell and add --signal-gap"
 
 
-def interpret(samples: Samples, column: Column, settings: SignalSettings) -> tuple[Floats, Meaning, str]:
+def interpret(
+    samples: SignalSamples, column: Column, settings: SignalSettings
+) -> tuple[Floats, Meaning, str]:
     """The values as regulation or in kW, and how they were read."""
     table, values = samples.table, samples.values
     heading, has_percent_signs = table.described(column), table.has_percent_signs(column)
@@ -81,7 +83,7 @@ def _frequency_level(values: Floats) -> int:
     return next((level for level in (50, 60, 1) if np.mean(np.abs(values / level - 1) < 0.03) > 0.7), 0)
 
 
-def _droop(samples: Samples, unit: str, settings: SignalSettings) -> tuple[Floats, Meaning, str]:
+def _droop(samples: SignalSamples, unit: str, settings: SignalSettings) -> tuple[Floats, Meaning, str]:
     """Low frequency asks for less consumption. Values around 0 are deviations from nominal."""
     nominal_hz, droop_hz = settings.nominal_hz, settings.droop_hz or _DROOP_HZ
     if unit == "pu" and nominal_hz is None:
@@ -96,7 +98,7 @@ def _droop(samples: Samples, unit: str, settings: SignalSettings) -> tuple[Float
     return regulation, "regulation", f"{what}, where {droop_hz:g} Hz more asks for the full capacity more"
 
 
-def _full_scale(samples: Samples, heading: str, has_percent_signs: bool, unit: str) -> float:
+def _full_scale(samples: SignalSamples, heading: str, has_percent_signs: bool, unit: str) -> float:
     """The value that asks for the whole capacity."""
     sizes = np.abs(samples.values)
     largest = float(sizes.max())
