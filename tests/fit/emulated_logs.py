@@ -47,7 +47,7 @@ class Run:
                 "time": pd.date_range(start, periods=len(self.weather), freq="5min"),
                 "indoor_f": (self.indoor_c[:, home] * 1.8 + 32).round(1),
                 "outdoor_f": np.round([one.ambient_c * 1.8 + 32 for one in self.weather], 1),
-                "set_f": round(self.desired_c[home] * 1.8 + 32, 1),
+                "set_f": (self.desired_c[:, home] * 1.8 + 32).round(1),
                 "run_s": (self.duty[:, home] * ROW_S).round().astype(int),
                 "power_kw": self.power_kw[:, home].round(3),
             }
@@ -56,13 +56,12 @@ class Run:
 
 def run_homes(weather, count=1, table=None, step_s=30.0, shed_rows=(), **keys):
     """In `shed_rows` every unit is told to stop, and obeys until it is 2 °C past its band."""
-    fleet = FleetSettings(
-        **{"kind": "air-conditioner", "agents": count, "tolerance_c": 2 * bool(shed_rows)} | keys
-    )
+    usual = {"kind": "air-conditioner", "agents": count, "step_s": step_s, "tolerance_c": 2 * bool(shed_rows)}
+    fleet = FleetSettings(**usual | keys)
     population = populate(fleet, 1, range(count), table)
-    loads = Loads(fleet, population.stocks, 1, ROW_S, step_s)
+    loads = Loads(fleet, population.stocks, 1, ROW_S)
     loads.begin(1, weather[0], steady=False)
-    indoor_c, duty, power_kw, starts = (np.zeros((len(weather), count)) for _ in range(4))
+    indoor_c, duty, power_kw, starts, desired_c = (np.zeros((len(weather), count)) for _ in range(5))
     temp_c = population.parameters.desired_c
     for row, now in enumerate(weather):
         sheds, was_on = np.full(count, row in shed_rows), loads.on
@@ -71,8 +70,8 @@ def run_homes(weather, count=1, table=None, step_s=30.0, shed_rows=(), **keys):
         power_kw[row], duty[row] = outcome.power_kw, outcome.power_kw / outcome.running_kw
         # The lockout is as long as a row, so no row holds a stop and then a start.
         starts[row] = (outcome.power_kw > 0) & ~was_on
-    parameters = population.parameters
-    return Run(weather, indoor_c, duty, power_kw, starts, parameters.rated_kw, parameters.desired_c)
+        desired_c[row] = loads.in_force(population.parameters).desired_c
+    return Run(weather, indoor_c, duty, power_kw, starts, population.parameters.rated_kw, desired_c)
 
 
 def celsius(fahrenheit):
@@ -152,4 +151,17 @@ def write_home_assistant(path, frame, zone="America/Chicago"):
         for one, stamp in zip(frame.outdoor_f[::2], stamps[::2], strict=True)
     ]
     path.write_text("\n".join(lines) + "\n")
+    return path
+
+
+def write_table(path, frame, columns=("indoor_f", "outdoor_f", "set_f", "run_s")):
+    headings = {
+        "indoor_f": "Indoor (F)",
+        "outdoor_f": "Outdoor (F)",
+        "set_f": "Setpoint (F)",
+        "run_s": "Cooling (sec)",
+        "power_kw": "HVAC kW",
+    }
+    path.parent.mkdir(parents=True, exist_ok=True)
+    frame[["time", *columns]].rename(columns=headings).to_csv(path, index=False)
     return path

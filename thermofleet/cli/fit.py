@@ -123,14 +123,15 @@ def fit(
 ) -> None:
     """Fit houses to thermostat logs, and write them as a fleet file.
 
-    It reads ecobee's download, Nest's Takeout, Home Assistant's history, and any table of time, indoor
-    temperature and run time or state.
+    \b
+    It reads ecobee's download, Nest's Takeout, Home Assistant's history, and
+    any table of time, indoor temperature and run time or state.
 
     \b
     Examples:
       thermofleet fit logs/ --rated-kw 3.2 --out fitted
       thermofleet fit Takeout/Nest --rated-kw 3.2
-      thermofleet fit history.csv --rated-kw 2.5 --time-zone America/Chicago --weather austin.csv
+      thermofleet fit history.csv --rated-kw 2.5 --time-zone America/Chicago
     """
     if find_spec("scipy") is None:
         raise BadInputError("fitting homes needs scipy: install it with pip install 'thermofleet[fit]'")
@@ -165,13 +166,13 @@ def fit(
     print_files(folder)
     if not study.kept:
         raise BadInputError("no home could be fitted, so there is no fleet file: see the reasons above")
-    fleet = shlex.quote(str(folder.path / FLEET))
-    scenario = (
-        "summer" if any(home.facts["season"] == "cooling" for home in study.kept.values()) else "winter"
-    )
-    plain_console().print(
-        f"Next: thermofleet simulate {scenario} --fleet {fleet} --agents 1000", soft_wrap=True
-    )
+    plain_console().print(f"Next: {_next_command(study, folder.path / FLEET)}", soft_wrap=True)
+
+
+def _next_command(study: "FitStudy", fleet: Path) -> str:
+    cools = any(home.facts["season"] == "cooling" for home in study.kept.values())
+    copies = " --agents 1000 --set fleet.copy_spread=0.1" * (len(study.kept) < 1000)
+    return f"thermofleet simulate {'summer' if cools else 'winter'} --fleet {shlex.quote(str(fleet))}{copies}"
 
 
 def _print_homes(study: "FitStudy") -> None:
