@@ -11,6 +11,8 @@ from fleet_core.loads.model import Weather
 from load_agent.loads import Loads
 from load_agent.population import populate
 from load_agent.settings import FleetSettings
+from thermofleet.inputs.logs.reader import join_readings, read_file
+from thermofleet.inputs.logs.settings import LogSettings
 
 ROW_S, ROWS_A_DAY = 300, 288
 SERIAL, NAME, POSTAL_CODE = "411912345678", "Okonkwo Hallway", "78704-9921"
@@ -74,6 +76,10 @@ def run_homes(weather, count=1, table=None, step_s=30.0, shed_rows=(), **keys):
     return Run(weather, indoor_c, duty, power_kw, starts, population.parameters.rated_kw, desired_c)
 
 
+def read_log(*paths, **settings):
+    return join_readings([one for path in paths for one in read_file(path, LogSettings(**settings))])
+
+
 def celsius(fahrenheit):
     return ((fahrenheit - 32) / 1.8).round(2)
 
@@ -132,24 +138,23 @@ def write_nest(path, frame, zone="America/Chicago"):
 
 def write_home_assistant(path, frame, zone="America/Chicago"):
     """A row only where something changed, grouped by entity."""
-    stamps = frame.time.dt.tz_localize(zone).dt.tz_convert("UTC").dt.strftime("%Y-%m-%dT%H:%M:%S.000Z")
-    lines = [
-        "entity_id,state,last_changed,current_temperature,hvac_action,target_temp_high,target_temp_low,temperature"
-    ]
-    last = None
-    for row, stamp in zip(frame.itertuples(), stamps, strict=True):
-        now = f"{row.indoor_f},{'cooling' if row.run_s > ROW_S / 2 else 'idle'},,,{row.set_f}"
-        if now != last:
-            lines.append(
-                f"climate.okonkwo,unavailable,{stamp},,,,,"
-                if np.isnan(row.indoor_f)
-                else f"climate.okonkwo,cool,{stamp},{now}"
-            )
-        last = now
-    lines += [
-        f"sensor.outdoor_temperature,{one},{stamp}"
-        for one, stamp in zip(frame.outdoor_f[::2], stamps[::2], strict=True)
-    ]
+    in_utc = frame.time.dt.tz_localize(zone).dt.tz_convert("UTC")
+    lines = ["entity_id,state,last_changed,current_temperature,hvac_action,temperature"]
+    last, was_on = None, False
+    for row, start in zip(frame.itertuples(), in_utc, strict=True):
+        moments = [(0, row.run_s == ROW_S)]
+        if 0 < row.run_s < ROW_S:
+            moments = [(0, was_on), (row.run_s if was_on else ROW_S - row.run_s, not was_on)]
+        for after_s, was_on in moments:
+            now = ("cool", f"{row.indoor_f},{'cooling' if was_on else 'idle'},{row.set_f}")
+            now = ("unavailable", ",,") if np.isnan(row.indoor_f) else now
+            if now != last:
+                stamp = start + pd.Timedelta(seconds=after_s)
+                lines.append(f"climate.okonkwo,{now[0]},{stamp:%Y-%m-%dT%H:%M:%S.000Z},{now[1]}")
+            last = now
+    for outdoor_f, stamp in zip(frame.outdoor_f[::2], in_utc[::2], strict=True):
+        lines.append(f"sensor.outdoor_temperature,{outdoor_f},{stamp:%Y-%m-%dT%H:%M:%S.000Z}")
+    path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text("\n".join(lines) + "\n")
     return path
 

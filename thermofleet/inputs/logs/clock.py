@@ -9,6 +9,8 @@ from thermofleet.inputs.tables.stamps import DAY_S, Stamps
 from thermofleet.inputs.tables.table import Table
 from thermofleet.inputs.tables.times import find_times, named_times
 
+_BY_OFFSETS = "Its times' offsets from UTC are taken as the home's clock: give --time-zone if they are not."
+
 
 def read_clock(table: Table, settings: LogSettings) -> tuple[Floats, list[str]]:
     """The times, and notes on what was assumed."""
@@ -23,7 +25,7 @@ def read_clock(table: Table, settings: LogSettings) -> tuple[Floats, list[str]]:
         return stamps.wall_s(), []
     if settings.time_zone is not None:
         return local_clock_s(stamps.steady_s(), settings.time_zone), []
-    return stamps.wall_s(), [] if stamps.utc_offset_s.any() else [IN_UTC]
+    return stamps.wall_s(), [_BY_OFFSETS if stamps.utc_offset_s.any() else IN_UTC]
 
 
 def _likeliest(table: Table, readings: list[Stamps]) -> Stamps:

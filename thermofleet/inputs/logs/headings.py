@@ -15,7 +15,7 @@ _RUN = (
     r"( (run ?time|run|on time|time|duty|on|running))?( (s|secs?|seconds|mins?|minutes|h|hours|%|pct|share))?"
 )
 _UNIT = r"(hvac|ac|a c|air conditioner|heat ?pump|compressor)"
-_WATTS = r"k?wh?|watts"
+_WATTS = r"(k ?)?wh?|watts"
 # Each role's headings, as whole words. The first pattern that any column matches decides.
 _HEADINGS: dict[Role, tuple[str, ...]] = {
     "home": (r"(home|house|thermostat|device|site|building|unit) ?(id|code|name|identifier)|home|house",),

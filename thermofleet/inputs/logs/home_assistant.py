@@ -94,11 +94,11 @@ def _thermostat(table: Table, columns: dict[str, Column], unit: str) -> dict[Qua
 
     modes, setpoint_c = table.cells(columns["state"]), temp_c("temperature")
     # Some thermostats give no action while they are off.
-    actions = zip(table.cells(columns["hvac action"]), modes, strict=True)
+    actions = list(zip(table.cells(columns["hvac action"]), modes, strict=True))
     values = activity([mode if mode == "off" else action for action, mode in actions]) | permissions(modes)
     # In heat_cool, a pair of setpoints replaces the one.
     values["cool_setpoint_c"] = np.where(np.isnan(setpoint_c), temp_c("target temp high"), setpoint_c)
     values["heat_setpoint_c"] = np.where(np.isnan(setpoint_c), temp_c("target temp low"), setpoint_c)
     values["indoor_c"] = temp_c("current temperature")
-    is_away = np.array([is_missing(mode) for mode in modes])
+    is_away = np.array([is_missing(mode) and is_missing(action) for action, mode in actions])
     return {name: np.where(is_away, np.nan, one) for name, one in values.items()}

@@ -120,7 +120,7 @@ def _activity(
         notes.append("Its heating is a furnace or a boiler, which can only be fitted as a heat pump.")
     if set(shares) - {"backup"}:
         return shares
-    if not states:
+    if not any(states):
         raise lacks(table, _NO_RUN_TIME, "running")
     return _from_states(table, columns["state"]) | shares
 
@@ -166,7 +166,7 @@ def _share_of_row(table: Table, column: Column, step_s: float | None) -> Floats:
 
 def in_kw(values: Floats, heading: str, step_s: float | None) -> Floats:
     """Without a unit in the heading, the size tells: no home's unit draws 100 kW, and all draw 100 W."""
-    stated = re.search(r"\b(k?)(w|watts|wh)$", heading)
+    stated = re.search(r"\b(k ?)?(w|watts|wh)$", heading)
     known = values[np.isfinite(values)]
     in_watts = not stated[1] if stated else len(known) and np.quantile(known, 0.999) > 100
     is_energy = stated[2] == "wh" if stated else "energy" in heading

@@ -46,6 +46,12 @@ def read_file(path: Path, settings: LogSettings) -> list[Readings]:
         return read_nest(path, settings)
     if path.suffix.lower() == ".zip":
         raise UnusableLogError("it is an archive: unpack it, and name the folder", path.name)
+    if (
+        path.name.endswith("-sensors.csv")
+        and Path(f"{path}".replace("-sensors.csv", "-summary.json")).exists()
+    ):
+        reason = "it is of Nest's older Takeout, which is not read: export it again, to get HvacRuntime.jsonl"
+        raise UnusableLogError(reason, path.name)
     lack = "no rows of times and temperatures"
     table = read_table(Table(path, "log", settings.format), settings.sheet, find_table, 10, lack)
     table.check_commas()

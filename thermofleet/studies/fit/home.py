@@ -60,7 +60,8 @@ def _rating_kw(home: FittedHome, season: Season, given_kw: float | None) -> floa
     metered_kw = metered_rating_kw(season)
     if (rated_kw := given_kw or metered_kw) is None:
         raise UnusableLogError(
-            "it has no power to set its scale: give --rated-kw, what the unit draws while it runs"
+            "it has no power to set its scale: give --rated-kw, what the unit draws while it runs, "
+            "or name a column with --log-column power=NAME"
         )
     if given_kw and metered_kw and abs(metered_kw / given_kw - 1) > 0.1:
         home.notes.append(f"Its meter shows a rating of {metered_kw:.2f} kW, which --rated-kw overrules.")

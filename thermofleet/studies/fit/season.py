@@ -22,6 +22,7 @@ from thermofleet.studies.fit.options import SeasonName
 LEAST_DAYS = 7
 _LEAST_RUN_A_DAY_S, _LEAST_LOGGED_A_DAY_S = 1800.0, 12 * 3600.0
 _LEAST_DUTY = 0.05
+_MOST_RUN_WHILE_OFF = 0.1
 _DAYS_FITTED, _DAYS_HELD_OUT = 4, 2
 """They alternate, so that both sets meet the whole season's weather and every day of the week."""
 _COOLING_ABOVE_C = 15.0
@@ -146,6 +147,8 @@ def _why_too_few(log: HomeLog, name: SeasonName, days: int, needs_outdoors: bool
     logged_days = np.isfinite(log.columns["indoor_c"]).sum() * log.step_s / DAY_S
     if logged_days < LEAST_DAYS:
         return f"it is too short, with {logged_days:.1f} days of readings: give at least {LEAST_DAYS}"
+    if np.isnan(log.columns[name]).all():
+        return f"it has no run times of {name}: name their column with --log-column {name}=NAME"
     if needs_outdoors and len(np.unique(_day_numbers(log)[_rows_of(log, name, False)])) >= LEAST_DAYS:
         return "it lacks the outdoor temperature on most days: give --weather FILE"
     return (
@@ -160,6 +163,10 @@ def _season(
     columns = {quantity: values[rows] for quantity, values in log.columns.items()}
     outdoors, heats = _outdoors(log, rows, weather, notes), name == "heating"
     _, day = np.unique(log.clock_s[rows] // DAY_S, return_inverse=True)
+    is_off = columns["may_heat" if heats else "may_cool"] < 0.5
+    if columns[name][is_off].sum() > _MOST_RUN_WHILE_OFF * columns[name].sum():
+        notes.append(f"Its mode is ignored, because the unit often ran while that did not allow {name}.")
+        is_off[:] = False
     return Season(
         name=name,
         step_s=log.step_s,
@@ -172,7 +179,7 @@ def _season(
         duty=columns[name],
         backup=np.nan_to_num(columns["backup"]),
         setpoint_c=columns["heat_setpoint_c" if heats else "cool_setpoint_c"],
-        is_off=columns["may_heat" if heats else "may_cool"] < 0.5,
+        is_off=is_off,
         power_kw=columns["power_kw"],
     )
 

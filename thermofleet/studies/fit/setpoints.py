@@ -61,7 +61,8 @@ def _setpoint_bounds_c(season: Season) -> tuple[Floats, Floats]:
         return np.convolve(values, window, "same") / np.convolve(np.ones(len(values)), window, "same")
 
     duty, indoor_c = smoothed(season.running), smoothed(season.indoor_c)
-    rests, runs = duty < 0.001, duty > 0.999
+    # Smoothing again widens each long rest or run from its middle to its whole length.
+    rests, runs = (smoothed(middle.astype(np.float64)) > 0 for middle in (duty < 0.001, duty > 0.999))
     may_be_lower, may_be_higher = (rests, runs) if season.kind.heats else (runs, rests)
     is_logged = np.isfinite(season.setpoint_c)
     return (
