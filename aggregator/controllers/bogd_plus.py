@@ -72,11 +72,12 @@ class BogdPlus(Controller):
         offsets = self.offsets.decide(view, target_kw(view))
         if takes_offset.all():
             return offsets
-        switches = self._switch(view)
+        switches = self._switch(view, self.offsets.shed_kw)
         send = np.where(takes_offset, offsets.send, switches.send)  # type: ignore[arg-type]
         return replace(switches, send=send, offset_c=offsets.offset_c)
 
-    def _switch(self, view: View) -> Decision:
+    def _switch(self, view: View, by_offsets_kw: float = 0.0) -> Decision:
+        """`by_offsets_kw` is what new offsets are about to shed, which the forecast does not know of."""
         send, overdue = self.polling.polled(view) & ~view.loads.takes_offset, self.polling.overdue()
         odds, requests = self.forecast.odds(view, overdue), self.forecast.requests
         duty, power_kw = self.forecast.duty(view, odds), self.forecast.errors.running_kw
@@ -89,7 +90,7 @@ class BogdPlus(Controller):
             duty = _after_commands(duty, on, send, reach)
 
         aim_kw, slack_kw = self._aim_kw(view)
-        gap_kw = aim_kw - float((power_kw * duty.unasked).sum())
+        gap_kw = aim_kw + by_offsets_kw - float((power_kw * duty.unasked).sum())
         # No switch can improve on a gap of half a load.
         wanted_kw = abs(gap_kw) - float(power_kw.sum()) / max(len(power_kw), 1) / 2 - slack_kw
         relaxed = on.astype(np.float64)

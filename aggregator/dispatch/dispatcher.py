@@ -137,9 +137,9 @@ class Dispatcher(Stateful):
         return Phase.RECOVERY if time_s < self._recovery_ends_s else Phase.NONE, None
 
     def _handback(self, request: Request, battery: Battery, natural_kw: float) -> Dispatch:
-        """Steer the fleet only in rounds that it begins above the recovery's power limit."""
+        """Steer the fleet only in rounds that it begins above the recovery's power limit, or under offsets."""
         cap_kw = round(natural_kw * (1.0 + self._recovery_share), _DECIMALS)
-        if battery.power_kw > cap_kw * battery.heard_share:
+        if battery.power_kw > cap_kw * battery.heard_share or battery.withheld_kwh > 0:
             request = Request(cap_kw, request.baseline_kw)
         return Dispatch(request, request.setpoint_kw, Phase.HANDBACK)
 
@@ -147,8 +147,9 @@ class Dispatcher(Stateful):
         """Whether the charge is what it was before the event.
 
         The charge that thermostats hold depends on the weather. If that has changed, mid-band is enough.
+        Offsets must be gone too: they would all end together, and even a small one starts many units.
         """
-        if not self._hears_enough(battery):
+        if not self._hears_enough(battery) or battery.withheld_kwh > 0:
             return False
         usual_kw, usual_kwh = self._usual_natural_kw * self._heard_ratio(battery), self._goal_kwh(battery)
         is_other_weather = usual_kw > 0 and abs(battery.natural_kw / usual_kw - 1) > _OTHER_WEATHER_SHARE
@@ -175,8 +176,8 @@ class Dispatcher(Stateful):
         return goal_kwh - lost_duty * battery.capacity_kwh
 
     def _recovery_effort(self, battery: Battery) -> float:
-        """1 while the fleet is far below its charge before the event or is not heard, and less near it."""
-        if not self._hears_enough(battery):
+        """1 while the fleet is far below its earlier charge, unheard or under offsets, and less near it."""
+        if not self._hears_enough(battery) or battery.withheld_kwh > 0:
             return 1.0
         lacking_kwh = self._goal_kwh(battery) - battery.stored_kwh
         return min(_LEAST_TAPER + lacking_kwh / (_TAPER_SHARE * battery.capacity_kwh), 1.0)

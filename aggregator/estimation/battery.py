@@ -53,6 +53,8 @@ class Battery:
     """The power that the others would add."""
     heard_share: float = 0.0
     """The share of the fleet's rated power that these figures cover."""
+    withheld_kwh: float = 0.0
+    """What the thermostats would draw at once if their offsets ended."""
 
     @classmethod
     def at_rest(cls, loads: Parameters, ambient_c: float) -> "Battery":
@@ -153,8 +155,14 @@ class BatteryEstimator:
             idle_kw=_total(idle_kw),
             natural_kw=cells.natural_kw(self._weight, ambient_c),
             stored_kwh=_total(self._weight * cells.kwh_per_c * within_c),
+            withheld_kwh=self._withheld_kwh(reports),
             **self._limits,
         )
+
+    def _withheld_kwh(self, reports: Reports) -> float:
+        if not self._has_offsets:
+            return 0.0
+        return _total(self._weight * np.abs(self._cells.kwh_per_c) * reports.offset_c[self._rows])
 
     def _sample(self, parameters: Parameters, keys: Keys) -> None:
         """Sample by key, so that the choice does not depend on the order in which the loads joined."""
@@ -163,6 +171,7 @@ class BatteryEstimator:
             np.flatnonzero(keys % np.uint64(stride) == 0) if stride > 1 else slice(None)
         )
         self._parameters, self._cells = parameters, _Cells.of(parameters.take(self._rows))
+        self._has_offsets = bool(parameters.takes_offset.any())
         self._count(np.zeros(len(self._cells.loads), dtype=bool))
 
     def _count(self, counted: Bools) -> None:

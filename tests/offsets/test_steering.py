@@ -71,6 +71,33 @@ def test_bogd_plus_sheds_flat_and_returns_gently(scenario, keys):
     assert event["rebound_ratio"] < 1.25
 
 
+@pytest.mark.parametrize(
+    ("keys", "most_error"),
+    [
+        ({"run.round_s": 300}, 0.07),
+        ({"run.round_s": 300, "fleet.accepts": {"offset": 0.5, "on-off": 0.5}}, 0.05),
+        ({"faults": [{"kind": "delay", "delay_s": 60}]}, 0.1),
+    ],
+    ids=["long rounds", "mixed", "slow network"],
+)
+def test_bogd_plus_neither_swings_nor_sheds_twice(keys, most_error):
+    keys = RUN | {"fleet.agents": 500, "fleet.house.stock": "metered", "run.duration_s": "2h"} | keys
+    shed = thermofleet.simulate("summer", keys).rounds.query("event_phase == 2")
+    # No command can act at once on a slow network.
+    error = ((shed["power_kw"] - shed["target_kw"]) / shed["baseline_kw"])[shed["time_s"] >= 3900]
+    assert np.sqrt((error**2).mean()) < most_error
+    assert abs(error.mean()) < 0.03
+
+
+@pytest.mark.parametrize(("offset_c", "phase"), [(0, Phase.HANDBACK), (0.01, Phase.RECOVERY)])
+def test_a_recovery_is_not_over_while_offsets_are_in_force(offset_c, phase):
+    simulation = thermofleet.Simulation("summer", SETBACK | {"run.round_s": 300})
+    # The rooms end the event far cooler than they began it.
+    for sent_c in [0] * 12 + [-2] * 11 + [offset_c]:
+        simulation.step(Decision(offset_c=sent_c))
+    assert simulation.view.event_phase == phase
+
+
 @pytest.mark.parametrize(("scenario", "ahead_sign"), [("summer", -1), ("winter", 1)])
 def test_bogd_plus_cools_or_heats_ahead_with_offsets(scenario, ahead_sign):
     keys = {"signal.events": [EVENT | {"notice_s": "1h"}], "run.duration_s": "1h"}

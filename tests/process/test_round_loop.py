@@ -20,7 +20,8 @@ class AllOn(thermofleet.Controller):
 
 
 def simulated(overrides, scenario="paper", **options):
-    return thermofleet.simulate(scenario, overrides, **options).rounds.to_dict("list")
+    rounds = thermofleet.simulate(scenario, overrides, **options).rounds
+    return rounds.select_dtypes("number").to_dict("list")
 
 
 def is_of_round(payload, number):
