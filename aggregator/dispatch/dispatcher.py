@@ -137,7 +137,7 @@ class Dispatcher(Stateful):
         return Phase.RECOVERY if time_s < self._recovery_ends_s else Phase.NONE, None
 
     def _handback(self, request: Request, battery: Battery, natural_kw: float) -> Dispatch:
-        """Steer the fleet only in rounds that it begins above the recovery's power limit, or under offsets."""
+        """Steer the fleet only in rounds that it begins above the recovery's limit, or under offsets."""
         cap_kw = round(natural_kw * (1.0 + self._recovery_share), _DECIMALS)
         if battery.power_kw > cap_kw * battery.heard_share or battery.withheld_kwh > 0:
             request = Request(cap_kw, request.baseline_kw)
