@@ -274,10 +274,7 @@ def _plan(scenario: Scenario) -> Plan:
 def _meters(scenario: Scenario) -> MeterSeries | None:
     if (file := scenario.signal.history_file) is None:
         return None
-    calendar = scenario.weather.calendar()
-    return read_history(
-        Path(file), scenario.signal.history or MeterKeys(), calendar and calendar.start_wall_s
-    )
+    return read_history(Path(file), scenario.signal.history or MeterKeys(), scenario.weather.start_wall_s())
 
 
 def resolve_fleet(scenario: Scenario) -> tuple[FleetSettings, FleetTable | None]:

@@ -83,6 +83,10 @@ class WeatherSettings(SeriesKeys):
             return None
         return RunCalendar(self.date, self.time_of_day_s, self.clock_changes_s or ())
 
+    def start_wall_s(self) -> float | None:
+        """By the site's clock, from 1970. None for a run without a date."""
+        return None if (calendar := self.calendar()) is None else calendar.start_wall_s
+
     def clock_s(self, elapsed_s: float) -> float:
         """What the site's clock shows this far into the run, counted from the midnight before its start."""
         if not self.clock_changes_s:

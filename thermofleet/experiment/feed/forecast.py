@@ -18,8 +18,7 @@ def forecast_baseline(plan: Plan) -> ForecastBaseline:
     if plan.meter_series is None:
         history, loads = emulated_history(plan), scenario.fleet.agents
     else:
-        calendar = scenario.weather.calendar()
-        history, loads = _metered_history(plan.meter_series, calendar and calendar.start_wall_s), None
+        history, loads = _metered_history(plan.meter_series, scenario.weather.start_wall_s()), None
     return ForecastBaseline(history, loads, drivers, plan.weather_at, scenario.run.round_s)
 
 
