@@ -180,7 +180,7 @@ class RoundEngine(Stateful):
         return self._tracker.estimate(loads, reports, written_off, closed_round, ambient_c).as_reports
 
     def _view(self, now: Conditions, setpoint_kw: float | None, closed_round: int) -> View:
-        written_off = read_only(self.estimate.written_off(closed_round))
+        written_off = self.estimate.written_off(closed_round)
         loads = self._loads_window.onto(self.estimate.parameters)
         reports = self._reports_window.onto(self.estimate.newest)
         return View(

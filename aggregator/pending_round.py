@@ -15,12 +15,12 @@ from fleet_core.loads.states import State
 from fleet_wire.protocol.tables import Reports
 from fleet_wire.protocol.tally import Tally
 from fleet_wire.rig.metering import (
+    NO_SWITCHES,
     Reading,
     Switches,
     total_micro_c,
     total_nw,
     total_nw_by_kind,
-    unpack_switches,
 )
 
 _NO_REPORTS = Reports.from_rows([])
@@ -52,7 +52,7 @@ class PendingRound:
     state: Codes
     on: NDArray[Any]
     closing: Closing | None = None
-    switches: Switches = field(default_factory=Switches)
+    switches: Switches = field(default_factory=lambda: NO_SWITCHES)
     restarted: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     """The loads whose host has just joined."""
     power_nw: list[int] = field(default_factory=list)
@@ -69,13 +69,14 @@ class PendingRound:
     traced_desired_c: dict[int, float] = field(default_factory=dict)
     external_reports: Reports = field(default_factory=lambda: _NO_REPORTS)
 
-    def meter(self, reading: Reading, positions: Ints | slice, state: Codes, on: NDArray[Any]) -> None:
+    def meter(
+        self, reading: Reading, positions: Ints | slice, state: Codes, on: NDArray[Any], switches: Switches
+    ) -> None:
         """Enter a host's reading of the loads at `positions`. One that raises ValueError is not entered."""
         traced_temp_c = dict(zip(reading.traced, reading.traced_temp_c, strict=True))
         traced_power_kw = dict(zip(reading.traced, reading.traced_power_kw, strict=True))
-        if reading.switches:
-            theirs = unpack_switches(reading, len(state))
-            theirs.load = np.arange(len(self.state))[positions][theirs.load]
+        if len(switches.load):
+            theirs = Switches(np.arange(len(self.state))[positions][switches.load], switches.share)
             self.switches = Switches.join([self.switches, theirs])
         if reading.restarted:
             self.restarted = np.concatenate([self.restarted, np.arange(len(self.state))[positions]])

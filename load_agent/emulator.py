@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fleet_core.arrays import Bools, Codes, Floats, Ints, constant
+from fleet_core.arrays import Bools, Codes, Floats, Ints, compacted, constant, single
 from fleet_core.loads import rules
 from fleet_core.loads.lottery import DECIMALS
 from fleet_core.loads.model import Weather
@@ -19,7 +19,7 @@ from fleet_core.loads.weather_history import WeatherHistory
 from fleet_wire.faults.channel import Channel, Transmission
 from fleet_wire.faults.model import Fault, rebooting
 from fleet_wire.protocol.tables import Commands, Reports
-from fleet_wire.protocol.tally import Tally, news, rows_of, sift
+from fleet_wire.protocol.tally import Tally, hear, rows_of
 from fleet_wire.rig.metering import (
     POWER_DECIMALS,
     Reading,
@@ -62,7 +62,10 @@ class Emulator:
         packs_states: bool = True,
         history: WeatherHistory | None = None,
     ) -> None:
-        """Readings that stay in this process need no `packs_states`. A steady start follows `history`."""
+        """Without `packs_states`, readings leave out each load's state and switches, which `loads` still has.
+
+        A steady start follows `history`.
+        """
         self._packs_states, self._history = packs_states, history
         self._fleet, self._population, self._seed, self._round_s = fleet, population, seed, round_s
         count = len(population.roster)
@@ -71,9 +74,9 @@ class Emulator:
         self._channel = Channel("reports", Reports.from_rows([]), seed, round_s)
         self._command_round = np.zeros(count, dtype=np.int64)
         loads = population.parameters
-        self._heats, self._has_min_on = loads.heats(), bool(loads.min_on_s.any())
+        self._heats, self._has_min_on = compacted(loads.heats()), bool(loads.min_on_s.any())
         self._by_round = loads.switches_by_round()
-        self._reports_means = not self._by_round.all()
+        self._any_by_round, self._all_by_round = bool(self._by_round.any()), bool(self._by_round.all())
         self._sensors = Sensors(fleet.telemetry, population.info, population.roster.keys, seed)
         self._schedule = ReportSchedule(fleet.telemetry, population.roster.keys, seed, round_s)
         self.loads = Loads(fleet, population.stocks, seed, round_s)
@@ -114,8 +117,7 @@ class Emulator:
             self.loads.end_holds(self._opt_outs.out)
         wish, offset_c, commanded, heard = self._take_commands(round_number, arrivals)
         heard.invalid += invalid
-        down = rebooting(faults, roster, self._seed, round_number, self._round_s) if faults else None
-        down = down if down is not None and down.any() else None
+        down = rebooting(faults, roster, self._seed, round_number, self._round_s)
         was_on = None if self._schedule.is_every_round else self.loads.on > 0
         outcome = self.loads.step(round_number, weather, wish, commanded, down, offset_c)
         if self._opt_outs:
@@ -138,11 +140,10 @@ class Emulator:
         """Each load's wish and offset: its newest command that is fresh enough, or else to go on as it is."""
         if not len(arrivals):
             return self.loads.on, None, None, Tally()
-        sifted, heard = sift(arrivals, round_number, self._command_round)
-        taken = news(sifted, self._command_round)
-        fresh = (round_number - taken.round) * self._round_s <= self._fleet.max_command_age_s + 1e-9
-        if np.count_nonzero(fresh) < len(fresh):
-            taken = taken.take(fresh)
+        _, taken, heard = hear(arrivals, round_number, self._command_round)
+        if heard.late:
+            age_s = (round_number - taken.round) * self._round_s
+            taken = taken.take(age_s <= self._fleet.max_command_age_s + 1e-9)
         rows = rows_of(taken.load, len(self._command_round))
         self._command_round[rows] = taken.round
         if self._opt_outs:
@@ -175,8 +176,8 @@ class Emulator:
 
     def _reports(self, of_all: Outcome, rows: Ints | slice) -> Reports:
         running_kw = self._sensors.running_kw(of_all.running_kw, of_all.power_kw)[rows]
-        outcome = of_all.take(rows)
-        count, override = len(outcome), rules.overrides(outcome.state, self._heats[rows])
+        outcome = of_all if isinstance(rows, slice) else of_all.take(rows)
+        count, override = len(outcome.state), rules.overrides(outcome.state, single(self._heats[rows]))
         available = outcome.state == _AVAILABLE
         offset_c, opted_out = constant(0.0, count), constant(False, count)
         if self._has_offsets:
@@ -186,8 +187,11 @@ class Emulator:
             opted_out = self._opt_outs.out[rows]
             override = override | (opted_out & available & (outcome.on > 0))
             available &= ~opted_out
-        mean_kw = constant(np.nan, count)
-        if self._reports_means:
+        if not self._any_by_round:
+            running_kw, mean_kw = running_kw.round(DECIMALS), outcome.power_kw.round(DECIMALS)
+        elif self._all_by_round:
+            mean_kw = constant(np.nan, count)
+        else:
             # A load that draws its rating for whole rounds has no mean power to add.
             by_round = self._by_round[rows]
             running_kw = np.where(by_round, running_kw, running_kw.round(DECIMALS))
@@ -225,7 +229,7 @@ class Emulator:
             states=pack_states(outcome.state, outcome.on > 0) if self._packs_states else "",
             restarted=self.last_round == self._first_round > 1,
             steps=self.loads.steps,
-            switches=pack_switches(self.loads.switches, len(outcome)),
+            switches=pack_switches(self.loads.switches, len(outcome)) if self._packs_states else "",
             power_nw=power_nw,
             uncontrolled_nw=exact_sum(each_nw * not_free),
             opted_out=int(np.count_nonzero(self._opt_outs.out)) if self._opt_outs else 0,
@@ -235,11 +239,14 @@ class Emulator:
             abs_offset_micro_c=int(np.abs(offset_micro_c).sum()),
             discomfort_micro_c=total_micro_c(outcome.discomfort_c),
             traced=self.traced,
-            traced_temp_c=temp_c[self._traced_rows].round(DECIMALS).tolist(),
-            traced_power_kw=outcome.power_kw[self._traced_rows].round(POWER_DECIMALS).tolist(),
+            traced_temp_c=self._traced(temp_c, DECIMALS),
+            traced_power_kw=self._traced(outcome.power_kw, POWER_DECIMALS),
             commands=commands,
             reports=Tally(),
             traced_desired_c=(
                 parameters.desired_c[self._traced_rows].tolist() if self._fleet.may_have_schedules() else []
             ),
         )
+
+    def _traced(self, values: Floats, decimals: int) -> list[float]:
+        return values[self._traced_rows].round(decimals).tolist() if self.traced else []

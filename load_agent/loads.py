@@ -92,6 +92,13 @@ class Loads:
             self.switches += [(step, group.stock.rows[loads]) for step, loads in group.switches]
         return self._noted(gathered(outcomes))
 
+    def unsteered_kw(self, round_number: int, weather: Weather, down: Bools | None) -> list[Floats]:
+        """`LoadGroup.unsteered_kw` of each kind."""
+        return [
+            group.unsteered_kw(round_number, weather, None if down is None else down[group.stock.rows])
+            for group in self.groups
+        ]
+
     def _noted(self, outcome: Outcome) -> Outcome:
         self.on, self.temp_c, self.power_kw = outcome.on, outcome.temp_c, outcome.power_kw
         return outcome

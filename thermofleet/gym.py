@@ -90,6 +90,8 @@ class FleetEnv(gymnasium.Env[Any, Any]):
         super().reset(seed=seed)
         run_seed = int(self.np_random.integers(2**63)) if seed is None else seed % 2**63
         self._simulation = simulation_of(reseeded(self._plan, run_seed), Policy(), after=self._simulation)
+        rated_kw = self._simulation.view.loads.rated_kw
+        self._rated_kw, self._sizes = float(rated_kw.sum()), rated_kw / rated_kw.max()
         return self._observe(), {"seed": run_seed}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
@@ -102,7 +104,7 @@ class FleetEnv(gymnasium.Env[Any, Any]):
         elif row["released"]:
             reward = 0.0
         else:
-            reward = -abs(row["power_kw"] - row["setpoint_kw"]) / view.loads.rated_kw.sum()
+            reward = -abs(row["power_kw"] - row["setpoint_kw"]) / self._rated_kw
         return self._observe(), float(reward), False, simulation.done, row
 
     def result(self) -> Result:
@@ -111,25 +113,23 @@ class FleetEnv(gymnasium.Env[Any, Any]):
 
     def _observe(self) -> Any:
         view = self.simulation.view
-        reports, rated_kw, charge = view.estimate.as_reports, view.loads.rated_kw, view.estimate.charge
+        reports, charge = view.estimate.as_reports, view.estimate.charge
         silent_rounds = view.round - 1 - reports.round
         setpoint_kw = view.last_setpoint_kw if view.setpoint_kw is None else view.setpoint_kw
         powers_kw = (reports.power_kw(), reports.override_kw * reports.override, reports.controllable_kw)
-        shares = (
-            np.array([setpoint_kw or 0.0, *(kw @ ~view.written_off for kw in powers_kw)]) / rated_kw.sum()
-        )
-        fleet = _bounded(
-            [*shares, charge.mean(), (silent_rounds > 0).mean(), view.ambient_c / _AMBIENT_SCALE_C]
-        )
+        counted, loads = np.where(view.written_off, 0.0, 1.0), len(charge)
+        shares = [kw / self._rated_kw for kw in (setpoint_kw or 0.0, *(kw.dot(counted) for kw in powers_kw))]
+        silent_share = np.count_nonzero(silent_rounds) / loads
+        fleet = _bounded([*shares, charge.sum() / loads, silent_share, view.ambient_c / _AMBIENT_SCALE_C])
         if not self._per_load:
             return fleet
         silence = silent_rounds * view.round_s / max(view.settings.write_off_s, view.round_s)
-        columns = (charge, reports.on, reports.controllable_kw > 0, silence, rated_kw / rated_kw.max())
-        return {"fleet": fleet, "loads": _bounded(np.column_stack(columns))}
+        columns = (charge, reports.on, reports.controllable_kw > 0, silence, self._sizes)
+        return {"fleet": fleet, "loads": np.ascontiguousarray(_bounded(columns).T)}
 
 
 def _bounded(values: Any) -> NDArray[np.float32]:
-    return np.asarray(values, dtype=np.float32).clip(-_BOUND, _BOUND)
+    return np.minimum(np.maximum(np.asarray(values, dtype=np.float32), -_BOUND), _BOUND)
 
 
 def _share_of(action: Any) -> float:

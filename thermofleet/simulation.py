@@ -21,6 +21,7 @@ from fleet_core.errors import BadInputError, RunFailedError
 from fleet_wire.faults.channel import Transmission
 from fleet_wire.faults.names import check_load_names
 from fleet_wire.protocol.tables import Commands, Reports
+from fleet_wire.rig.metering import switches_of
 from load_agent.emulator import Emulator
 from load_agent.population import populate
 from thermofleet.experiment.experiment import Experiment
@@ -225,7 +226,10 @@ class Simulation:
         weather = self._run.plan.weather_at(now.round)
         done = emulator.step(now.round, weather, now.faults, commands.intact, len(commands.corrupted))
         # Not the reading's on/off: a relaxed controller runs compressors for a share of the round.
-        pending.meter(done.reading, slice(None), done.state, emulator.loads.on)
+        loads = emulator.loads
+        pending.meter(
+            done.reading, slice(None), done.state, loads.on, switches_of(loads.switches, loads.steps)
+        )
         pending.traffic.reports.invalid += len(done.reports.corrupted)
         return done.reports.intact
 

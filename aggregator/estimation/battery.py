@@ -6,6 +6,7 @@ beyond the middle of its band. With u the fleet's power above its natural draw, 
     dx/dt = u − α·x,    |x| ≤ Σ C·(half the band)/cop,    α ≈ 1/RC
 """
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -138,6 +139,8 @@ class BatteryEstimator:
         counted = (reports.round[rows] > 0) & ~written_off[rows]
         if np.count_nonzero(counted != self._counted):
             self._count(counted)
+        if ambient_c != self._natural[0]:
+            self._natural = ambient_c, cells.natural_kw(self._weight, ambient_c)
         offset_c = reports.temp_c[rows] - cells.middle_c
         # Beyond its edge a load steers itself. The limit also keeps one broken sensor from mattering.
         within_c = np.minimum(np.maximum(offset_c, -cells.reach_c), cells.reach_c)
@@ -153,9 +156,9 @@ class BatteryEstimator:
             down_kw=_total(running_kw * free),
             power_kw=_total(running_kw),
             idle_kw=_total(idle_kw),
-            natural_kw=cells.natural_kw(self._weight, ambient_c),
-            stored_kwh=_total(self._weight * cells.kwh_per_c * within_c),
             withheld_kwh=self._withheld_kwh(reports),
+            natural_kw=self._natural[1],
+            stored_kwh=_total(self._counted_kwh_per_c * within_c),
             **self._limits,
         )
 
@@ -178,7 +181,10 @@ class BatteryEstimator:
         self._counted = counted
         self._weight: Floats = counted.astype(np.float64) * (len(self._parameters) / max(len(counted), 1))
         self._limits = self._cells.limits(self._weight)
+        self._counted_kwh_per_c = self._weight * self._cells.kwh_per_c
+        self._natural: tuple[float, float] = (math.nan, 0.0)
+        """The last outdoor temperature, and the natural draw in it."""
 
 
 def _total(values: Floats) -> float:
-    return round(float(values.sum()), _DECIMALS) + 0.0
+    return round(float(np.add.reduce(values)), _DECIMALS) + 0.0

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from fleet_core.arrays import Bools, Floats, Ints, compacted, constant
+from aggregator.read_only import read_only
+from fleet_core.arrays import Bools, Floats, Ints, compacted, constant, single
 from fleet_core.loads.parameters import Parameters
 from fleet_core.stateful import Stateful
 from fleet_wire.protocol.tables import Reports, Roster
-from fleet_wire.protocol.tally import Tally, news, rows_of, sift
+from fleet_wire.protocol.tally import Tally, hear, rows_of
 
 
 class StateEstimate(Stateful):
@@ -29,10 +30,12 @@ class StateEstimate(Stateful):
         """The `info` as it was sent. Empty until a band first moves."""
         self.newest = Reports.from_rows([])
         self._joined_round: Ints = np.zeros(0, dtype=np.int64)
+        self._written_off: tuple[int, Bools] | None = None
+        """The last answer of `written_off`, with its round. A report or an `info` drops it."""
 
     def admit(self, roster: Roster, parameters: Parameters, round_number: int) -> None:
         """Until it reports, a load is taken to be off, unavailable and at its desired temperature."""
-        known, count = len(self.roster), len(roster)
+        known, count, self._written_off = len(self.roster), len(roster), None
         blank = Reports.from_rows([[0] * 9]).take(np.zeros(count, dtype=np.int64))
         blank.load, blank.temp_c = np.arange(known, known + count), parameters.desired_c.copy()
         blank.offset_c, blank.opted_out = constant(0.0, count), constant(False, count)
@@ -55,16 +58,16 @@ class StateEstimate(Stateful):
             revised = revised.with_desired(
                 np.where(is_repeated, self.parameters.desired_c, revised.desired_c)
             )
-        self.parameters = revised
+        self.parameters, self._written_off = revised, None
 
     def restore(self, state: Mapping[str, Any]) -> None:
         super().restore(state)
-        self.parameters = self.parameters.with_lockout(self.lockout_s)
+        self.parameters, self._written_off = self.parameters.with_lockout(self.lockout_s), None
 
     def hear(self, round_number: int, arrivals: Reports) -> tuple[Reports, Tally]:
         """Take in a round's arrivals. Returns them sorted and without duplicates, and their tally."""
-        sifted, tally = sift(arrivals, round_number, self.newest.round)
-        fresh = news(sifted, self.newest.round)
+        sifted, fresh, tally = hear(arrivals, round_number, self.newest.round)
+        self._written_off = None
         self.newest.on = self.newest.on.astype(np.result_type(self.newest.on, fresh.on), copy=False)
         self.newest.put(rows_of(fresh.load, len(self.newest)), fresh)
         if fresh.desired_c is not None:
@@ -73,9 +76,12 @@ class StateEstimate(Stateful):
 
     def written_off(self, closed_round: int) -> Bools:
         """The loads that have been silent for `write_off_s` longer than their `info` announces."""
-        if (closed_round - self.newest.round.min(initial=closed_round)) * self._round_s <= self._write_off_s:
-            return np.zeros(len(self.newest), dtype=bool)
-        return self._silence_s(closed_round) > self._write_off_s + self.parameters.report_every_s
+        if self._written_off is None or self._written_off[0] != closed_round:
+            silent = self._silence_s(closed_round) > self._write_off_s + single(
+                self.parameters.report_every_s
+            )
+            self._written_off = closed_round, read_only(silent)
+        return self._written_off[1]
 
     def overdue(self, closed_round: int) -> Bools:
         """The loads that have been silent for longer than their `info` announces."""
@@ -90,7 +96,7 @@ class StateEstimate(Stateful):
         return int(np.count_nonzero(is_quiet))
 
     def _silence_s(self, closed_round: int) -> Floats:
-        last_sign = np.maximum(self.newest.round, self._joined_round - 1)
+        last_sign = np.maximum(self.newest.round, single(self._joined_round) - 1)
         silence_s: Floats = (closed_round - last_sign) * self._round_s
         return silence_s
 

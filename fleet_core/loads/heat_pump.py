@@ -26,10 +26,6 @@ class HeatedHouses(Houses):
         self._ran_s: Floats = np.zeros(len(design))
         self.on_strips: Bools = np.zeros(len(design), dtype=bool)
 
-    def begin_round(self, round_number: int, weather: Weather) -> None:
-        super().begin_round(round_number, weather)
-        self._compressor_kw = self.heat_kw, self.running_kw
-
     def advance(self, on: NDArray[Any], min_c: Floats) -> None:
         running = on.astype(bool, copy=False)
         # The strips stop the compressor, so they wait for the end of its minimum on-time.

@@ -92,6 +92,8 @@ class Houses(LoadModel):
     def __init__(self, design: HouseDesign, curves: Curves) -> None:
         self.design, self._curves = design, curves
         self._has_daily_gains = any(getattr(design, name).any() for name in HARMONICS)
+        self._causes: tuple[float, ...] = ()
+        """The weather for which the equilibria and the compressor's power were last worked out."""
 
     def set_step(self, step_s: float) -> None:
         """Work out exp(A·step) for each house's 2×2 matrix A, from its two eigenvalues."""
@@ -111,11 +113,13 @@ class Houses(LoadModel):
         self.mass_c: Floats = temp_c + self._gains_kw(weather) / 2 / self.design.coupling_kw_per_c
 
     def begin_round(self, round_number: int, weather: Weather) -> None:
-        design = self.design
-        gains_kw = self._gains_kw(weather)
-        self._idle_c = weather.ambient_c + gains_kw / design.envelope_kw_per_c
-        self._mass_lead_c = gains_kw / 2 / design.coupling_kw_per_c
-        self.heat_kw, self.running_kw = design.compressor_kw(weather, self._curves)
+        causes = weather if self._has_daily_gains else weather[:3]
+        if causes != self._causes:
+            design, gains_kw, self._causes = self.design, self._gains_kw(weather), causes
+            self._idle_c = weather.ambient_c + gains_kw / design.envelope_kw_per_c
+            self._mass_lead_c = gains_kw / 2 / design.coupling_kw_per_c
+            self._compressor_kw = design.compressor_kw(weather, self._curves)
+        self.heat_kw, self.running_kw = self._compressor_kw
 
     def advance(self, on: NDArray[Any], min_c: Floats) -> None:
         air_settles_c = self._idle_c + self.heat_kw / self.design.envelope_kw_per_c * on

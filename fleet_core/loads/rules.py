@@ -17,7 +17,7 @@ from fleet_core.loads.states import State
 # Timers are reported to 0.0001 s, so one that reads 0 has ended.
 _TICK_S = 5e-5
 # From about this many loads, arithmetic on the whole array is faster than assigning through a mask.
-_MANY_LOADS = 2000
+_MANY_LOADS = 600
 # Plain numbers: numpy takes ten times as long to compare an array with an enum.
 _AVAILABLE, _LOCKED_OUT, _TOO_HOT, _TOO_COLD, _MANUAL, _MIN_ON = (
     int(State[name]) for name in ("AVAILABLE", "LOCKED_OUT", "TOO_HOT", "TOO_COLD", "MANUAL", "MIN_ON")
@@ -26,7 +26,9 @@ _AVAILABLE, _LOCKED_OUT, _TOO_HOT, _TOO_COLD, _MANUAL, _MIN_ON = (
 _FORCED_IF_COOLS, _FORCED_IF_HEATS = (
     np.uint8(1 << _MANUAL | 1 << _MIN_ON | 1 << beyond_band) for beyond_band in (_TOO_HOT, _TOO_COLD)
 )
-_ONE_BIT = np.array(1, dtype=np.uint8)
+# As arrays, which numpy need not convert in each step.
+_CODES = [np.array(code, dtype=np.uint8) for code in range(len(State))]
+_ONE_BIT = _CODES[1]
 
 
 def rounds_in(duration_s: float, round_s: float) -> int:
@@ -43,7 +45,7 @@ def governing_rule(
     min_on: Bools | None = None,
 ) -> Codes:
     """The first rule that applies to each load."""
-    state: Codes = (temp_c < min_c).view(np.uint8) * _TOO_COLD
+    state: Codes = (temp_c < min_c).view(np.uint8) * _CODES[_TOO_COLD]
     # Each line overrules those above it.
     _overrule(state, temp_c > max_c, _TOO_HOT)
     if manual is not None:
@@ -56,10 +58,10 @@ def governing_rule(
 
 def _overrule(state: Codes, applies: Bools, rule: int) -> None:
     if len(state) < _MANY_LOADS:
-        state[applies] = rule
+        np.putmask(state, applies, _CODES[rule])
     else:
         # The same without branches, which a processor cannot predict.
-        state ^= (state ^ rule) * applies
+        state ^= (state ^ _CODES[rule]) * applies.view(np.uint8)
 
 
 def overrides(state: Codes, heats: Bools | bool = False) -> Bools:

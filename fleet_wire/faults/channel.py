@@ -18,6 +18,8 @@ from fleet_wire.protocol.tables import Roster
 from fleet_wire.protocol.tally import BatchT, Tally
 
 _NOT_STARTED = -1.0
+# Without these faults a message either arrives at once and whole, or never.
+_BEYOND_LOSS = ("corrupt", "delay", "duplicate")
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,10 @@ class Channel(Generic[BatchT]):
 
         fates = self._fates(active, len(roster))
         dropped = (fates.cut | fates.lost)[batch.load]
+        if not len(self._held) and all(one.fault.kind not in _BEYOND_LOSS for one in active):
+            lost = int(np.count_nonzero(dropped))
+            intact = batch.take((~dropped).nonzero()[0]) if lost else batch
+            return Transmission(intact, self._empty, Tally(sent=len(batch), dropped=lost))
         corrupt = fates.corrupt[batch.load] & ~dropped
         onward = batch.take(~dropped & ~corrupt)
         rounds_late = np.floor(fates.delay_s[onward.load] / self._round_s + 1e-9).astype(np.int64)

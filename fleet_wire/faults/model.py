@@ -117,13 +117,17 @@ def active_faults(
         yield ActiveFault(fault, position, touched, keys, seed, round_number)
 
 
-def rebooting(faults: Sequence[Fault], roster: Roster, seed: int, round_number: int, round_s: float) -> Bools:
-    """The loads that have no power in this round."""
+def rebooting(
+    faults: Sequence[Fault], roster: Roster, seed: int, round_number: int, round_s: float
+) -> Bools | None:
+    """The loads that have no power in this round. None if all have."""
+    if not any(fault.kind == "reboot" for fault in faults):
+        return None
     down = np.zeros(len(roster), dtype=bool)
     for active in active_faults(faults, roster, seed, round_number, round_s):
         if active.fault.kind == "reboot":
             down |= active.touched
-    return down
+    return down if down.any() else None
 
 
 def in_outage(faults: Sequence[Fault], round_number: int, round_s: float) -> bool:

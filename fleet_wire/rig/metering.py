@@ -66,6 +66,17 @@ class Switches(Columns):
     share: Floats = field(default_factory=lambda: np.zeros(0))
 
 
+NO_SWITCHES = Switches()
+
+
+def switches_of(by_step: Sequence[tuple[int, Ints]], steps: int) -> Switches:
+    """From each step with the loads that switched in it."""
+    if not by_step:
+        return NO_SWITCHES
+    shares = np.array([step / steps for step, _ in by_step]).repeat([len(rows) for _, rows in by_step])
+    return Switches(np.concatenate([rows for _, rows in by_step]), shares)
+
+
 def traced_numbers(count: int, fleet_size: int) -> Sequence[int]:
     """The numbers of `count` loads, spread evenly over the fleet."""
     return [place * fleet_size // count for place in range(count)]
@@ -121,6 +132,8 @@ def pack_switches(switches: Sequence[tuple[int, Ints]], loads: int) -> str:
 
 def unpack_switches(reading: Reading, loads: int) -> Switches:
     """Raises ValueError unless they fit the round and this many loads."""
+    if not reading.switches:
+        return NO_SWITCHES
     gaps = np.frombuffer(_inflated(reading.switches, 4 * _MOST_SWITCHES), dtype="<u4")
     step, load = np.divmod(np.cumsum(gaps, dtype=np.int64), loads)
     if not gaps.all() or (step < 1).any() or (step >= reading.steps).any():

@@ -31,7 +31,15 @@ NOT_STATE = {"_now", "_request", "_began_at", "_thought_s", "_commanded", "_awai
 NOT_STATE |= {"plan", "faults", "_run", "_registry", "_recorder", "is_catching_up", "revisions"}
 # And these are worked out from the plan again.
 NOT_STATE |= {"_twin", "_split", "_counterfactual", "_true_info", "_estimator"}
-NOT_STATE |= {"_loads_window", "_reports_window", "_arrivals_window", "_limits", "_needed_for", "_warned"}
+NOT_STATE |= {
+    "_loads_window",
+    "_reports_window",
+    "_arrivals_window",
+    "_limits",
+    "_needed_for",
+    "_warned",
+    "_written_off",
+}
 
 
 class Learner(thermofleet.Controller):

@@ -32,7 +32,7 @@ from fleet_wire.rig.messages import (
     Tick,
     mismatch,
 )
-from fleet_wire.rig.metering import unpack_states
+from fleet_wire.rig.metering import unpack_states, unpack_switches
 from load_agent.population import fingerprint
 from thermofleet.experiment.experiment import Experiment
 
@@ -194,7 +194,7 @@ class RigServer(Rig):
             if len(state) != len(host.numbers) or not all(map(host.numbers.__contains__, reading.traced)):
                 raise ValueError("the reading is not of the host's loads")
             positions = self._experiment.ledger.position_of[host.numbers.start : host.numbers.stop]
-            pending.meter(reading, positions, state, on)
+            pending.meter(reading, positions, state, on, unpack_switches(reading, len(state)))
         except ValueError:
             self._service.inbox.discard(self._topics.reading)
             return

@@ -139,7 +139,8 @@ class Ledger(Stateful):
 
     def trace_columns(self, pending: PendingRound, ids: NDArray[np.object_]) -> dict[str, Sequence[object]]:
         """The round's part of traces.csv."""
-        numbers = sorted(pending.traced_temp_c)
+        if not (numbers := sorted(pending.traced_temp_c)):
+            return {"load": []}
         at = self.position_of[numbers]
         return {
             "round": [pending.conditions.round] * len(numbers),

@@ -104,7 +104,7 @@ class RoundRecord:
 
     def cells(self) -> dict[str, Any]:
         """Its row of rounds.csv."""
-        return self.row._asdict() | dict(self.own_kinds_kw) | dict(self.optional)
+        return dict(zip(RoundRow._fields, self.row, strict=True), **self.own_kinds_kw, **self.optional)
 
 
 def round_columns(kind_labels: Sequence[str]) -> tuple[str, ...]:

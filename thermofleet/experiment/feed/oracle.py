@@ -48,4 +48,5 @@ class OracleBaseline(BaselineSource):
                 float(has_twin.sum() / max(self._twin.loads, 1)),
             )
         _, others, joined_share = self._split
-        return others.natural_kw(ambient_c) + joined_share * self._twin.in_round_kw(round_number)
+        others_kw = others.natural_kw(ambient_c) if len(others) else 0.0
+        return others_kw + joined_share * self._twin.in_round_kw(round_number)
