@@ -119,6 +119,7 @@ def test_a_table_replaces_the_scenarios_events_and_takes_what_it_lacks_from_the_
     plan = plan_of(with_event("03-10T10:00", "11:00") | {"events.file": tmp_path / "events.csv"})
     assert hours_of(plan) == [(10, 12), (39, 42)]
     assert {event.reduction_kw for event in plan.scenario.signal.events} == {1}
+    assert "first event gives the reduction for 2 of them" in " ".join(plan.accounts)
 
 
 def test_a_workbook_of_events_has_its_own_promises_and_replays_without_the_file(tmp_path):
@@ -213,6 +214,13 @@ def test_a_daily_tariff_follows_the_clock(tmp_path):
     assert prices[47:71] == pytest.approx(prices[:24])
 
 
+@pytest.mark.parametrize("prices", ["$0.25;$-0.05", "0,25 €;-0,05 €", "£0.25;-£0.05", "€ 0,25;(€0,05)"])
+def test_prices_may_carry_a_currency_sign(prices, tmp_path):
+    night, day = prices.split(";")
+    read = prices_by_round(f"from;price\n00:00;{night}\n12:00;{day}\n", tmp_path)
+    assert read[:24] == pytest.approx([0.25] * 12 + [-0.05] * 12)
+
+
 def test_a_price_that_is_stamped_with_its_hours_end_holds_before_it(tmp_path):
     rows = [f"2025-11-0{day},{hour},{hour}" for day in (1, 2, 3) for hour in range(1, 25)]
     run = AUTUMN | {"weather.clock_changes_s": []}
@@ -229,8 +237,16 @@ def test_a_price_that_is_stamped_with_its_hours_end_holds_before_it(tmp_path):
         (hourly_prices("clock").replace("11/01/2025 05:00,2,0.5\n", ""), "gap here, of 2h"),
         (hourly_prices("clock").replace("11/01/2025 05:00,2,", "11/01/2025 05:00,,"), "gap here, of 2h"),
         (hourly_prices("clock").replace("11/01/2025 05:00", "11/01/2025 04:00"), "repeated or out of order"),
+        (
+            "time,$/kWh\n2025-11-01 00:00,n/a\n2025-11-03 00:00,1\n2025-11-05 00:00,2\n",
+            "line 2: .* as the run starts",
+        ),
+        (
+            "time,$/kWh\n2025-11-01 00:00,1\n2025-11-02 00:00,2\n2025-11-03 00:00,\n",
+            "to 2025-11-02 00:00, but",
+        ),
     ],
-    ids=["utc", "no unit", "another year", "no row", "no value", "repeated"],
+    ids=["utc", "no unit", "another year", "no row", "no value", "repeated", "no first", "no last"],
 )
 def test_flawed_prices_are_refused(text, said, tmp_path):
     with pytest.raises(BadInputError, match=said):

@@ -10,6 +10,7 @@ import thermofleet
 from fleet_core.errors import BadInputError
 from thermofleet.inputs.plan import make_plan
 from thermofleet.report.rebuild import write_report
+from thermofleet.report.settlement import money_text
 from thermofleet.results.folder import RunFolder
 from thermofleet.results.summary import summarise
 from thermofleet.scenario.files import load_scenario
@@ -173,7 +174,7 @@ def test_a_rule_that_cannot_be_applied_is_refused_before_the_run(changes, said):
         make_plan(load_scenario("paper", AUTUMN | changes))
 
 
-@pytest.mark.parametrize("from_a_file", [False, True])
+@pytest.mark.parametrize("from_a_file", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_control_groups_credit_averages_zero_where_nothing_is_shed(from_a_file, tmp_path):
     overrides = {
         "fleet.agents": 40,
@@ -198,3 +199,19 @@ def test_a_control_groups_credit_averages_zero_where_nothing_is_shed(from_a_file
     assert credits_kw.std() > 0
     # 2.86 is Student's t for 99% with 19 degrees of freedom.
     assert abs(credits_kw.mean()) < 2.86 * credits_kw.std(ddof=1) / np.sqrt(20)
+
+
+@pytest.mark.slow
+def test_a_comparison_of_programmes_opens_with_what_they_earned(processes, tmp_path):
+    (tmp_path / "paid.toml").write_text(
+        '[signal]\nkind = "none"\nevents = [{ start_s = 0, end_s = "20min", reduction_share = 0.5 }]\n'
+        '[settlement]\ncontrol_share = 0.5\ncurrency = "EUR"\n'
+    )
+    grid = ("--controller=priority-stack", "--set=settlement.pay_per_kwh=1,3", "--seeds=1", "--jobs=1")
+    processes.run("compare", "paid.toml", *grid, "--agents=200", "--rounds=20", "--out", "out")
+    low, high = pd.read_csv(tmp_path / "out" / "compare.csv")["payment"]
+    assert high == pytest.approx(3 * low)
+    finding = (
+        f"<strong>priority-stack, settlement.pay_per_kwh = 3 earned {money_text(high, 'EUR')}, the most."
+    )
+    assert finding in (tmp_path / "out" / "report.html").read_text()

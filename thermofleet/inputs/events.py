@@ -97,7 +97,7 @@ def _read_events(path: Path, scenario: Scenario) -> tuple[tuple[PeakEvent, ...],
     if scenario.signal.events:
         kept = {"reduction_kw", "reduction_share", "notice_s", "ahead_share", "recovery_share"}
         usual = scenario.signal.events[0].model_dump(include=kept)
-    events, length_s = [], scenario.run.rounds * scenario.run.round_s
+    events, unpromised, length_s = [], 0, scenario.run.rounds * scenario.run.round_s
     for row, own in enumerate(_values(table, columns)):
         try:
             start_s, end_s = _span_s(starts[row], ends[row], calendar, order)
@@ -105,6 +105,7 @@ def _read_events(path: Path, scenario: Scenario) -> tuple[tuple[PeakEvent, ...],
                 own = {"reduction_kw": None, "reduction_share": None} | own
             if 0 <= start_s < length_s:
                 events.append(PeakEvent.model_validate(usual | own | {"start_s": start_s, "end_s": end_s}))
+                unpromised += "reduction_kw" not in own
         except DateError as error:
             raise table.refusal(str(error), row) from None
         except ValidationError as error:
@@ -116,6 +117,8 @@ def _read_events(path: Path, scenario: Scenario) -> tuple[tuple[PeakEvent, ...],
     account = (
         f"Events: {table.title}, columns {listed(read)}: {len(events):,} of {len(table.rows):,} lie {span}"
     )
+    if unpromised:
+        account += f". The scenario's first event gives the reduction for {unpromised:,} of them"
     if unread := [one for one in table.columns if one.heading and one not in read]:
         account += f". Not read: {listed(unread)}"
     return tuple(sorted(events, key=lambda event: event.start_s)), account

@@ -74,9 +74,14 @@ def read_prices(path: Path, scenario: Scenario) -> PriceSeries:
     known = ~np.isnan(prices[rows])
     if is_daily and settings.max_gap_s is None and not known.all():
         raise table.refusal(f"column {column.label} has no price here: fill it", rows[~known][0])
+    opening = np.flatnonzero(times_s <= 1e-6)
+    if len(opening) and not known[opening].any():
+        raise table.refusal(
+            f"column {column.label} has no price as the run starts: fill it", rows[opening[-1]]
+        )
     times_s, rows = times_s[known], rows[known]
-    if not len(rows) or times_s.min() > 1e-6 or times_s.max() + step_s < length_s - 1e-6:
-        raise table.refusal(_uncovered(times, scenario, length_s))
+    if not len(opening) or times_s.max() + step_s < length_s - 1e-6:
+        raise table.refusal(_uncovered(times, rows, scenario, length_s))
     first = int(np.flatnonzero(times_s <= 1e-6)[-1])
     used = slice(first, int(np.flatnonzero(times_s < length_s - 1e-6)[-1]) + 1)
     lengths_s = np.diff(times_s, append=max(times_s[-1] + step_s, length_s))[used]
@@ -184,11 +189,13 @@ def _site_offset_s(
     return float(np.broadcast_to(stamps.utc_offset_s, stamps.seconds.shape)[nearest])
 
 
-def _uncovered(times: TimeColumns, scenario: Scenario, length_s: float) -> str:
+def _uncovered(times: TimeColumns, rows: Ints, scenario: Scenario, length_s: float) -> str:
+    """`rows` are those that have a price, oldest first."""
+    first, last = (int(rows[0]), int(rows[-1])) if len(rows) else (0, -1)
     needed = f"lasts {spell_duration(length_s)}"
     if (calendar := scenario.weather.calendar()) is not None:
         needed = f"goes from {moment_text(calendar.moment(0))} to {moment_text(calendar.moment(length_s))}"
     return (
-        f"its prices go from {times.text(0)} to {times.text(-1)}, but the run {needed}: "
+        f"its prices go from {times.text(first)} to {times.text(last)}, but the run {needed}: "
         "add the missing prices, or move or shorten the run"
     )

@@ -53,14 +53,17 @@ def _close_up(whole: Timeline, number: int, event: PeakEvent) -> Chart:
         lines.append(kit.line("Payer's baseline", span, [paid_from_kw] * 2, kit.ORANGE, "dash", 2))
     lines.append(timeline.line("Outdoors", rounds["ambient_c"], kit.GREY, dash="dot", width=1.2, yaxis="y2"))
     outdoors = {"title": {"text": "Outdoors (°C)"}, "overlaying": "y", "side": "right", "showgrid": False}
+    # The faults' shade would hide that of the phases.
+    marks = phase_marks(timeline, with_faults=False)
+    # The handback's name could run into the second axis.
+    marks["annotations"] = [label for label in marks["annotations"] if label["text"] != "Handback"]
     figure = timeline.figure(
         lines,
         "Power (kW)",
         ",.1f",
         xaxis={"hoverformat": ".4~f", "range": [timeline.time[0], timeline.time[-1]]},
         yaxis2=outdoors | {"hoverformat": ".1f", "tickmode": "auto"},
-        # The faults' shade would hide that of the phases.
-        **phase_marks(timeline, with_faults=False),
+        **marks,
     )
     when = duration_text(event.start_s) if calendar is None else moment_text(calendar.moment(event.start_s))
-    return Chart(f"Event {number}{f' ({event.name})' if event.name else ''}: {when}", figure)
+    return Chart(f"Event {number}{f' ({event.name})' if event.name else ''}: {when}", figure, half=False)

@@ -20,8 +20,8 @@ def settled_events(summary: Summary) -> list[Event]:
     return [event for event in scored_events(summary) if event.get("credited_kw") is not None]
 
 
-def money_text(amount: float, summary: Summary) -> str:
-    return f"{amount:z,.{0 if abs(amount) >= 100 else 2}f} {summary.get('currency') or ''}".rstrip()
+def money_text(amount: float, currency: str | None) -> str:
+    return f"{amount:z,.{0 if abs(amount) >= 100 else 2}f} {currency or ''}".rstrip()
 
 
 def _mean(events: Sequence[Event], field: str) -> float:
@@ -35,7 +35,7 @@ def settlement_sentences(summary: Summary) -> list[str]:
     finding = (
         f"In {counted(len(events), 'event')} the fleet delivered {_mean(events, 'delivered_kw'):z,.0f} kW on "
         f"average, was credited {_mean(events, 'credited_kw'):z,.0f} kW, and earned "
-        f"{money_text(sum(event['payment'] for event in events), summary)}."
+        f"{money_text(sum(event['payment'] for event in events), summary.get('currency'))}."
     )
     return [finding, *filter(None, [_inflation_sentence(events)])]
 
@@ -45,32 +45,33 @@ def _inflation_sentence(events: Sequence[Event]) -> str:
     if not inflated:
         return ""
     return (
-        f"Cooling or heating ahead, in the adjustment's hours, inflated the credit of "
-        f"{counted(len(inflated), 'event')} by {_mean(inflated, 'inflated_kw'):,.1f} kW on average. "
-        "Payers treat that as gaming."
+        f"Cooling or heating ahead fell into the hours of the same-day adjustment, and inflated the credit "
+        f"of {counted(len(inflated), 'event')} by {_mean(inflated, 'inflated_kw'):,.1f} kW"
+        f"{' on average' if inflated[1:] else ''}. Payers treat that as gaming."
     )
 
 
 def money_tiles(summary: Summary) -> list[Tile]:
-    tiles = []
+    tiles, currency = [], summary.get("currency")
     if events := settled_events(summary):
         error_kw, paid = _mean(events, "baseline_error_kw"), sum(event["payment"] for event in events)
         error = f"{abs(error_kw):,.1f} kW {'more' if error_kw >= 0 else 'less'} than was delivered"
         tiles += [
             Tile("Credited", f"{_mean(events, 'credited_kw'):z,.1f} kW", f"on average: {error}"),
-            Tile("Paid", money_text(paid, summary), f"for {counted(len(events), 'event')}"),
+            Tile("Paid", money_text(paid, currency), f"for {counted(len(events), 'event')}"),
         ]
     if (cost := summary.get("energy_cost")) is not None:
         saved = summary["counterfactual_energy_cost"] - cost
-        note = f"{money_text(abs(saved), summary)} {'less' if saved >= 0 else 'more'} than on thermostats"
-        tiles.append(Tile("Energy cost", money_text(cost, summary), note))
+        note = f"{money_text(abs(saved), currency)} {'less' if saved >= 0 else 'more'} than on thermostats"
+        tiles.append(Tile("Energy cost", money_text(cost, currency), note))
     return tiles
 
 
 def money_lines(summary: Summary) -> list[tuple[str, str]]:
     """The tiles and any warning as labelled lines, for a terminal."""
     lines = [(tile.label, f"{tile.value}, {tile.note}") for tile in money_tiles(summary)]
-    return lines + [("", warning) for warning in settlement_sentences(summary)[1:]]
+    # The warning goes below the credit, which is the first line.
+    return [*lines[:1], *(("", warning) for warning in settlement_sentences(summary)[1:]), *lines[1:]]
 
 
 def settlement_table(summary: Summary, rule: SettlementSettings) -> tuple[list[str], list[list[str]], str]:

@@ -1,4 +1,4 @@
-"""The page of a comparison: who tracked best, and each score against the swept value."""
+"""The page of a comparison: who tracked best or earned most, and each score against the swept value."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ from fleet_core.settings import parse_duration_s
 from thermofleet.report.faults import counted
 from thermofleet.report.figures import Figure, Trace, figure, style
 from thermofleet.report.page import Page
+from thermofleet.report.settlement import money_text
 from thermofleet.scenario.files import scenario_toml
 from thermofleet.scenario.overrides import DROP_KEY
 from thermofleet.scores.catalogue import run_score
@@ -30,14 +31,17 @@ def comparison_page(comparison: Comparison, command: str) -> bytes:
     )
     page = Page(" vs ".join(grid.controllers) + swept, " · ".join(facts), "Comparison")
     finding, detail = _verdict(comparison)
+    if earnings := _earnings(comparison):
+        finding, detail = earnings, f"{finding} {detail}".strip()
     page.verdict(finding, detail=detail)
     for warning in comparison.warnings():
         page.verdict(warning, "warning")
     page.prose(grid.assumptions_note)
 
-    error, *others = (column for column in comparison.columns() if column.name != DIFFERENCE)
+    columns = (column for column in comparison.columns() if column.name != DIFFERENCE)
+    lead, *others = sorted(columns, key=lambda column: not (earnings and column.name == "payment"))
     bars = "Bars are 95% confidence intervals of the mean." if len(grid.seeds) > 1 else ""
-    page.chart("Tracking error" if "rmse" in error.name else error.label, _chart(comparison, error), bars)
+    page.chart("Tracking error" if "rmse" in lead.name else lead.label, _chart(comparison, lead), bars)
     if len(others) % 2:
         others.append(run_score("mean_abs_offset_c"))
     for column in others:
@@ -52,6 +56,19 @@ def comparison_page(comparison: Comparison, command: str) -> bytes:
     page.code("The command", command, folded=False)
     page.code(f"The scenario of the first case ({first.label})", scenario_toml(first.scenario))
     return page.html()
+
+
+def _earnings(comparison: Comparison) -> str:
+    """What the best and the worst case were paid. Empty unless every case has a settlement, and one pays."""
+    paid = [(found.mean, one.case) for one in comparison.outcomes if (found := one.mean("payment"))]
+    if len(paid) < len(comparison.outcomes) or not any(amount for amount, _ in paid):
+        return ""
+    texts = [
+        f"{case.label} earned {money_text(amount, case.scenario.settlement.currency)}"
+        for amount, case in sorted(paid, key=lambda pair: -pair[0])
+        if case.scenario.settlement is not None
+    ]
+    return f"{texts[0]}, the most. {texts[-1]}, the least." if texts[1:] else f"{texts[0]}."
 
 
 def _verdict(comparison: Comparison) -> tuple[str, str]:

@@ -7,8 +7,9 @@ from typing import Literal
 CellKind = Literal["number", "stamp", "missing", "text"]
 
 NUMBER = re.compile(
-    r"(?P<before>[-+(]?)\s?[$]?(?P<digits>\d[\d.,']*(?: \d{3}(?!\d)[\d.,]*)*|[.,]\d+)(?P<exponent>e[-+]?\d+)?"
-    r"\s?(?P<unit>%|°?\s?[cf]|[km]w|m?hz|s|h)?(?P<after>[-)]?)",
+    r"(?:[$€£](?=-))?(?P<before>[-+(]?)\s?(?:[$€£] ?)?"
+    r"(?P<digits>\d[\d.,']*(?: \d{3}(?!\d)[\d.,]*)*|[.,]\d+)(?P<exponent>e[-+]?\d+)?"
+    r"\s?(?P<unit>%|°?\s?[cf]|[km]w|m?hz|s|h|[$€£])?(?P<after>[-)]?)",
     re.ASCII | re.IGNORECASE,
 )
 CLOCK = re.compile(
