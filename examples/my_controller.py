@@ -12,7 +12,8 @@ class MyController(Controller):
         setpoint_kw = view.last_setpoint_kw if view.setpoint_kw is None else view.setpoint_kw
         if setpoint_kw is None:
             return None
-        loads, reports = view.loads, view.reports
+        # The newest reports, brought up to date where they are old or coarse.
+        loads, reports = view.loads, view.estimate.as_reports
         # 0 at the edge of its band where a load must run, and 1 where it must stop, whatever its kind.
         charge = loads.charge(reports.temp_c)
         can_run = (reports.lockout_s == 0) & ((charge <= 1) | reports.override)
