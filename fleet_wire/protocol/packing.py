@@ -59,15 +59,8 @@ class Layout:
 
     def _one_each(self, batch: Batch) -> Iterator[tuple[int, bytes]]:
         columns = {"round": batch.round, **_fields(batch)}
-        flags = {name for name, column in columns.items() if column.dtype == bool}
-        template = (
-            ",".join(f'"{name}":{"%s" if name in flags else "%r"}' for name in columns).join("{}").encode()
-        )
-        cells = (
-            (np.where(column, b"true", b"false") if name in flags else column).tolist()
-            for name, column in columns.items()
-        )
-        payloads = map(template.__mod__, zip(*cells, strict=True))
+        template = ",".join(f'"{name}":%s' for name in columns).join("{}").encode()
+        payloads = map(template.__mod__, zip(*map(_json_cells, columns.values()), strict=True))
         return zip(self._devices_of(batch.load).tolist(), payloads, strict=True)
 
     def _in_columns(self, batch: Batch) -> Iterator[tuple[int, bytes]]:
@@ -94,6 +87,12 @@ class Layout:
 def _encode_json(round_number: int, columns: NamedColumns) -> bytes:
     lists = {name: np.ascontiguousarray(column) for name, column in columns.items()}
     return orjson.dumps({"round": round_number, **lists}, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def _json_cells(column: NDArray[Any]) -> list[bytes]:
+    """Each value as JSON. Writing a whole column and cutting it up is several times quicker than `repr`."""
+    text = orjson.dumps(np.ascontiguousarray(column), option=orjson.OPT_SERIALIZE_NUMPY)
+    return text[1:-1].split(b",") if len(column) else []
 
 
 def _fields(batch: Batch) -> dict[str, NDArray[Any]]:
