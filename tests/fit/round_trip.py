@@ -9,10 +9,10 @@ from thermofleet.scenario.files import load_scenario
 _SHED_HOURS = (16, 18)
 
 
-def write_homes(folder, run):
+def write_homes(folder, run, start="2024-07-01"):
     """A folder for each home, with an ecobee's log and a meter's. Neither tells of the sun."""
     for home in range(run.duty.shape[1]):
-        frame = run.frame(home)
+        frame = run.frame(home, start)
         write_ecobee(folder / f"house {home}" / "thermostat.csv", frame)
         write_table(folder / f"house {home}" / "meter.csv", frame, ["power_kw"])
     return folder

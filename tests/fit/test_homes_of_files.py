@@ -51,6 +51,14 @@ def test_files_that_are_named_one_by_one_are_a_home_each(homes_of):
     assert homes_of({"elm.csv": [6], "oak.csv": [7]}, ["logs/oak.csv", "logs/elm.csv"]) == [["oak"], ["elm"]]
 
 
+def test_links_to_folders_are_followed_once(homes_of, tmp_path):
+    (tmp_path / "elsewhere").mkdir()
+    (tmp_path / "logs").mkdir()
+    (tmp_path / "logs" / "elm").symlink_to(tmp_path / "elsewhere")
+    (tmp_path / "elsewhere" / "back").symlink_to(tmp_path / "logs")
+    assert homes_of({"elm/a.csv": [6]}) == [["a"]]
+
+
 def test_a_column_may_tell_homes_apart(homes_of):
     columns = {"home": ["elm", "oak"] * 6, "indoor": 22, "cooling": 1}
     assert homes_of({"all.csv": [6, columns]}) == [["all"], ["all"]]

@@ -89,8 +89,11 @@ def find_files(logs: Sequence[Path], but: Path | None = None) -> list[LogFile]:
 
 
 def _files_under(top: Path) -> Iterator[LogFile]:
-    seen = 0
-    for folder, folders, names in os.walk(top):
+    seen, visited = 0, set[Path]()
+    for folder, folders, names in os.walk(top, followlinks=True):
+        # A link may lead back to a folder above it.
+        visited.add(Path(folder).resolve())
+        folders[:] = [name for name in folders if Path(folder, name).resolve() not in visited]
         folders[:] = sorted((name for name in folders if not _NO_LOG.match(name)), key=_in_natural_order)
         if (seen := seen + len(names)) > MAX_FILES:
             raise BadInputError(f"{top} holds over {MAX_FILES:,} files: name the folder of the logs alone")

@@ -83,7 +83,8 @@ def _add_charts(page: Page, courses: dict[str, Course]) -> None:
         "Indoor temperature",
         {name: _temperatures(course) for name, course in drawn.items()},
         "The last held-out days, end to end. The emulated house starts from the log every two days, and then "
-        f"sees only the weather and the setpoints.{cut}",
+        "sees only the weather and the setpoints. Where a log has no setpoints it keeps to the usual ones, "
+        f"and so misses what people changed by hand.{cut}",
     )
     page.chart_choice("Run time", {name: _run_times(course) for name, course in drawn.items()}, cut)
 
