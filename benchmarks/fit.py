@@ -14,7 +14,6 @@ import pandas as pd
 from benchmarks.checkout import CURRENT
 from benchmarks.commands import finish
 from benchmarks.controllers import print_row
-from benchmarks.stocks import STOCKS
 from fleet_core.arrays import Floats
 from fleet_core.loads.model import Weather
 from tests.fit.emulated_logs import ROW_S, ROWS_A_DAY, run_homes, summer, write_ecobee
@@ -22,6 +21,11 @@ from tests.fit.round_trip import behaviour, fleet_table, write_homes
 from thermofleet.inputs.plan import make_plan
 from thermofleet.scenario.files import load_scenario
 
+HOUSES = {
+    "gridlabd": {"stock": "gridlabd"},
+    "metered": {"stock": "metered"},
+    "metered with a setback": {"stock": "metered", "schedule": "06:00=+0 23:00=+2"},
+}
 _DAYS_LOGGED, _DAYS_COMPARED = 30, 15
 _JUNE, _AUGUST = "2023-06-01T00:00", "2023-08-01T00:00"
 _STEP_S = 10.0
@@ -43,9 +47,9 @@ def print_round_trip(homes: int, seed: int, path: Path | None, scratch: Path) ->
         logged, other = weather_of(path, _JUNE, _DAYS_LOGGED), weather_of(path, _AUGUST, _DAYS_COMPARED)
         ways["--weather"] = [f"--weather={path}"]
     print_row(("Median error (worst), homes within 10%", "Fitted", "Energy", "Starts", "Shed", "Rating"))
-    for stock in STOCKS:
-        true_homes = {"count": homes, "step_s": _STEP_S, "house": {"stock": stock}}
-        logs = write_homes(scratch / stock, run_homes(logged, **true_homes), _JUNE)
+    for label, house in HOUSES.items():
+        true_homes = {"count": homes, "step_s": _STEP_S, "house": house}
+        logs = write_homes(scratch / label, run_homes(logged, **true_homes), _JUNE)
         true = behaviour(other, **true_homes)
         for way, flags in ways.items():
             kept = fit_fleet([str(logs), *flags], scratch / "fleet.csv")
@@ -53,7 +57,7 @@ def print_round_trip(homes: int, seed: int, path: Path | None, scratch: Path) ->
                 other, count=len(kept), step_s=_STEP_S, table=fleet_table(scratch / "fleet.csv")
             )
             cells = (_spelt(fitted[name] / true[name][kept] - 1) for name in true)
-            print_row((f"`{stock}`, {way}", f"{len(kept)} of {homes}", *cells))
+            print_row((f"{label}, {way}", f"{len(kept)} of {homes}", *cells))
 
 
 def fit_fleet(arguments: list[str], fleet_file: Path) -> list[int]:

@@ -42,6 +42,7 @@ def test_the_band_and_the_setpoint_are_found_and_a_meter_gives_the_scale(fit, ru
     assert_close_fit(home)
     assert (home.house["desired_c"], home.schedule) == (pytest.approx(24, abs=0.1), [])
     assert home.house["rated_kw"] == pytest.approx(run.rated_kw[0], rel=0.01)
+    assert "hardly moved" in home.notes[-1]
 
 
 @pytest.mark.slow
@@ -107,6 +108,7 @@ def test_a_weather_file_stands_in_for_the_outdoor_temperature_and_brings_the_sun
     home = fit(frame.assign(outdoor_f=""), weather={"file": str(tmp_path / "weather.csv")})
     assert_close_fit(home)
     assert home.house["aperture_m2"] > 1
+    assert home.notes == []
 
 
 def _wandering(frame):

@@ -16,6 +16,8 @@ from thermofleet.studies.fit.thermal import HOUR_S, Thermal, fit_thermal
 _MOST_TUNING_DAYS = 16
 _MOST_DAYS_DRAWN = 6
 _DOUBTFUL_RUN_TIME_ERROR = 0.25
+_STEADY_C = 0.3
+"""Where the temperature changes by less in six hours, unlogged sun passes for thermal mass."""
 
 
 def fit_home(log: HomeLog, options: FitOptions) -> FittedHome:
@@ -54,6 +56,11 @@ def _fit(home: FittedHome, season: Season, given_kw: float | None) -> None:
         )
     if abs(error := home.scores["run_time_error"]) > _DOUBTFUL_RUN_TIME_ERROR:
         home.notes.append(f"Its emulated run time is off by {error:+.0%}, so its energy is doubtful.")
+    if persistence_c < _STEADY_C and not season.solar_w_per_m2.any():
+        home.notes.append(
+            "Its temperature hardly moved, so what it delivers in a long shed may be overstated: "
+            "give a log with setbacks, or --weather with the sun."
+        )
 
 
 def _rating_kw(home: FittedHome, season: Season, given_kw: float | None) -> float:

@@ -40,7 +40,9 @@ def fit_page(study: FitStudy) -> bytes:
         "has them. The fleet file has the usual setpoints instead. The daily error is the mean miss of a "
         "single day."
     )
-    page.table(*score_table(study, list(SCORES)), note)
+    header, rows = score_table(study, list(SCORES))
+    # A wide table would otherwise break "home-1" at its hyphen.
+    page.table(header, [[name.replace("-", "\N{NON-BREAKING HYPHEN}"), *rest] for name, *rest in rows], note)
     if study.kept:
         page.section("The houses")
         note = "A setpoint is the middle of the band. fleet.csv has every value."
