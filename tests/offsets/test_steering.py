@@ -8,6 +8,11 @@ import pytest
 import thermofleet
 from aggregator.dispatch.events import Phase
 from thermofleet import Decision
+from thermofleet.inputs.plan import make_plan
+from thermofleet.scenario.files import load_scenario
+from thermofleet.studies.capacity.requirements import Requirements
+from thermofleet.studies.capacity.search import SeededBid
+from thermofleet.studies.capacity.trial import try_bid
 
 EVENT = {"start_s": "1h", "end_s": "2h", "reduction_share": 0.3}
 RUN = {"fleet.agents": 200, "fleet.accepts": "offset", "fleet.tolerance_c": 2, "fleet.hold_s": "15min"}
@@ -125,3 +130,11 @@ def test_the_summary_and_the_report_give_the_share_that_opted_out(tmp_path):
     report = (result.folder / "report.html").read_text()
     assert "Opted out" in report
     assert f">{share * 100:.1f}" in report
+
+
+def test_a_bid_that_uses_up_the_offsets_is_limited_by_energy():
+    keys = RUN | {"fleet.tolerance_c": 0.5, "fleet.opt_out_share": 0.2, "run.duration_s": "2h"}
+    plan = make_plan(load_scenario("summer", keys | {"controller.governor": False}))
+    trial = try_bid(plan, Requirements("shed", 0.9), SeededBid(250, 1), "")
+    assert trial.margin < 0
+    assert max(trial.error_shares, key=trial.error_shares.get) == "energy"

@@ -68,6 +68,11 @@ def test_seeds_that_never_pass_matter_only_beyond_the_share(hopeless, has_a_bid)
     assert 580 < passed_kw <= 700 if has_a_bid else passed_kw is None
 
 
+def test_larger_bids_are_tried_where_the_first_is_lost_in_noise():
+    (passed_kw, failed_kw), _ = search(lambda bid_kw, seed: min(0.1 - 180 / bid_kw, 1 - bid_kw / 2500))
+    assert 1800 <= passed_kw <= 2500 < failed_kw
+
+
 def test_small_bids_may_fail_too():
     (passed_kw, _), _ = search(lambda bid_kw, seed: 0.2 - math.log(bid_kw / 150) ** 2)
     assert 195 < passed_kw < 235

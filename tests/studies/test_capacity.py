@@ -244,3 +244,21 @@ def test_an_error_is_put_down_to_its_cause(changes, cause):
     )
     assert shares[cause] >= 0.9
     assert sum(shares.values()) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("power_kw", "counterfactual_kw", "cause"), [(65, 85, "forecast"), (75, 105, "control")]
+)
+def test_a_shed_on_a_forecast_blames_that_or_the_controller(power_kw, counterfactual_kw, cause):
+    row = dict.fromkeys(("too_cold", "too_hot", "locked_out", "min_on", "uncontrolled_kw"), 0)
+    row |= {
+        "baseline_kw": 100,
+        "setpoint_kw": 70,
+        "target_kw": 65,
+        "running": 16,
+        "available": 25,
+        "loads": 25,
+    }
+    row |= {"power_kw": power_kw, "counterfactual_kw": counterfactual_kw}
+    shares = error_shares({name: np.array([value], dtype=float) for name, value in row.items()}, (), True)
+    assert shares[cause] == sum(shares.values()) == 1

@@ -4,6 +4,7 @@
    close below one that fails.
 2. Run the passing bid on the other seeds, in growing batches.
 3. If too many of them fail, make the worst seeds the group, and go back to step 1.
+4. If no bid passed and the largest came closest, try larger ones. A small shed can be lost in the noise.
 
 For example, with no failure allowed, seeds 1 and 2 pass at 400 kW and fail at 470 kW. Seed 9 then fails at
 400 kW, so the search goes on with seed 9 and the next worst. They pass at 350 kW, and so do all the others.
@@ -26,6 +27,8 @@ _AIM_SHARE = 0.95
 _NEAR_ENOUGH = 1.1
 # A new bid differs from both ends of the bracket by at least this factor, so that each run narrows it.
 _LEAST_STEP = 1.04
+# Step 4 raises the bid by this factor at a time.
+_CLIMB = 1.4
 
 
 class SeededBid(NamedTuple):
@@ -88,6 +91,8 @@ class BidSearch:
         """
         while True:
             bracket = yield from self._descend(first_kw)
+            if not bracket.passed_kw and (larger_kw := (yield from self._climb())):
+                bracket = yield from self._descend(larger_kw)
             passing_kw = [run.bid_kw for run, margin in self.margins.items() if margin >= 0]
             if bracket.passed_kw or not passing_kw or self.allowed >= self._most_allowed:
                 return bracket
@@ -103,6 +108,21 @@ class BidSearch:
             if (yield from self._confirm(bid_kw)):
                 return bracket
             group = self._worst_first(bid_kw, self._seeds)[: self.allowed + 2]
+
+    def _climb(self) -> Generator[list[SeededBid], None, float | None]:
+        """Raise the largest bid for as long as it does best. Returns the first that its seeds pass."""
+        while True:
+            worst: dict[float, float] = {}
+            for run, margin in self.margins.items():
+                worst[run.bid_kw] = min(margin, worst.get(run.bid_kw, margin))
+            *smaller, top_kw = sorted(worst)
+            larger_kw = self._within_limits(_CLIMB * top_kw)
+            if larger_kw == top_kw or not smaller or any(worst[bid] >= worst[top_kw] for bid in smaller):
+                return None
+            runs = [SeededBid(larger_kw, seed) for seed in self._worst_first(top_kw, self._seeds)[:2]]
+            yield runs
+            if all(self.margins[run] >= 0 for run in runs):
+                return larger_kw
 
     def _narrow(self, group: Sequence[int], bid_kw: float) -> Generator[list[SeededBid], None, Bracket]:
         """Bracket the bid at which more of `group` fail than is allowed."""

@@ -12,6 +12,7 @@ import numpy as np
 from aggregator.estimation.battery import Battery
 from load_agent.population import populate
 from thermofleet.experiment.planning import reseeded
+from thermofleet.inputs.plan import Plan
 from thermofleet.results.folder import RunFolder
 from thermofleet.studies.capacity.ceiling import regulation_ceiling_kw, shed_ceiling_kw
 from thermofleet.studies.capacity.requirements import Requirements
@@ -35,6 +36,15 @@ _FIRST_BID_SHARE = 0.45
 _USUAL_RUNS_TO_NARROW = 14
 
 
+def _usual_ambient_c(plan: Plan) -> float:
+    """For the first guess. Most of a settled run only gives the payer its baseline, so its events count."""
+    scenario, during = plan.scenario, np.zeros(len(plan.ambient_c), dtype=bool)
+    time_s = np.arange(len(during)) * scenario.run.round_s
+    for event in scenario.signal.events if scenario.settlement else ():
+        during |= (time_s >= event.start_s) & (time_s < event.over_s)
+    return float((plan.ambient_c[during] if during.any() else plan.ambient_c).mean())
+
+
 class Sizing:
     """The search for one case's bid and, once it has ended, what it found."""
 
@@ -45,7 +55,7 @@ class Sizing:
         self.runs_wanted = 0
         plan, fleet = case.plan, case.plan.scenario.fleet
         loads = populate(fleet, seeds[0], range(fleet.agents), plan.fleet_table).parameters
-        self._at_rest = Battery.at_rest(loads, float(plan.ambient_c.mean()))
+        self._at_rest = Battery.at_rest(loads, _usual_ambient_c(plan))
         rated_kw = self._at_rest.rated_kw
         natural_kw = max(self._at_rest.natural_kw, 0.05 * rated_kw)
         most_kw = rated_kw / min(requirements.mark, 1)

@@ -6,17 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from aggregator.dispatch.events import Phase
-from fleet_core.arrays import Floats
+from fleet_core.arrays import Bools, Floats
 from fleet_core.errors import BadInputError, RunFailedError
 from thermofleet.experiment.planning import reseeded
 from thermofleet.inputs.plan import Plan
 from thermofleet.report.thinning import peak_rows
 from thermofleet.results.result import rounds_as_arrays
+from thermofleet.scores.events import QUARTER_HOUR_S
 from thermofleet.simulation import play_out, simulation_of
 from thermofleet.studies.capacity.requirements import Requirements, Service
 from thermofleet.studies.capacity.search import SeededBid
 
 _POINTS_KEPT = 600
+# Rooms trail their offset, so it is taken to be at the tolerance once they have used this share. Our choice.
+_SPENT_SHARE = 0.8
 FLAT_OUT_SHARE = 0.9
 """A fleet that is asked for over this share of its all-on power is flat out. The figure is our choice."""
 
@@ -73,24 +76,57 @@ def try_bid(plan: Plan, requirements: Requirements, run: SeededBid, label: str) 
     scores["baseline_kw"] = float(rounds["baseline_kw"][asked].mean())
     scores["least_baseline_kw"] = float(rounds["baseline_kw"][asked].min())
     heater_columns = [kind.power_column for kind in plan.scenario.fleet.kinds() if kind.heats]
+    is_forecast = requirements.service == "shed" and plan.scenario.signal.baseline_kw == "forecast"
+    if is_forecast:
+        asked = _worst_quarter_hour(rounds, asked, plan.scenario.run.round_s)
+    if (loads := simulation.view.loads).takes_offset.any():
+        rounds = _with_spent_offsets(rounds, float(loads.tolerance_c.mean()))
     rows = peak_rows([rounds["power_kw"]], _POINTS_KEPT)
     return Trial(
         run,
         scores,
         requirements.margins({**scores, "bid_kw": run.bid_kw}),
-        error_shares({name: column[asked] for name, column in rounds.items()}, heater_columns),
+        error_shares({name: column[asked] for name, column in rounds.items()}, heater_columns, is_forecast),
         {name: rounds[name][rows] for name in ("time_s", "setpoint_kw", "power_kw", reference)},
         simulation.view.battery.all_on_kw,
     )
 
 
-def error_shares(rounds: Mapping[str, Floats], heater_columns: Sequence[str] = ()) -> dict[str, float]:
+def _with_spent_offsets(rounds: Mapping[str, Floats], tolerance_c: float) -> dict[str, Floats]:
+    """Counts available loads as held by their thermostats, where offsets can move them no further."""
+    rooms_c = rounds["mean_offset_c"]
+    is_spent = np.abs(rooms_c) >= _SPENT_SHARE * tolerance_c * (
+        1 - rounds.get("opted_out", 0) / rounds["loads"]
+    )
+    held = rounds["available"] * is_spent
+    return dict(rounds) | {
+        "available": rounds["available"] - held,
+        "too_hot": rounds["too_hot"] + held * (rooms_c > 0),
+        "too_cold": rounds["too_cold"] + held * (rooms_c < 0),
+        "uncontrolled_kw": np.where(is_spent, rounds["power_kw"], rounds["uncontrolled_kw"]),
+    }
+
+
+def _worst_quarter_hour(rounds: Mapping[str, Floats], shed: Bools, round_s: float) -> Bools:
+    """The rounds of a shed that delivered least. Over all rounds, small errors would outweigh them."""
+    rows = np.flatnonzero(shed)
+    length = min(max(round(QUARTER_HOUR_S / round_s), 1), len(rows))
+    delivered_kw = (rounds["counterfactual_kw"] - rounds["power_kw"])[rows]
+    first = int(np.convolve(delivered_kw, np.ones(length), "valid").argmin())
+    return np.isin(np.arange(len(shed)), rows[first : first + length])
+
+
+def error_shares(
+    rounds: Mapping[str, Floats], heater_columns: Sequence[str] = (), is_forecast: bool = False
+) -> dict[str, float]:
     """Split the tracking error among `power`, `energy`, `timers`, `governor` and `control`.
 
     - `control`: loads that were free to switch could have met it, so the controller or network missed it.
     - `governor`: the governor withheld it although loads were free.
     - `power`: the fleet was flat out. Its few idle loads are locked out only because none can rest longer.
     - `timers` and `energy`: the rest, split by how many loads a timer held and how many a thermostat did.
+
+    A shed that `is_forecast` adds `forecast`: how far its baseline lay above the counterfactual.
     """
     error_kw = rounds["setpoint_kw"] - rounds["power_kw"]
     wants_more, size_kw = error_kw > 0, np.abs(error_kw)
@@ -104,6 +140,9 @@ def error_shares(rounds: Mapping[str, Floats], heater_columns: Sequence[str] = (
     beyond_kw = np.where(wants_more & is_flat_out, size_kw - free_kw, 0.0)
     held_kw = size_kw - free_kw - beyond_kw
     withheld_kw = np.minimum(np.abs(rounds["setpoint_kw"] - rounds["target_kw"]), free_kw)
+    if is_forecast:
+        # Such a shed aims deeper to allow for the forecast's error, which is not the governor's doing.
+        withheld_kw *= rounds["target_kw"] > rounds["setpoint_kw"]
     heats = 2 * sum(rounds[column].sum() for column in heater_columns) > rounds["power_kw"].sum()
     by_thermostat = np.where(wants_more != heats, rounds["too_cold"], rounds["too_hot"])
     by_timer = np.where(wants_more, rounds["locked_out"], rounds["min_on"])
@@ -115,4 +154,9 @@ def error_shares(rounds: Mapping[str, Floats], heater_columns: Sequence[str] = (
         "governor": withheld_kw,
         "control": free_kw - withheld_kw,
     }
+    if is_forecast:
+        # Where the fleet drew less than was asked, it took nothing from the delivery.
+        parts_kw = {cause: part * ~wants_more for cause, part in parts_kw.items()}
+        parts_kw["forecast"] = np.maximum(rounds["baseline_kw"] - rounds["counterfactual_kw"], 0.0)
+        size_kw = size_kw * ~wants_more + parts_kw["forecast"]
     return {cause: float(part.sum() / max(size_kw.sum(), 1e-9)) for cause, part in parts_kw.items()}

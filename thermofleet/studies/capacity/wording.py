@@ -11,6 +11,7 @@ LIMITS = {
     "timers": "lockouts and minimum on-times",
     "governor": "the governor",
     "control": "the controller and the network",
+    "forecast": "the baseline's forecast",
     "baseline": "the fleet's own draw",
     "starts": "the bound on starts",
     "discomfort": "the bound on discomfort",
@@ -21,6 +22,7 @@ _CAUSES = {
     "timers": "came while compressors were locked out or in a minimum on-time",
     "governor": "was what the governor held back, to spare the stored energy",
     "control": "came while enough loads were free to switch",
+    "forecast": "came from a forecast above what the fleet would have drawn",
 }
 _TRACKING_CONTROLLERS = ("bogd-plus", "priority-stack")
 
@@ -79,6 +81,8 @@ def reason(sizing: Sizing) -> str:
     text = f"{opening} {where} {fell}, and {trial.error_shares[limit]:.0%} of the error {_CAUSES[limit]}."
     if limit == "control" and sizing.case.controller not in _TRACKING_CONTROLLERS:
         text += " Try --controller bogd-plus."
+    if limit == "forecast":
+        text += " Try a lower --delivery, or more loads."
     if limit == "power":
         text += " Try a milder hour, or offer a shed."
     if limit == "governor":
