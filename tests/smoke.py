@@ -16,6 +16,7 @@ from packaging.version import Version
 
 import thermofleet
 from tests.dashboard.served import Served
+from tests.fit.emulated_logs import run_homes, summer, write_ecobee
 from tests.stored.release import RELEASE, columns_of
 from tests.support.fleet import assert_whole, summary_of
 from tests.support.processes import wait_until
@@ -82,6 +83,11 @@ def test_a_workbook_and_a_windows_code_page_are_read(processes, tmp_path):
 def test_a_study_is_written(processes, tmp_path):
     processes.run("compare", "--agents=4", "--rounds=3", "--drop=0,0.3", "--seeds=2", "--jobs=1", "--out=out")
     assert len(columns_of(tmp_path / "out" / "compare.csv")["seeds"]) == 2
+
+
+def test_a_home_is_fitted(processes, tmp_path):
+    write_ecobee(tmp_path / "log.csv", run_homes(summer(8, seed=1)).frame())
+    assert "1 of 1 home went into the fleet file" in processes.run("fit", "log.csv", "--rated-kw=3")
 
 
 def test_help_and_refusals_are_plain(processes):

@@ -1,5 +1,6 @@
-"""Follows the README, the tutorial and the guide to one's own load from top to bottom, at a small size."""
+"""Follows the README, the tutorial and some guides from top to bottom, at a small size."""
 
+import json
 import shlex
 import shutil
 import sys
@@ -7,6 +8,7 @@ import sys
 import pytest
 
 from tests.docs.pages import ROOT, code_blocks
+from tests.fit.emulated_logs import run_homes, summer, write_ecobee
 
 pytestmark = pytest.mark.slow
 
@@ -16,6 +18,8 @@ _NOT_RUN = ("python3 -m venv ", ". .venv/bin/activate", "pip install ", "make te
 
 def small(arguments):
     """Of a flag that is given twice, the last counts."""
+    if arguments[0] == "capacity":
+        return [*arguments, "--agents=100", "--seeds=1", "--jobs=1", "--set=run.round_s=120"]
     if arguments[0] not in ("run", "simulate", "compare"):
         return arguments
     flags = ["--rounds", "6"]
@@ -75,3 +79,10 @@ def test_the_guide_to_ones_own_load(processes, tmp_path):
     )
     assert "heat_pump_water_heater_kw" in over_mqtt
     assert over_mqtt == in_memory
+
+
+def test_the_guide_to_ones_own_homes(processes, tmp_path):
+    write_ecobee(tmp_path / "logs" / "elm" / "july.csv", run_homes(summer(8, seed=1)).frame())
+    follow("docs/guides/own-homes.md", processes, tmp_path)
+    (bid,) = tmp_path.glob("runs/*/capacity.json")
+    assert json.loads(bid.read_text())["capacity_kw"] > 0

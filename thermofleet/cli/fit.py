@@ -134,7 +134,7 @@ def fit(
       thermofleet fit history.csv --rated-kw 2.5 --time-zone America/Chicago
     """
     if find_spec("scipy") is None:
-        raise BadInputError("fitting homes needs scipy: install it with pip install 'thermofleet[fit]'")
+        raise BadInputError("fitting homes needs scipy: in the project's folder, run pip install '.[fit]'")
     from thermofleet.cli.study_terminal import print_files
     from thermofleet.cli.terminal import plain_console, progress_bar
     from thermofleet.inputs.logs.homes import find_files
