@@ -78,9 +78,9 @@ def test_one_process_finds_what_two_do(fitted, processes, tmp_path):
 def test_the_command_that_it_suggests_runs(fitted, processes, tmp_path):
     (tmp_path / "out").symlink_to(fitted[0] / "out")
     suggested = shlex.split(fitted[1].rpartition("Next: thermofleet ")[2])
-    processes.run(*suggested, "--rounds=3", "--out=run")
+    assert "3 loads, and 997 copies" in processes.run(*suggested, "--rounds=3", "--out=run")
     ids = pd.read_csv(tmp_path / "run" / "loads.csv")["load"]
-    assert (len(ids), set(ids.str[:6])) == (1000, {"home-1", "home-3", "home-5"})
+    assert set(ids.str[:6]) == {"home-1", "home-3", "home-5"}
 
 
 def test_the_page_sets_each_log_beside_its_emulation(fitted):

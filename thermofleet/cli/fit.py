@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from fleet_core.errors import BadInputError
-from thermofleet.cli.scenario_flags import Out
+from thermofleet.cli.scenario_flags import KEY_OF_WEATHER_FLAG, Out
 
 if TYPE_CHECKING:
     from thermofleet.studies.fit.options import FitOptions
@@ -27,14 +27,7 @@ _KEY_OF_FLAG = {
     "log_sheet": "log.sheet",
     "log_unit": "log.unit",
     "log_dates": "log.dates",
-    "weather": "weather.file",
-    "weather_sheet": "weather.sheet",
-    "weather_column": "weather.column",
-    "weather_time": "weather.time",
-    "weather_where": "weather.where",
-    "weather_unit": "weather.unit",
-    "weather_dates": "weather.dates",
-    "weather_gap": "weather.max_gap_s",
+    **KEY_OF_WEATHER_FLAG,
 }
 _SCORES_SHOWN = ["rmse_1h_c", "rmse_6h_c", "persistence_6h_c", "run_time_error"]
 _SERIAL_NUMBER = re.compile(r"(?<![0-9A-Za-z])(?=[A-Z]*\d)[0-9A-Z]{6,}([0-9A-Z]{4})(?![0-9A-Za-z])")

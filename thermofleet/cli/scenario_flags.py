@@ -12,6 +12,16 @@ from thermofleet.cli.allocator import keep_freed_memory
 if TYPE_CHECKING:
     from thermofleet.scenario.model import Scenario
 
+KEY_OF_WEATHER_FLAG = {
+    "weather": "weather.file",
+    "weather_sheet": "weather.sheet",
+    "weather_column": "weather.column",
+    "weather_time": "weather.time",
+    "weather_where": "weather.where",
+    "weather_unit": "weather.unit",
+    "weather_dates": "weather.dates",
+    "weather_gap": "weather.max_gap_s",
+}
 _KEY_OF_FLAG = {
     "agents": "fleet.agents",
     "hub_size": "fleet.hub_size",
@@ -34,15 +44,8 @@ _KEY_OF_FLAG = {
     "signal_gap": "signal.max_gap_s",
     "capacity_kw": "signal.capacity_kw",
     "baseline_kw": "signal.baseline_kw",
-    "weather": "weather.file",
     "start": "weather.start",
-    "weather_sheet": "weather.sheet",
-    "weather_column": "weather.column",
-    "weather_time": "weather.time",
-    "weather_where": "weather.where",
-    "weather_unit": "weather.unit",
-    "weather_dates": "weather.dates",
-    "weather_gap": "weather.max_gap_s",
+    **KEY_OF_WEATHER_FLAG,
     "fleet": "fleet.file",
     "fleet_sheet": "fleet.sheet",
     "events": "events.file",
