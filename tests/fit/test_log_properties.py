@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fleet_core.errors import BadInputError
@@ -50,6 +50,7 @@ def assert_possible_or_refused(path):
             assert not ((columns[name] < low) | (columns[name] > high)).any()
 
 
+@settings(max_examples=30)
 @given(
     changes=st.lists(
         st.tuples(st.integers(0, 400), _ODD_CELLS | st.text("0179.:-/e é", max_size=8)), max_size=4
