@@ -52,7 +52,9 @@ def weakest(events: Sequence[Event]) -> Event:
 
 
 def _table_scores(with_settlement: bool) -> list[Score]:
-    return [score for score in EVENT_SCORES if with_settlement or score not in SETTLEMENT_SCORES]
+    """Of a settlement, there is room only for the credit and the payment."""
+    kept = ("credited_kw", "payment") if with_settlement else ()
+    return [score for score in EVENT_SCORES if score not in SETTLEMENT_SCORES or score.path in kept]
 
 
 def peak_event_header(with_settlement: bool = False) -> tuple[str, ...]:
