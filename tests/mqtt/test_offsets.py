@@ -26,10 +26,22 @@ opt_out_share = 0.4
 house = { stock = "metered" }
 telemetry = { temp_step_c = 0.5, report_every_s = "5min", report_on_change = true, info = "nameplate" }
 
+[weather]
+date = "2025-07-15"
+time_of_day_s = "16h"
+days = {}
+
+[settlement]
+control_share = 0.3
+pay_per_kwh = 0.5
+
+[prices]
+file = "prices.csv"
+
 [signal]
 kind = "none"
 baseline_kw = "forecast"
-events = [{ start_s = "10min", end_s = "115min", notice_s = "5min", reduction_share = 0.5 }]
+events = [{ start = "07-15T16:10", end = "17:55", notice_s = "5min", reduction_share = 0.5 }]
 """
 
 
@@ -37,6 +49,7 @@ events = [{ start_s = "10min", end_s = "115min", notice_s = "5min", reduction_sh
 def test_an_aggregator_that_is_killed_within_an_event_loses_nothing(
     processes, broker, out, release, tmp_path
 ):
+    (tmp_path / "prices.csv").write_text("from,price\n00:00,0.1\n17:00,0.4\n")
     faults = EVERY_FAULT.read_text()
     (file := tmp_path / "event.toml").write_text(SCENARIO + faults[faults.index("[[faults]]") :])
     host = processes.start("agents", broker.flag, file, *HELD)
@@ -55,6 +68,8 @@ def test_an_aggregator_that_is_killed_within_an_event_loses_nothing(
         assert (out / name).read_text() == (memory.folder / name).read_text()
     assert summary_of(out)["events"] == memory.summary["events"]
     assert summary_of(out)["events"][0]["opted_out_share"] > 0.2
+    for field in ("payment", "energy_cost", "counterfactual_energy_cost"):
+        assert summary_of(out)[field] == memory.summary[field] > 0
 
 
 @pytest.mark.slow

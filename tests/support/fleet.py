@@ -119,7 +119,8 @@ def client_of(broker, *topics, client_id="", login=None):
 def rows_of(folder, name="rounds.csv"):
     text = (folder / name).read_text() if (folder / name).exists() else ""
     lines = text[: text.rfind("\n") + 1].splitlines()
-    return [{column: float(cell) for column, cell in row.items()} for row in csv.DictReader(lines)]
+    rows = csv.DictReader(lines)
+    return [{column: float(cell) for column, cell in row.items() if column != "timestamp"} for row in rows]
 
 
 def summary_of(folder):
