@@ -73,7 +73,7 @@ class BogdPlus(Controller):
         if takes_offset.all():
             return offsets
         switches = self._switch(view, self.offsets.shed_kw)
-        send = np.where(takes_offset, offsets.send, switches.send)  # type: ignore[arg-type]
+        send = np.where(takes_offset, np.asarray(offsets.send), np.asarray(switches.send))
         return replace(switches, send=send, offset_c=offsets.offset_c)
 
     def _switch(self, view: View, by_offsets_kw: float = 0.0) -> Decision:

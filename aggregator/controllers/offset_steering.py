@@ -75,7 +75,7 @@ class OffsetSteering:
         )
         if view.round != self.last_round + 1:
             # After a rest, start from the offsets that have not yet ended.
-            self.level_c = _total(self.sender.in_force_c(view)[steered]) / max(np.count_nonzero(steered), 1)
+            self.level_c = _total(self.sender.in_force_c(view)[steered]) / max(int(steered.sum()), 1)
             self.ramp_c_per_round = self.last_move_c = 0.0
             self.effect, self.targets_kw = MoveEffect(), [drawn_kw]
         band_c, self.shed_kw = np.maximum(loads.max_c - loads.min_c, _NARROWEST_BAND_C), 0.0

@@ -7,7 +7,7 @@ beyond the middle of its band. With u the fleet's power above its natural draw, 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -54,7 +54,7 @@ class Battery:
     """The power that the others would add."""
     heard_share: float = 0.0
     """The share of the fleet's rated power that these figures cover."""
-    withheld_kwh: float = 0.0
+    withheld_kwh: float = field(default=0.0, repr=False)  # so that a battery prints as it always has
     """What the thermostats would draw at once if their offsets ended."""
 
     @classmethod
@@ -125,6 +125,8 @@ class _Cells:
 class BatteryEstimator:
     """Sums the newest reports into a `Battery`. It holds only caches, so no checkpoint stores it."""
 
+    _natural: tuple[float, float]
+
     def __init__(self, round_s: float) -> None:
         self._heeds_overrides = round_s <= _OVERRIDE_STANDS_S
         self._sample(Parameters.from_rows([]), np.zeros(0, dtype=np.uint64))
@@ -182,7 +184,7 @@ class BatteryEstimator:
         self._weight: Floats = counted.astype(np.float64) * (len(self._parameters) / max(len(counted), 1))
         self._limits = self._cells.limits(self._weight)
         self._counted_kwh_per_c = self._weight * self._cells.kwh_per_c
-        self._natural: tuple[float, float] = (math.nan, 0.0)
+        self._natural = (math.nan, 0.0)
         """The last outdoor temperature, and the natural draw in it."""
 
 

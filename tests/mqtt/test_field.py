@@ -6,8 +6,7 @@ import pytest
 
 import thermofleet
 from tests.mqtt.test_replay import EVERY_FAULT, assert_replays
-from tests.support.fleet import assert_whole, wait_for_round
-from tests.support.held import HELD, ROUNDS
+from tests.support.held import ROUNDS, run_with_kills
 
 pytestmark = pytest.mark.slow
 
@@ -42,16 +41,6 @@ def test_run_equals_simulate(processes, scenario, out):
 
 
 def test_a_killed_aggregator_resumes_and_loses_nothing(processes, broker, scenario, out, release):
-    host = processes.start("agents", broker.flag, scenario, *FLEET, *HELD)
-    aggregator = processes.start("aggregator", broker.flag, scenario, *FLEET, *HELD, "--out", out)
     # All eight faults are on from round 91 to round 99.
-    for reached in (20, 92):
-        wait_for_round(out, after=reached)
-        aggregator.kill()
-        aggregator.wait()
-        aggregator = processes.start("aggregator", broker.flag, "--resume", out)
-    release()
-    assert "could not restore" not in aggregator.finish()
-    host.finish()
-    assert_whole(out, ROUNDS)
+    run_with_kills(processes, broker, (scenario, *FLEET), out, release, after_rounds=(20, 92))
     assert_replays_and_keeps_the_timers(out)

@@ -4,8 +4,8 @@ import pytest
 
 import thermofleet
 from tests.mqtt.test_replay import EVERY_FAULT
-from tests.support.fleet import assert_whole, summary_of, wait_for_round
-from tests.support.held import HELD, ROUNDS
+from tests.support.fleet import summary_of
+from tests.support.held import run_with_kills
 
 SCENARIO = """
 [run]
@@ -52,17 +52,7 @@ def test_an_aggregator_that_is_killed_within_an_event_loses_nothing(
     (tmp_path / "prices.csv").write_text("from,price\n00:00,0.1\n17:00,0.4\n")
     faults = EVERY_FAULT.read_text()
     (file := tmp_path / "event.toml").write_text(SCENARIO + faults[faults.index("[[faults]]") :])
-    host = processes.start("agents", broker.flag, file, *HELD)
-    aggregator = processes.start("aggregator", broker.flag, file, *HELD, "--out", out)
-    for reached in (15, 80):
-        wait_for_round(out, after=reached)
-        aggregator.kill()
-        aggregator.wait()
-        aggregator = processes.start("aggregator", broker.flag, "--resume", out)
-    release()
-    assert "could not restore" not in aggregator.finish()
-    host.finish()
-    assert_whole(out, ROUNDS)
+    run_with_kills(processes, broker, (file,), out, release, after_rounds=(15, 80))
     memory = thermofleet.simulate(out, out=out.with_name("memory"))
     for name in ("rounds.csv", "traces.csv", "loads.csv"):
         assert (out / name).read_text() == (memory.folder / name).read_text()
