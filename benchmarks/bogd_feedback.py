@@ -1,6 +1,6 @@
 """What each of the four changes of `bogd` with feedback buys: its scores with that change left out.
 
-python -m benchmarks.bogd_feedback [--signal FILE] [--seeds N] [--seeds-without N]
+python -m benchmarks.bogd_feedback [--signal FILE] [--seeds N]
 """
 
 import argparse
@@ -45,8 +45,9 @@ class FreshDraws(FeedbackBogd):
         return luck < self.x
 
 
-WITHOUT_ONE: dict[str, type[Controller]] = {
+VARIANTS: dict[str, type[Controller]] = {
     "As published": Bogd,
+    "With feedback": FeedbackBogd,
     "Without 1, the measured gap": ExpectedPower,
     "Without 2, the corrected x": Uncorrected,
     "Without 3, the scaled step": FixedStep,
@@ -65,7 +66,7 @@ def row(label: str, controller: type[Controller], seeds: int, signal: dict[str, 
         for name, overrides in (("summer", signal | {"controller.governor": False}), ("paper", {}))
     )
     return (
-        f"| {label} | {seeds} | {fmean(one['pjm']['precision'] for one in houses):.3f} "
+        f"| {label} | {fmean(one['pjm']['precision'] for one in houses):.3f} "
         f"| {fmean(one['starts_per_load_hour'] for one in houses):.2f} "
         f"| {fmean(one['relative_rmse'] for one in rooms):.2%} "
         f"| {fmean(one['starts_per_load_hour'] for one in rooms):.2f} |"
@@ -76,16 +77,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--signal", help="a regulation signal at 2 s, in place of the synthetic one")
     parser.add_argument("--seeds", type=int, default=20)
-    parser.add_argument("--seeds-without", type=int, default=4, help="for the rows that leave changes out")
     given = parser.parse_args()
     logging.disable(logging.INFO)
     signal: dict[str, object] = {"signal.file": given.signal, "signal.step_s": 2} if given.signal else {}
-    print("| | Seeds | `summer`: precision | Starts | `paper`: relative RMSE | Starts |")
-    print("|---|--:|--:|--:|--:|--:|")
-    for seeds in (given.seeds, given.seeds_without):
-        print(row("With feedback", FeedbackBogd, seeds, signal), flush=True)
-    for label, controller in WITHOUT_ONE.items():
-        print(row(label, controller, given.seeds_without, signal), flush=True)
+    print("| | `summer`: precision | Starts | `paper`: relative RMSE | Starts |")
+    print("|---|--:|--:|--:|--:|")
+    for label, controller in VARIANTS.items():
+        print(row(label, controller, given.seeds, signal), flush=True)
 
 
 if __name__ == "__main__":
