@@ -42,7 +42,8 @@ def test_an_installed_copy_runs(processes, tmp_path, source):
 def test_a_file_that_hides_one_of_our_packages_is_named_and_not_run(processes, tmp_path, name):
     (tmp_path / f"{name}.py").write_text("open('was-run', 'w')")
     (tmp_path / "study.py").write_text("import thermofleet")
-    script = processes.spawn(sys.executable, "study.py")
+    # A study that another test ran in this process may have set the variable.
+    script = processes.spawn(sys.executable, "study.py", env={"PYTHONSAFEPATH": ""})
     assert script.wait() == 1
     assert script.output.splitlines()[-1].startswith(f"ImportError: {tmp_path / name}.py hides the package")
     assert not (tmp_path / "was-run").exists()
