@@ -130,6 +130,8 @@ def test_an_event_sheds_and_its_cancellation_releases_across_restarts(processes,
     vtn.process.wait_for("opt peak optIn")
     assert wait_until(vtn.reported_kw)[0] in [pytest.approx(row["power_kw"]) for row in rows_of(out)]
 
+    # Until then a further failure belongs to the first outage, and is not announced.
+    aggregator.wait_for("answers again")
     vtn.process.kill()
     wait_until(lambda: aggregator.output.count("trying again") == 2, "the loss of the server")
     aggregator.kill()
