@@ -17,7 +17,7 @@ from packaging.version import Version
 import thermofleet
 from tests.dashboard.served import Served
 from tests.fit.emulated_logs import run_homes, summer, write_ecobee
-from tests.stored.release import RELEASE, columns_of
+from tests.stored.release import RELEASE, assert_same_cells, columns_of
 from tests.support.fleet import assert_whole, summary_of
 from tests.support.processes import wait_until
 
@@ -51,7 +51,7 @@ def test_a_run_on_the_embedded_broker_gives_the_released_numbers(processes, tmp_
     assert "RMSE" in processes.run("run", stored, "--broker=embedded", "--out=out")
     now = columns_of(tmp_path / "out" / "rounds.csv")
     for heading, cells in columns_of(stored / "rounds.csv").items():
-        assert now[heading] == cells, heading
+        assert_same_cells(now[heading], cells, heading)
     assert "plotly" in (tmp_path / "out" / "report.html").read_text()
 
 
