@@ -267,7 +267,8 @@ class _Predictor:
 
 def _blind_run(per_row: Floats, rates: Rates, inputs: _Inputs) -> tuple[Floats, Floats]:
     """The air's and the mass's temperatures, solved exactly in each of the house's two modes."""
-    decays, modes = np.linalg.eig(per_row[:2, :2])
+    # A thermal network's modes are real, but from version 2.5 numpy gives them a complex type.
+    decays, modes = (part.real for part in np.linalg.eig(per_row[:2, :2]))
     to_air = np.linalg.solve(modes, [(1 + rates.mass_ratio) * inputs.step_h, 0.0])
     to_both = np.linalg.solve(modes, per_row[:2, 2])
     in_modes = []
