@@ -200,7 +200,9 @@ class Suite:
         yield from self._in_real_time(Workload(self._scaled(10_000), 150, flags=("--set=run.round_s=2",)))
 
     def field_paced(self) -> Iterator[Figure]:
-        yield from self._in_real_time(Workload(self._scaled(50_000), 30, flags=("field",)))
+        # So that no process needs more than 20,000 open files.
+        spread = ("--broker=embedded", "--broker-nodes=3", "--processes=3")
+        yield from self._in_real_time(Workload(self._scaled(50_000), 60, flags=("field", *spread)))
 
     def crowd(self) -> Iterator[Figure]:
         yield from _fields("50,000 connections on three nodes", _apart(cluster.crowd, 50_000))
