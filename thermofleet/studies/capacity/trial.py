@@ -76,7 +76,7 @@ def try_bid(plan: Plan, requirements: Requirements, run: SeededBid, label: str) 
     scores["baseline_kw"] = float(rounds["baseline_kw"][asked].mean())
     scores["least_baseline_kw"] = float(rounds["baseline_kw"][asked].min())
     heater_columns = [kind.power_column for kind in plan.scenario.fleet.kinds() if kind.heats]
-    is_forecast = requirements.service == "shed" and plan.scenario.signal.baseline_kw == "forecast"
+    is_forecast = requirements.service == "shed" and plan.scenario.signal.is_forecast
     if is_forecast:
         asked = _worst_quarter_hour(rounds, asked, plan.scenario.run.round_s)
     if (loads := simulation.view.loads).takes_offset.any():
